@@ -1,0 +1,80 @@
+// Reading and writing the pieces that blobs are made of.
+
+export function damaged(cause: string): Error {
+  return new Error(`the blob is damaged: ${cause}`);
+}
+
+/** An unsigned LEB128 number. */
+export function varint(value: number): number[] {
+  const bytes: number[] = [];
+  let rest = value;
+  for (; rest > 127; rest = Math.floor(rest / 128)) bytes.push((rest & 127) | 128);
+  bytes.push(rest);
+  return bytes;
+}
+
+export function readUint32(bytes: Uint8Array, at: number): number {
+  return (bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24)) >>> 0;
+}
+
+export function writeUint32(bytes: Uint8Array, at: number, value: number): void {
+  for (let i = 0; i < 4; i++) bytes[at + i] = value >>> (8 * i);
+}
+
+export function totalLength(parts: ArrayLike<number>[]): number {
+  return parts.reduce((sum, part) => sum + part.length, 0);
+}
+
+/** Copies `parts` to the start of `target`, and returns that. */
+export function joinInto(target: Uint8Array, parts: ArrayLike<number>[]): Uint8Array {
+  let at = 0;
+  for (const part of parts) {
+    target.set(part, at);
+    at += part.length;
+  }
+  return target;
+}
+
+export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
+  if (a.length !== b.length) return false;
+  for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;
+  return true;
+}
+
+/** Reads forward through untrusted bytes, and never past their end. */
+export class Reader {
+  readonly #bytes: Uint8Array;
+  #at = 0;
+
+  constructor(bytes: Uint8Array) {
+    this.#bytes = bytes;
+  }
+
+  get remaining(): number {
+    return this.#bytes.length - this.#at;
+  }
+
+  byte(): number {
+    if (this.remaining < 1) throw damaged('it ends too soon');
+    return this.#bytes[this.#at++];
+  }
+
+  /** Reads a number that must lie within `min` and `max`. */
+  varint(what: string, min: number, max: number): number {
+    let value = 0;
+    for (let scale = 1; scale < 2 ** 35; scale *= 128) {
+      const byte = this.byte();
+      value += (byte & 127) * scale;
+      if (byte > 127) continue;
+      if (value >= min && value <= max) return value;
+      break;
+    }
+    throw damaged(`${what} is ${value}, outside ${min} to ${max}`);
+  }
+
+  take(length: number): Uint8Array {
+    if (this.remaining < length) throw damaged('it ends too soon');
+    this.#at += length;
+    return this.#bytes.subarray(this.#at - length, this.#at);
+  }
+}

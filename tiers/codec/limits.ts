@@ -1,0 +1,16 @@
+// The limits of the blob format. A writer keeps to them, so a reader can refuse whatever does not.
+
+/** The most decoded bytes in one strip. */
+export const STRIP_BYTES = 256 * 1024;
+/** The widest row that the pixel filter takes, in pixels. */
+export const MAX_WIDTH = 16384;
+/** A binary of this size or more is a section of its own, with its own filter. */
+export const SECTION_BYTES = 4096;
+/** The most decoded bytes in a short blob. */
+export const SHORT_BYTES = 8192;
+/** The most decoded bytes in any blob. */
+export const MAX_DECODED_BYTES = 2 ** 31 - 1;
+/** Decoded bytes for each byte of a blob. Deflate itself cannot pass 1,032. */
+export const MAX_EXPANSION = 1100;
+/** The size of deflate's window, and so of the longest useful dictionary. */
+export const MAX_DICTIONARY_BYTES = 32 * 1024;

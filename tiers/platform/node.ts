@@ -1,0 +1,53 @@
+import { totalmem } from 'node:os';
+import { inspect, promisify } from 'node:util';
+import zlib, { type ZlibOptions } from 'node:zlib';
+import type { Content } from '../codec/compressor.js';
+import { crc32 } from './crc32.js';
+import type { Platform } from './platform.js';
+
+const deflateRaw = promisify(zlib.deflateRaw);
+const inflateRaw = promisify(zlib.inflateRaw);
+
+// A chunk a little longer than the result makes it one allocation, and one trip to the thread pool.
+
+function deflating(length: number, content: Content): ZlibOptions {
+  const chunkSize = length + (length >> 8) + 64;
+  return content === 'residuals' ? { chunkSize, strategy: zlib.constants.Z_RLE } : { chunkSize, level: 6 };
+}
+
+function inflating(length: number, dictionary?: Uint8Array): ZlibOptions {
+  return { chunkSize: length + 64, maxOutputLength: length, dictionary };
+}
+
+function poolSize(): number {
+  return Number.parseInt(process.env.UV_THREADPOOL_SIZE ?? '', 10) || 4;
+}
+
+export const platform: Platform = {
+  deflate: {
+    name: 'deflate',
+    freshResults: true,
+    compress: (bytes, content) => zlib.deflateRawSync(bytes, deflating(bytes.length, content)),
+    decompress: (bytes, length) => zlib.inflateRawSync(bytes, inflating(length)),
+    compressAsync: (bytes, content) => deflateRaw(bytes, deflating(bytes.length, content)),
+    decompressAsync: (bytes, length) => inflateRaw(bytes, inflating(length)),
+  },
+  deflateShort: (bytes, dictionary) => zlib.deflateRawSync(bytes, { chunkSize: bytes.length + 64, dictionary }),
+  inflateShort: (bytes, length, dictionary) => zlib.inflateRawSync(bytes, inflating(length, dictionary)),
+  crc32: (bytes, seed) => (bytes.length > 64 && zlib.crc32 ? zlib.crc32(bytes, seed) : crc32(bytes, seed)),
+  temporary: (length) => Buffer.allocUnsafe(length),
+
+  mayHaveNamedProperties(list: object): boolean {
+    // inspect is the one public way to list these without also listing every index.
+    const options = { maxArrayLength: 0, depth: 0, customInspect: false, showHidden: false, colors: false };
+    return !/^[^,]*more items?\s*\]$/.test(inspect(list, options));
+  },
+
+  memoryLimit(): number {
+    // With no limit, this gives 0, undefined or 2^64, by version.
+    return Math.min(process.constrainedMemory() || Infinity, totalmem());
+  },
+
+  // The other half of the pool stays free for fs and DNS.
+  threads: Math.max(1, poolSize() >> 1),
+};

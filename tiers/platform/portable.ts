@@ -1,0 +1,25 @@
+import { deflateSync, inflateSync } from 'fflate';
+import type { Content } from '../codec/compressor.js';
+import { crc32 } from './crc32.js';
+import type { Platform } from './platform.js';
+
+function inflate(bytes: Uint8Array, length: number, dictionary?: Uint8Array): Uint8Array {
+  // fflate cuts its output to fit without a word. One spare byte lets the caller see that there was too much.
+  return inflateSync(bytes, { out: new Uint8Array(length + 1), dictionary });
+}
+
+export const platform: Platform = {
+  deflate: {
+    name: 'deflate',
+    compress: (bytes: Uint8Array, content: Content) => deflateSync(bytes, { level: content === 'residuals' ? 1 : 6 }),
+    decompress: (bytes: Uint8Array, length: number) => inflate(bytes, length),
+  },
+  deflateShort: (bytes, dictionary) => deflateSync(bytes, { dictionary }),
+  inflateShort: inflate,
+  crc32,
+  temporary: (length) => new Uint8Array(length),
+  // The only way to tell is to list every index, which for an image takes longer than compressing it.
+  mayHaveNamedProperties: (list) => Array.isArray(list),
+  memoryLimit: () => undefined,
+  threads: 1,
+};

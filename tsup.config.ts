@@ -1,0 +1,20 @@
+import { defineConfig } from 'tsup';
+
+const common = { target: 'es2022', splitting: false, removeNodeProtocol: false, noExternal: ['#platform'] };
+
+export default defineConfig([
+  {
+    ...common,
+    entry: {
+      index: 'src/index.ts',
+      keyv: 'src/adapters/keyv.ts',
+      prometheus: 'src/adapters/prometheus.ts',
+      redis: 'src/adapters/redis.ts',
+      zstd: 'src/adapters/zstd.ts',
+    },
+    format: ['esm', 'cjs'],
+    // `using` needs Symbol.dispose, which a consumer's `lib` setting may lack.
+    dts: { banner: '/// <reference lib="esnext.disposable" />' },
+  },
+  { ...common, entry: { browser: 'src/index.ts' }, format: 'esm', platform: 'browser' },
+]);

@@ -1,0 +1,19 @@
+import { fileURLToPath } from 'node:url';
+import { defineConfig } from 'vitest/config';
+
+const source = fileURLToPath(new URL('src', import.meta.url));
+
+export default defineConfig({
+  resolve: {
+    alias: [
+      { find: /^coldpack$/, replacement: `${source}/index.ts` },
+      { find: /^coldpack\/(.*)$/, replacement: `${source}/adapters/$1.ts` },
+    ],
+  },
+  test: {
+    include: ['test/**/*.test.ts'],
+    execArgv: ['--expose-gc'],
+    testTimeout: 120_000,
+    hookTimeout: 300_000,
+  },
+});
