@@ -45,7 +45,11 @@ function sourcesOf({ structure, binaries }: Flat): Source[] {
   if (total > MAX_DECODED_BYTES) throw new RangeError(`value has ${total} bytes; the limit is ${MAX_DECODED_BYTES}`);
   return [
     { bytes: structure, length: structure.length, filter: NO_FILTER },
-    ...binaries.map(({ bytes, elementSize }) => ({ bytes, length: bytes.length, filter: chooseFilter(bytes, elementSize) })),
+    ...binaries.map(({ bytes, elementSize }) => ({
+      bytes,
+      length: bytes.length,
+      filter: chooseFilter(bytes, elementSize),
+    })),
   ];
 }
 
@@ -119,7 +123,9 @@ export class Codec {
     return this.#timed('decodeMs', () => {
       const parts = this.verify(blob);
       if ('method' in parts) return this.#decodeShort(parts, blob.dictionary, allocate);
-      const targets = this.#inflate(parts, allocate, (strip, filter, target) => this.#strips.decode(strip, filter, target));
+      const targets = this.#inflate(parts, allocate, (strip, filter, target) =>
+        this.#strips.decode(strip, filter, target),
+      );
       return this.#rebuild(targets, allocate);
     });
   }
@@ -173,7 +179,11 @@ export class Codec {
     return { bytes: layout.writeShort({ method: layout.STORED, length, payload: structure }, 0) };
   }
 
-  #decodeShort({ method, length, payload }: layout.ShortBlob, dictionary: Dictionary | undefined, allocate: Allocate): Sized {
+  #decodeShort(
+    { method, length, payload }: layout.ShortBlob,
+    dictionary: Dictionary | undefined,
+    allocate: Allocate,
+  ): Sized {
     const structure = method === layout.STORED ? payload : platform.inflateShort(payload, length, dictionary?.bytes);
     if (structure.length !== length) throw damaged(`it holds ${structure.length} bytes, not ${length}`);
     return rebuild(structure, [], this.#classes, allocate);

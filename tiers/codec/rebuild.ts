@@ -154,7 +154,8 @@ class Rebuilder {
       const key = keys[i];
       const value = this.visit(node[start + i], depth);
       // Assigning would run an inherited setter, such as __proto__, or fail on a frozen prototype.
-      if (key in object) Object.defineProperty(object, key, { value, writable: true, enumerable: true, configurable: true });
+      if (key in object)
+        Object.defineProperty(object, key, { value, writable: true, enumerable: true, configurable: true });
       else (object as Record<string, unknown>)[key] = value;
     }
     return object;

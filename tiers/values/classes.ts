@@ -22,7 +22,14 @@ interface Pixels {
   pixelFormat?: string;
 }
 
-declare const ImageData: (new (data: ArrayBufferView, width: number, height: number, settings: object) => Pixels) | undefined;
+declare const ImageData:
+  | (new (
+      data: ArrayBufferView,
+      width: number,
+      height: number,
+      settings: object,
+    ) => Pixels)
+  | undefined;
 
 function builtIn(): ClassCodec[] {
   if (typeof ImageData === 'undefined') return [];

@@ -45,7 +45,9 @@ export function forward(width: usize, rows: usize, channels: usize): void {
         v128.store(line + x, v);
       }
       for (let x: usize = 0; x < width; x += 16) {
-        const guess = inline.always(predict(v128.load(line + x - 1), v128.load(previous + x), v128.load(previous + x - 1)));
+        const guess = inline.always(
+          predict(v128.load(line + x - 1), v128.load(previous + x), v128.load(previous + x - 1)),
+        );
         v128.store(out + x, i8x16.sub(v128.load(line + x), guess));
       }
       out += width;

@@ -40,7 +40,9 @@ function findRow(bytes: Uint8Array, size: number): number {
       .map((row) => ({ row, cost: roughness(view, size, row, probes) }))
       .sort((a, b) => a.cost - b.cost)
       .map(({ row }) => row);
-  const possible = rows.filter((row) => row >= MIN_ROW && row <= MAX_ROW && row % size === 0 && row * TILE_ROWS <= length);
+  const possible = rows.filter(
+    (row) => row >= MIN_ROW && row <= MAX_ROW && row % size === 0 && row * TILE_ROWS <= length,
+  );
   const probes = Math.min(128, 32 + (length >> 12));
   return rank(rank(possible, probes).slice(0, 6), probes * 8)[0] ?? 0;
 }

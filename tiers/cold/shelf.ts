@@ -1,0 +1,79 @@
+import type { Discard } from '../detach.js';
+import { BUFFER_BYTES, VIEW_BYTES } from '../values/heap.js';
+
+const MIN_PAGE_BYTES = 512;
+const MAX_PAGE_BYTES = 256 * 1024;
+/** Pages double in size after every 2^4 of them, so a last page that is part full wastes a sixteenth at most. */
+const OCTAVE_BITS = 4;
+const PAGE_OVERHEAD = BUFFER_BYTES + VIEW_BYTES;
+
+function shiftFor(pageBytes: number, blockBytes: number): number {
+  return Math.max(0, Math.floor(Math.log2(pageBytes / blockBytes)));
+}
+
+/** Blocks of one size, numbered from 0 with no gaps, in pages off the JavaScript heap. */
+export class Shelf {
+  readonly blockBytes: number;
+  /** Blocks in use. */
+  count = 0;
+  readonly #pages: Uint8Array[] = [];
+  /** Blocks that the pages have room for. */
+  #capacity = 0;
+  readonly #minShift: number;
+  readonly #maxShift: number;
+
+  constructor(blockBytes: number) {
+    this.blockBytes = blockBytes;
+    this.#minShift = shiftFor(MIN_PAGE_BYTES, blockBytes);
+    this.#maxShift = shiftFor(MAX_PAGE_BYTES, blockBytes);
+  }
+
+  get bytes(): number {
+    return this.#capacity * this.blockBytes + this.#pages.length * PAGE_OVERHEAD;
+  }
+
+  /** The memory that `count` blocks need. */
+  bytesFor(count: number): number {
+    if (count === 0) return 0;
+    const shift = this.#shift(count - 1);
+    const capacity = (((count - 1) >> shift) + 1) << shift;
+    return capacity * this.blockBytes + (this.#pageNumber(count - 1) + 1) * PAGE_OVERHEAD;
+  }
+
+  page(block: number): Uint8Array {
+    return this.#pages[this.#pageNumber(block)];
+  }
+
+  offset(block: number): number {
+    return (block & ((1 << this.#shift(block)) - 1)) * this.blockBytes;
+  }
+
+  /** Makes room for `more` blocks. */
+  reserve(more: number): void {
+    while (this.#capacity < this.count + more) {
+      const blocks = 1 << this.#shift(this.#capacity);
+      this.#pages.push(new Uint8Array(blocks * this.blockBytes));
+      this.#capacity += blocks;
+    }
+  }
+
+  /** Frees the empty pages that are not needed for `spare` more blocks. */
+  trim(spare: number, discard: Discard): void {
+    while (this.#capacity > 0) {
+      const blocks = 1 << this.#shift(this.#capacity - 1);
+      if (this.#capacity - blocks < this.count + spare) return;
+      discard((this.#pages.pop() as Uint8Array).buffer);
+      this.#capacity -= blocks;
+    }
+  }
+
+  /** The page with this block has 2^shift blocks. */
+  #shift(block: number): number {
+    return Math.min(this.#maxShift, Math.max(this.#minShift, 31 - Math.clz32(block) - OCTAVE_BITS));
+  }
+
+  #pageNumber(block: number): number {
+    const shift = this.#shift(block);
+    return ((shift - this.#minShift) << OCTAVE_BITS) + (block >> shift);
+  }
+}

@@ -1,0 +1,107 @@
+import { NONE, type SlotOwner } from './columns.js';
+import { type Entries, keyBytes } from './entries.js';
+import { HELD_BYTES, type Held } from './held.js';
+import type { Pool } from './pool.js';
+import { MAP_ENTRY_BYTES } from './values/heap.js';
+
+/** A hot entry's row with no optional column. It is fixed, so that a charge is the same going out as coming in. */
+const HOT_ROW_BYTES = 45 + MAP_ENTRY_BYTES;
+
+/** The decoded values: those of hot entries, and those that leases keep alive. */
+export class HotTier<K> implements SlotOwner {
+  count = 0;
+  /** The values of hot entries. */
+  valueBytes = 0;
+  /** The values with a lease, and of those the ones that are no longer hot. */
+  leasedBytes = 0;
+  looseBytes = 0;
+  /** The values and rows of hot entries, and of those the ones that are queued for demotion. */
+  chargedBytes = 0;
+  queuedBytes = 0;
+  /** No entry older than this is hot and unqueued. It lets both tiers share one recency list. */
+  #hand = NONE;
+  readonly #entries: Entries<K>;
+  readonly #pool: Pool;
+
+  constructor(entries: Entries<K>, pool: Pool) {
+    this.#entries = entries;
+    this.#pool = pool;
+  }
+
+  /** What a value takes of the hot tier's share. */
+  charge(key: K, bytes: number): number {
+    return bytes + HELD_BYTES + keyBytes(key) + HOT_ROW_BYTES;
+  }
+
+  /** Makes an entry the newest. */
+  touch(slot: number): void {
+    const { order } = this.#entries;
+    if (slot === this.#hand) this.#hand = order.newer[slot] || slot;
+    order.touch(slot);
+  }
+
+  /** Call before an entry leaves the recency list. */
+  forget(slot: number): void {
+    if (slot === this.#hand) this.#hand = this.#entries.order.newer[slot];
+  }
+
+  /** Makes the newest entry hot. */
+  add(slot: number, held: Held): void {
+    this.#entries.held[slot] = held;
+    held.hold();
+    held.place = 'hot';
+    this.#count(slot, held, 1);
+    this.#hand ||= slot;
+  }
+
+  remove(slot: number): void {
+    const held = this.#entries.held[slot];
+    if (!held) return;
+    this.#count(slot, held, -1);
+    this.#entries.held[slot] = undefined;
+    held.place = 'none';
+    held.letGo(this.#pool);
+  }
+
+  markQueued(slot: number, held: Held): void {
+    held.place = 'queued';
+    this.queuedBytes += this.charge(this.#entries.keys[slot], held.bytes);
+  }
+
+  /** The least recent hot entry that is not queued yet. */
+  oldest(): number {
+    const { held, order } = this.#entries;
+    while (this.#hand !== NONE && held[this.#hand]?.place !== 'hot') this.#hand = order.newer[this.#hand];
+    return this.#hand;
+  }
+
+  lease(held: Held): void {
+    held.hold();
+    if (held.leases++ === 0) this.#countLeased(held, 1);
+  }
+
+  release(held: Held): void {
+    if (--held.leases === 0) this.#countLeased(held, -1);
+    held.letGo(this.#pool);
+  }
+
+  resize(): void {}
+
+  move(from: number, to: number): void {
+    if (this.#hand === from) this.#hand = to;
+  }
+
+  #count(slot: number, held: Held, sign: number): void {
+    const charge = sign * this.charge(this.#entries.keys[slot], held.bytes);
+    this.count += sign;
+    this.valueBytes += sign * (held.bytes + HELD_BYTES);
+    this.chargedBytes += charge;
+    if (held.place === 'queued') this.queuedBytes += charge;
+    if (held.leases > 0) this.looseBytes -= sign * held.bytes;
+  }
+
+  #countLeased(held: Held, sign: number): void {
+    this.leasedBytes += sign * held.bytes;
+    if (held.place === 'none') this.looseBytes += sign * held.bytes;
+  }
+}
