@@ -1,0 +1,13 @@
+export type { Compressor } from '../tiers/codec/compressor.js';
+export type { Policy, PolicyName } from '../tiers/policies/policy.js';
+export type { RemovalReason } from '../tiers/store.js';
+export type { ClassCodec } from '../tiers/values/classes.js';
+export { BufferPool, type BufferPoolOptions, type BufferPoolStats } from './buffer-pool.js';
+export { TieredCache } from './cache.js';
+export type { Lease } from './lease.js';
+export type { Loader } from './loading.js';
+export { LRU, type LRULimits, type LRUOptions, type LRUStats } from './lru.js';
+export { type Memoized, type MemoizeOptions, type MemoizeStats, memoize } from './memoize.js';
+export type { CacheLimits, FetchOptions, SetOptions, TieredCacheOptions } from './options.js';
+export type { SharedTier } from './shared.js';
+export type { CacheStats, EntryInfo } from './stats.js';
