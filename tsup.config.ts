@@ -1,6 +1,12 @@
 import { defineConfig } from 'tsup';
 
-const common = { target: 'es2022', splitting: false, removeNodeProtocol: false, noExternal: ['#platform'] };
+const common = {
+  target: 'es2022',
+  splitting: false,
+  removeNodeProtocol: false,
+  noExternal: ['#platform'],
+  external: ['coldpack'],
+};
 
 export default defineConfig([
   {

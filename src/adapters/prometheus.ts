@@ -1,0 +1,102 @@
+import type { CacheStats } from 'coldpack';
+import { Counter, Gauge, type Registry, type RegistryContentType, register } from 'prom-client';
+import { check, checkOptions, hasMethods, wrong } from '../check.js';
+
+/** The options of `registerMetrics`. */
+export interface MetricsOptions {
+  /** Where to register. Default: prom-client's global registry. */
+  registry?: Registry<RegistryContentType>;
+  /** The `cache` label, which tells the caches of one registry apart. Default `'default'`. */
+  name?: string;
+}
+
+interface Source {
+  stats(): CacheStats;
+}
+
+interface Family {
+  /** A name that ends in `_total` is a counter's. */
+  name: string;
+  help: string;
+  label?: string;
+  /** One number, or one for each value of the label. */
+  read(stats: CacheStats): number | Record<string, number>;
+}
+
+const FAMILIES: Family[] = [
+  {
+    name: 'hits_total',
+    help: 'Reads answered by a local tier.',
+    label: 'tier',
+    read: (s) => ({ hot: s.hotHits, cold: s.coldHits }),
+  },
+  { name: 'misses_total', help: 'Reads that no local tier answered.', read: (s) => s.misses },
+  { name: 'shared_hits_total', help: 'Values that the shared tier supplied.', read: (s) => s.sharedHits },
+  { name: 'loads_total', help: 'Calls of a loader.', read: (s) => s.loads },
+  { name: 'load_errors_total', help: 'Loads that failed.', read: (s) => s.loadErrors },
+  { name: 'evictions_total', help: 'Entries evicted.', read: (s) => s.evictions },
+  { name: 'demotions_total', help: 'Moves to the cold tier.', read: (s) => s.demotions },
+  { name: 'promotions_total', help: 'Moves to the hot tier.', read: (s) => s.promotions },
+  { name: 'refusals_total', help: 'Values too large to keep.', read: (s) => s.refusals },
+  { name: 'errors_total', help: 'Faults passed to onError.', read: (s) => s.errors },
+  { name: 'pool_requests_total', help: 'Requests for a buffer.', label: 'result', read: (s) => s.pool },
+  {
+    name: 'codec_seconds_total',
+    help: 'Time in the codec.',
+    label: 'operation',
+    read: ({ codec }) => ({ encode: codec.encodeMs / 1000, decode: codec.decodeMs / 1000 }),
+  },
+  { name: 'entries', help: 'Entries held.', label: 'tier', read: (s) => s.entries },
+  {
+    name: 'memory_bytes',
+    help: 'Memory charged against the budget.',
+    label: 'use',
+    read: ({ bytes: { hot, cold, pool, leased } }) => ({ hot, cold, pool, leased }),
+  },
+  { name: 'decoded_bytes', help: 'What the entries would take decoded.', read: (s) => s.bytes.decoded },
+];
+
+/** The caches behind each set of metrics, found by its first metric, so that a cleared registry starts afresh. */
+const sourcesOf = new WeakMap<object, Map<string, Source>>();
+
+function createMetric({ name, help, label, read }: Family, sources: Map<string, Source>, registry: Registry): object {
+  const collect = (): void => {
+    // A counter cannot be set, so both kinds are cleared and raised.
+    metric.reset();
+    for (const [cache, source] of sources) {
+      const values = read(source.stats());
+      if (typeof values === 'number') metric.inc({ cache }, values);
+      else
+        for (const [value, amount] of Object.entries(values)) metric.inc({ cache, [label as string]: value }, amount);
+    }
+  };
+  const labelNames = label ? ['cache', label] : ['cache'];
+  const configuration = { name: `coldpack_${name}`, help, labelNames, registers: [registry], collect };
+  const metric = name.endsWith('_total') ? new Counter(configuration) : new Gauge(configuration);
+  return metric;
+}
+
+/**
+ * Reports a `TieredCache`'s stats through prom-client, read at each scrape. Returns a function that stops it.
+ *
+ * @example
+ * registerMetrics(cache, { registry, name: 'images' });
+ */
+export function registerMetrics(cache: { stats(): CacheStats }, options: MetricsOptions = {}): () => void {
+  if (!hasMethods(cache, 'stats', 'fetch')) throw wrong('cache', cache, 'a TieredCache');
+  checkOptions('registerMetrics', options, {
+    registry: check('a prom-client Registry', (registry) => hasMethods(registry, 'getSingleMetric')),
+    name: check('a string that is not empty', (name) => typeof name === 'string' && name !== ''),
+  });
+  const { name = 'default' } = options;
+  const registry = (options.registry ?? register) as Registry;
+  const existing = registry.getSingleMetric(`coldpack_${FAMILIES[0].name}`);
+  const known = existing && sourcesOf.get(existing);
+  const sources = known ?? new Map<string, Source>();
+  if (!known) sourcesOf.set(FAMILIES.map((family) => createMetric(family, sources, registry))[0], sources);
+  if (sources.has(name)) throw new TypeError(`this registry already has a cache named "${name}": pass another name`);
+  sources.set(name, cache);
+  return () => {
+    if (sources.get(name) === cache) sources.delete(name);
+  };
+}

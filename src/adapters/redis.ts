@@ -1,0 +1,59 @@
+import { parseByteSize } from '../byte-size.js';
+import * as is from '../check.js';
+import type { RedisClient } from '../redis/connection.js';
+import { RedisLink } from '../redis/link.js';
+import { CONNECT, type Connectable, type SharedTier } from '../shared.js';
+
+export type { RedisClient };
+
+/** The options of `redisTier`. */
+export interface RedisTierOptions {
+  /** Starts every key and the channel's name. Caches with the same prefix share entries. Default `'coldpack:'`. */
+  prefix?: string;
+  /** Milliseconds to wait for Redis before going on without it. Default 500. */
+  timeout?: number;
+  /** The most that writes waiting to be sent may take. This is outside `maxBytes`. Default `'32MiB'`. */
+  maxQueueBytes?: number | string;
+  /** The largest blob to write to Redis or accept from it. Default `'64MiB'`. */
+  maxBlobBytes?: number | string;
+}
+
+const OPTIONS: Record<keyof RedisTierOptions, is.Check> = {
+  prefix: is.check('a string', (prefix) => typeof prefix === 'string'),
+  timeout: is.check(
+    'a number of milliseconds, above 0 and below 2^31',
+    (ms) => typeof ms === 'number' && ms > 0 && ms < 2 ** 31,
+  ),
+  maxQueueBytes: is.parsedLater,
+  maxBlobBytes: is.parsedLater,
+};
+
+/**
+ * Redis as the `shared` tier of one cache, through your own ioredis or iovalkey client, single or Cluster.
+ * It opens one more connection, to hear of other processes' writes: `close` the tier to end that.
+ *
+ * @example
+ * const shared = redisTier(new Redis(), { prefix: 'images:' });
+ * const cache = new TieredCache({ maxBytes: '256MiB', shared });
+ */
+export function redisTier(client: RedisClient, options: RedisTierOptions = {}): SharedTier {
+  if (!is.hasMethods(client, 'callBuffer', 'duplicate'))
+    throw is.wrong('client', client, 'an ioredis or iovalkey client');
+  is.checkOptions('redisTier', options, OPTIONS);
+  const settings = {
+    prefix: options.prefix ?? 'coldpack:',
+    timeout: options.timeout ?? 500,
+    maxQueueBytes: parseByteSize('maxQueueBytes', options.maxQueueBytes ?? '32MiB'),
+    maxBlobBytes: parseByteSize('maxBlobBytes', options.maxBlobBytes ?? '64MiB'),
+  };
+  let link: RedisLink | undefined;
+  const tier: Connectable = {
+    [CONNECT](listener) {
+      if (link) throw new TypeError('shared is in use by another cache: call redisTier() once for each');
+      link = new RedisLink(client, settings, listener);
+      return link;
+    },
+    close: async () => link?.close(),
+  };
+  return tier;
+}
