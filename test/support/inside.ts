@@ -1,0 +1,68 @@
+import assert from 'node:assert/strict';
+import { keyBytes } from '../../tiers/entries.js';
+import { HELD_BYTES } from '../../tiers/held.js';
+import { Store } from '../../tiers/store.js';
+
+const stores = new WeakMap();
+
+/** The store behind a cache, caught as it settles. */
+export function storeOf(cache) {
+  if (!stores.has(cache)) {
+    const { settle } = Store.prototype;
+    Store.prototype.settle = function () {
+      stores.set(cache, this);
+    };
+    cache.resize({});
+    Store.prototype.settle = settle;
+  }
+  return stores.get(cache);
+}
+
+/** Replaces the stored blob of a key with what `change` makes of it. */
+export function tamper(cache, key, change) {
+  const { cold, entries } = storeOf(cache);
+  const slot = entries.index.find(key);
+  const blob = cold.read(slot);
+  cold.remove(slot);
+  cold.add(slot, { ...blob, bytes: change(new Uint8Array(blob.bytes)) });
+}
+
+/** Recounts the accounts from the entries, and checks the limits, the index and every blob. */
+export function audit(cache) {
+  const { entries, hot, cold, budget, codec } = storeOf(cache);
+  const slots = entries.order.slots();
+  const sum = { count: 0, values: 0, charged: 0, queued: 0, decoded: 0, blobs: 0, keys: 0 };
+  for (const slot of slots) {
+    const key = entries.keys[slot];
+    const held = entries.held[slot];
+    assert.equal(entries.index.find(key), slot, 'the index finds each key');
+    assert.equal(entries.order.newer[entries.order.older[slot]], slot, 'links agree');
+    assert(held || cold.has(slot), 'an entry has a value or a blob');
+    if (cold.has(slot)) codec.verify(cold.read(slot));
+    sum.decoded += entries.decodedBytes(slot);
+    sum.blobs += cold.bytesOf(slot);
+    sum.keys += keyBytes(key);
+    if (!held) continue;
+    sum.count++;
+    sum.values += held.bytes + HELD_BYTES;
+    sum.charged += hot.charge(key, held.bytes);
+    if (held.place === 'queued') sum.queued += hot.charge(key, held.bytes);
+  }
+  assert.deepEqual(
+    [cache.size, hot.count, hot.valueBytes, hot.chargedBytes, hot.queuedBytes, entries.totalDecodedBytes],
+    [slots.length, sum.count, sum.values, sum.charged, sum.queued, sum.decoded],
+    'the accounts equal a recount',
+  );
+  assert(cold.bytes >= sum.blobs && entries.bytes >= sum.keys, 'pages and index cover what is in them');
+
+  const { maxBytes, hotRatio, maxEntries } = budget.limits;
+  const { bytes } = cache.stats();
+  assert(
+    Object.values(bytes).every((amount) => amount >= 0),
+    `no account is negative: ${JSON.stringify(bytes)}`,
+  );
+  assert(cache.size <= maxEntries, 'within maxEntries');
+  assert(sum.charged - sum.queued <= maxBytes * hotRatio || hotRatio === 1, 'the hot tier is within its share');
+  // Only what callers hold can pass the budget, and then nothing else is kept.
+  assert(bytes.total <= Math.max(maxBytes, bytes.leased + budget.stagedBytes), `${bytes.total} is within ${maxBytes}`);
+}

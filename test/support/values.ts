@@ -1,0 +1,67 @@
+import fc from 'fast-check';
+
+const TYPED = [
+  Uint8Array,
+  Uint8ClampedArray,
+  Int8Array,
+  Uint16Array,
+  Int16Array,
+  Uint32Array,
+  Int32Array,
+  Float32Array,
+  Float64Array,
+  BigInt64Array,
+  BigUint64Array,
+];
+
+const text = fc.oneof(
+  fc.string({ unit: 'binary' }),
+  fc
+    .array(fc.integer({ min: 0, max: 0xffff }), { maxLength: 200, size: 'max' })
+    .map((units) => String.fromCharCode(...units)),
+  fc.constantFrom('__proto__', 'constructor', 'toJSON', 'length', '0', '', '\0', `\ufeff${'x'.repeat(80)}`),
+);
+
+const binary = fc
+  .tuple(
+    fc.uint8Array({ minLength: 1, maxLength: 99 }),
+    fc.nat(3),
+    fc.constantFrom(0, 1, 9, 600, 5000),
+    fc.nat(TYPED.length + 2),
+  )
+  .map(([pattern, offset, length, type]) => {
+    const { buffer } = new Uint8Array((offset + length + 1) * 8).map((_, i) => pattern[i % pattern.length] + (i >> 9));
+    if (type < TYPED.length) return new TYPED[type](buffer, offset * 8, length);
+    return [buffer, Buffer.from(buffer, offset, length), new DataView(buffer, offset, length)][type - TYPED.length];
+  });
+
+function objectOf(pairs, prototype) {
+  const object = Object.create(prototype);
+  for (const [key, value] of pairs) {
+    Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
+  }
+  return object;
+}
+
+/** Every kind of value that must come back exactly. */
+export const anyValue = fc.letrec((tie) => ({
+  value: fc.oneof(
+    { maxDepth: 4 },
+    fc.oneof(
+      text,
+      fc.double(),
+      fc.integer(),
+      fc.maxSafeInteger(),
+      fc.bigInt(),
+      fc.constantFrom(undefined, null, true, false, -0),
+    ),
+    fc.oneof(binary, fc.date({ noInvalidDate: true }), fc.constantFrom(/a[/]\n/giu, /(?:)/)),
+    fc.array(tie('value'), { maxLength: 5 }),
+    fc.sparseArray(tie('value'), { maxLength: 9, maxNumElements: 3 }),
+    fc.array(fc.tuple(text, tie('value')), { maxLength: 5 }).map((pairs) => objectOf(pairs, Object.prototype)),
+    fc.array(fc.tuple(text, tie('value')), { maxLength: 3 }).map((pairs) => objectOf(pairs, null)),
+    fc.array(fc.tuple(tie('value'), tie('value')), { maxLength: 3 }).map((pairs) => new Map(pairs)),
+    fc.array(tie('value'), { maxLength: 3 }).map((items) => new Set(items)),
+    tie('value').map((value) => ({ first: value, again: [value] })),
+  ),
+})).value;
