@@ -1,9 +1,11 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+import { plantBug } from './scripts/bugs.js';
 
 const source = fileURLToPath(new URL('src', import.meta.url));
 
 export default defineConfig({
+  plugins: [plantBug(process.env.COLDPACK_BUG)],
   resolve: {
     alias: [
       { find: /^coldpack$/, replacement: `${source}/index.ts` },

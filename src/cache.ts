@@ -52,7 +52,10 @@ export class TieredCache<K = unknown, V = unknown> {
     checkOptions('TieredCache', options, CACHE_OPTIONS);
     const core = new Core(options);
     const { store } = core;
-    const leases = new Leases(store.hot);
+    const released = (): void => {
+      if (!store.isBusy) core.finish();
+    };
+    const leases = new Leases(store.hot, released);
     this.#core = core;
     this.#reading = new Reading(core);
     this.#writing = new Writing(core);
@@ -63,9 +66,7 @@ export class TieredCache<K = unknown, V = unknown> {
     this.#hot = store.hot;
     this.#counts = core.counts;
     this.#isPlainLru = store.policy === undefined;
-    this.pool = exposePool(store.pool, () => {
-      if (!store.isBusy) core.finish();
-    });
+    this.pool = exposePool(store.pool, released);
   }
 
   /** The number of entries in both tiers, with those that have expired and are not purged yet. */

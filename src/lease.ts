@@ -17,23 +17,31 @@ const DISPOSE: typeof Symbol.dispose = Symbol.dispose ?? Symbol.for('Symbol.disp
 /** Makes the leases of one cache. */
 export class Leases<K> {
   readonly #hot: HotTier<K>;
+  readonly #released: () => void;
   /** A lease that is dropped unreleased stops being charged. Its value may live on, so that is never recycled. */
   readonly #unreleased = new FinalizationRegistry<Held>((held) => {
     held.show();
-    this.#hot.release(held);
+    this.#release(held);
   });
 
-  constructor(hot: HotTier<K>) {
+  /** `released` runs after each release, which may have moved buffers into the pool. */
+  constructor(hot: HotTier<K>, released: () => void) {
     this.#hot = hot;
+    this.#released = released;
   }
 
   create<V>(held: Held): Lease<V> {
     const release = (): void => {
-      if (this.#unreleased.unregister(release)) this.#hot.release(held);
+      if (this.#unreleased.unregister(release)) this.#release(held);
     };
     this.#hot.lease(held);
     // The function is what is watched, since a caller may keep it without the lease.
     this.#unreleased.register(release, held, release);
     return { value: held.value as V, release, [DISPOSE]: release };
+  }
+
+  #release(held: Held): void {
+    this.#hot.release(held);
+    this.#released();
   }
 }

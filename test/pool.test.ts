@@ -120,6 +120,15 @@ test("sharp's output, which cannot be detached, goes to the garbage collector", 
   expect([cache.stats().bytes.pool, same(cache.get('k'), noise(40000))]).toEqual([0, true]);
 });
 
+test('a release does not fill the pool while other leases are over the budget', () => {
+  const cache = new TieredCache({ maxBytes: '1MiB', hotRatio: 0 });
+  cache.set('small', noise(SIZE));
+  cache.set('vast', new Uint8Array(2 * MiB));
+  const [small, vast] = [cache.lease('small'), cache.lease('vast')];
+  small.release();
+  expect([cache.stats().bytes.pool, vast.value.length]).toEqual([0, 2 * MiB]);
+});
+
 test('the pool keeps to its bound, and drops sizes that nobody asks for', () => {
   const pool = new BufferPool({ maxBytes: '1MiB' });
   for (let i = 0; i < 30; i++) pool.release(new Uint8Array(SIZE));

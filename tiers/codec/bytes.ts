@@ -4,6 +4,19 @@ export function damaged(cause: string): Error {
   return new Error(`the blob is damaged: ${cause}`);
 }
 
+/** Rethrows what a decompressor or a parser made of a blob's contents, as an error that names the blob. */
+export function rethrowAsDamaged(cause: unknown): never {
+  throw Object.assign(damaged(cause instanceof Error ? cause.message.slice(0, 200) : String(cause)), { cause });
+}
+
+export function orDamaged<T>(parse: () => T): T {
+  try {
+    return parse();
+  } catch (error) {
+    return rethrowAsDamaged(error);
+  }
+}
+
 /** An unsigned LEB128 number. */
 export function varint(value: number): number[] {
   const bytes: number[] = [];

@@ -3,7 +3,7 @@ import type { Discard } from '../detach.js';
 import { type ClassCodec, Classes } from '../values/classes.js';
 import { measure, type Sized } from '../values/measure.js';
 import * as layout from './blob.js';
-import { damaged, totalLength } from './bytes.js';
+import { damaged, orDamaged, totalLength } from './bytes.js';
 import type { Compressor } from './compressor.js';
 import type { Dictionary, Learner } from './dictionary.js';
 import { chooseFilter } from './filters/choose.js';
@@ -184,7 +184,8 @@ export class Codec {
     dictionary: Dictionary | undefined,
     allocate: Allocate,
   ): Sized {
-    const structure = method === layout.STORED ? payload : platform.inflateShort(payload, length, dictionary?.bytes);
+    const structure =
+      method === layout.STORED ? payload : orDamaged(() => platform.inflateShort(payload, length, dictionary?.bytes));
     if (structure.length !== length) throw damaged(`it holds ${structure.length} bytes, not ${length}`);
     return rebuild(structure, [], this.#classes, allocate);
   }

@@ -1,7 +1,7 @@
 // msgpackr, held to the part of it that is exact and that no `addExtension` in the host program can reach:
 // arrays, strings, numbers, booleans and null.
 import { Packr } from 'msgpackr';
-import { damaged } from './bytes.js';
+import { damaged, orDamaged } from './bytes.js';
 
 export type Tree = string | number | boolean | null | Tree[];
 
@@ -52,7 +52,7 @@ export function treeLength(bytes: Uint8Array): number {
 /** `bytes` must be exactly one tree, as `treeLength` found it. */
 export function unpackTree(bytes: Uint8Array): Tree {
   try {
-    return packr.unpack(bytes);
+    return orDamaged(() => packr.unpack(bytes));
   } finally {
     // msgpackr refers to its last input until it is given another.
     if (bytes.length > LARGE) packr.unpack(new Uint8Array(1));

@@ -3,7 +3,7 @@ import type { Classes } from '../values/classes.js';
 import * as heap from '../values/heap.js';
 import { MAX_DEPTH } from '../values/kinds.js';
 import { type Sized, sized } from '../values/measure.js';
-import { damaged, Reader } from './bytes.js';
+import { damaged, orDamaged, Reader } from './bytes.js';
 import { SECTION_BYTES } from './limits.js';
 import { type Tree, treeLength, unpackTree } from './msgpack.js';
 import * as tag from './tags.js';
@@ -90,13 +90,14 @@ class Rebuilder {
       case tag.BIGINT: {
         const digits = this.#text(node[1]);
         this.heapBytes += 24 + (digits.length >> 1);
-        return digits[0] === '-' ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`);
+        return orDamaged(() => (digits[0] === '-' ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`)));
       }
       case tag.DATE:
         if (typeof node[1] !== 'number') throw damaged('its structure lacks a time');
         return this.#add(new Date(node[1]), heap.DATE_BYTES);
       case tag.REGEXP: {
-        const regexp = new RegExp(this.#text(node[1]), this.#text(node[2]));
+        const [source, flags] = [this.#text(node[1]), this.#text(node[2])];
+        const regexp = orDamaged(() => new RegExp(source, flags));
         regexp.lastIndex = typeof node[3] === 'number' ? node[3] : -0;
         return this.#add(regexp, heap.REGEXP_BYTES + regexp.source.length);
       }

@@ -2,7 +2,7 @@ import { platform } from '#platform';
 import type { Discard } from '../detach.js';
 import { Turnstile } from '../turnstile.js';
 import { DEFLATED, NAMED, STORED, type Strip } from './blob.js';
-import { damaged } from './bytes.js';
+import { damaged, orDamaged, rethrowAsDamaged } from './bytes.js';
 import type { Compressor, Content } from './compressor.js';
 import { entropyBytes, repeatShare } from './filters/estimate.js';
 import { applyFilter, type Filter, undoFilter, unitOf } from './filters/filter.js';
@@ -56,15 +56,16 @@ export class StripCodec {
 
   decode(strip: Strip, filter: Filter, target: Uint8Array): void {
     const compressor = this.#readerOf(strip);
-    const bytes = compressor ? compressor.decompress(strip.payload, target.length) : strip.payload;
+    const bytes = compressor ? orDamaged(() => compressor.decompress(strip.payload, target.length)) : strip.payload;
     this.#restore(bytes, strip, filter, target);
   }
 
   decodeAsync(strip: Strip, filter: Filter, target: Uint8Array): Promise<void> {
     return threads.run(async () => {
       const compressor = this.#readerOf(strip);
-      if (!compressor?.decompressAsync) this.decode(strip, filter, target);
-      else this.#restore(await compressor.decompressAsync(strip.payload, target.length), strip, filter, target);
+      if (!compressor?.decompressAsync) return this.decode(strip, filter, target);
+      const bytes = await compressor.decompressAsync(strip.payload, target.length).catch(rethrowAsDamaged);
+      this.#restore(bytes, strip, filter, target);
     });
   }
 

@@ -1,0 +1,38 @@
+// Bugs to plant, one at a time and only in memory, to show that the model test can fail.
+import type { Plugin } from 'vitest/config';
+
+/** By name: a file, some of its text, and what replaces that. */
+export const BUGS: Record<string, [string, string, string]> = {
+  'a leased buffer is recycled': ['tiers/held.ts', '--this.#holders > 0', '--this.#holders > this.leases'],
+  'what get handed out is recycled': ['tiers/held.ts', 'this.recyclable !== undefined', 'false'],
+  'a buffer under two keys is recycled': ['tiers/ownership.ts', 'claim.holders++', 'claim.holders = 1'],
+  'a second release counts': ['src/lease.ts', 'if (this.#unreleased.unregister(release))', ''],
+  'a replaced value keeps its old blob': ['tiers/store.ts', 'this.cold.remove(slot);\n      this.touch', 'this.touch'],
+  'a late load beats a set': ['src/core.ts', 'this.loads.supersede(key);', ''],
+  'a late setAsync beats a set': ['src/core.ts', 'write.superseded = true;', ''],
+  'a late inflation beats a set': ['src/core.ts', 'this.inflations.supersede(key);', ''],
+  'a moved block is lost': [
+    'tiers/cold/pages.ts',
+    'else this.#setLink(back, NEXT, address);\n    if (next',
+    'if (next',
+  ],
+  'a shared blob is freed early': [
+    'tiers/cold/cold.ts',
+    'if (heir === NONE) this.#pages.free',
+    'if (true) this.#pages.free',
+  ],
+  'a demoted lease is not charged': ['tiers/hot.ts', 'this.looseBytes -= sign * held.bytes', 'this.looseBytes += 0'],
+  'renumbering loses the expiry': ['tiers/entries.ts', 'this.expiresAt(from)', 'Infinity'],
+};
+
+export function plantBug(name: string | undefined): Plugin {
+  return {
+    name: 'plant-bug',
+    enforce: 'pre',
+    transform(code: string, path: string): string | undefined {
+      if (!name) return undefined;
+      const [file, text, replacement] = BUGS[name];
+      return path.endsWith(`/${file}`) ? code.replace(text, replacement) : undefined;
+    },
+  };
+}

@@ -1,0 +1,138 @@
+// Usage: fuzz.ts blob|dump count. Throws on the first input that is mishandled.
+import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import { TieredCache } from 'coldpack';
+import { Checksum, HEAD_BYTES } from '../../src/dump/format.js';
+import { STORED, writeShort } from '../../tiers/codec/blob.js';
+import { writeUint32 } from '../../tiers/codec/bytes.js';
+import { Codec } from '../../tiers/codec/codec.js';
+import { flatten } from '../../tiers/codec/flatten.js';
+import { MAX_EXPANSION } from '../../tiers/codec/limits.js';
+import { packTree } from '../../tiers/codec/msgpack.js';
+import { platform } from '../../tiers/platform/node.js';
+import { Classes } from '../../tiers/values/classes.js';
+import { ROOT, random } from '../support/data.js';
+import { fixtureClasses, fixtureEntries } from '../support/fixture.js';
+import { audit } from '../support/inside.js';
+
+const next = random(Number(process.env.COLDPACK_SEED ?? 8));
+const below = (limit) => Math.floor(next() * limit);
+const pick = (list) => list[below(list.length)];
+const HUGE = [
+  [0xff, 0xff, 0xff, 0xff, 0x07],
+  [0xff, 0xff, 0xff, 0x7f],
+  [0xdd, 0xff, 0xff, 0xff, 0xff],
+  [0xce, 1, 0xff, 0, 0],
+  [0xd4, 0x72, 0x40],
+];
+
+function mutate(original) {
+  let bytes = Buffer.from(original);
+  for (let edits = 1 + below(2); edits > 0; edits--) {
+    // Half the edits fall near the start, where the sizes are.
+    const at = below(next() < 0.5 ? Math.min(48, bytes.length) : bytes.length);
+    const kind = below(8);
+    if (kind < 4) bytes[at] ^= 1 << below(8);
+    else if (kind === 4) bytes = bytes.subarray(0, at);
+    else if (kind === 5) bytes = Buffer.concat([bytes.subarray(0, at), bytes.subarray(below(bytes.length))]);
+    else bytes = Buffer.concat([bytes.subarray(0, at), Buffer.from(pick(HUGE)), bytes.subarray(at + below(6))]);
+  }
+  return bytes;
+}
+
+function sealBlob(bytes) {
+  if (bytes.length > 4) writeUint32(bytes, bytes.length - 4, platform.crc32(bytes.subarray(0, -4), 0));
+  return bytes;
+}
+
+function sealDump(bytes) {
+  const checksum = new Checksum();
+  checksum.add(bytes.subarray(0, 9));
+  const seal = (start, end) => {
+    checksum.add(bytes.subarray(start, end));
+    writeUint32(bytes, end, checksum.value);
+    return end + 4;
+  };
+  for (let at = 9; at + HEAD_BYTES <= bytes.length; ) {
+    const body = at + HEAD_BYTES + bytes.readUInt32LE(at + 2);
+    const end = body + bytes.readUInt32LE(at + 6);
+    if (bytes[at] === 1 && bytes[at + 1] === 0) sealBlob(bytes.subarray(body, end));
+    at = seal(seal(at, at + HEAD_BYTES - 4), end);
+  }
+  return bytes;
+}
+
+function tree(depth) {
+  if (depth === 0 || next() < 0.4)
+    return pick([0, 1, 2, 11, 2 ** 25, 2 ** 32 - 1, -1, 0.5, null, '', 'ff', '__proto__', 'length', 'Label', '(']);
+  return [pick([below(16), below(16), 32, 33]), ...Array.from({ length: below(5) }, () => tree(depth - 1))];
+}
+
+function expectClear(error) {
+  assert.match(error.message, /\b(blob|dump)\b/, error.stack);
+}
+
+const entries = fixtureEntries();
+const codec = new Codec(fixtureClasses, undefined, () => {});
+const blobs = entries.slice(0, 8).map(([, value]) => codec.encode(value).bytes);
+const { structure } = flatten(entries[0][1], new Classes(fixtureClasses));
+const dump = readFileSync(`${ROOT}test/fixtures/v1.dump`);
+
+function fuzzBlob() {
+  const way = below(4);
+  const original = pick(blobs);
+  const payload = way === 2 ? mutate(structure) : packTree(tree(4));
+  const bytes =
+    way === 0
+      ? mutate(original)
+      : way === 1
+        ? sealBlob(mutate(original))
+        : writeShort({ method: STORED, length: payload.length, payload }, 0);
+  let allocated = 0;
+  try {
+    codec.decode({ bytes }, (length) => {
+      allocated += length;
+      return new Uint8Array(length);
+    });
+  } catch (error) {
+    expectClear(error);
+    return true;
+  } finally {
+    assert(allocated <= bytes.length * MAX_EXPANSION, `${bytes.length} bytes made it allocate ${allocated}`);
+  }
+  assert(way > 0 || Buffer.compare(bytes, original) === 0, 'a damaged blob was accepted');
+  return false;
+}
+
+async function fuzzDump() {
+  const isSealed = next() < 0.7;
+  const errors = [];
+  const cache = new TieredCache({
+    maxBytes: '1MiB',
+    classes: fixtureClasses,
+    now: () => 0,
+    onError: (error) => errors.push(error),
+  });
+  const refusal = await cache.load(isSealed ? sealDump(mutate(dump)) : mutate(dump)).then(
+    () => {},
+    (error) => error,
+  );
+  audit(cache);
+  const expected = new Map(entries);
+  for (const [key, value] of cache) if (!isSealed) assert.deepEqual(value, expected.get(key));
+  for (const error of refusal ? [refusal, ...errors] : errors) expectClear(error);
+  return refusal !== undefined;
+}
+
+const inputs = Number(process.argv[3]);
+const start = process.memoryUsage.rss();
+const prototypes = () => [Object.prototype, Array.prototype].map((prototype) => Reflect.ownKeys(prototype));
+const pristine = prototypes();
+let refused = 0;
+for (let i = 0; i < inputs; i++) {
+  if (await (process.argv[2] === 'blob' ? fuzzBlob() : fuzzDump())) refused++;
+  // zlib finishes with a failed stream on the next turn of the event loop.
+  if (i % 100 === 0) await new Promise(setImmediate);
+}
+assert.deepEqual(prototypes(), pristine);
+console.log(JSON.stringify({ inputs, refused, peakGrowth: process.resourceUsage().maxRSS * 1024 - start }));

@@ -1,0 +1,86 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { tick } from '../support/data.js';
+import { Model } from './model.js';
+
+const RUNS = 300 * Number(process.env.COLDPACK_EFFORT ?? 1);
+
+const WEIGHTS = {
+  set: 8,
+  setAsync: 7,
+  get: 4,
+  peek: 2,
+  lease: 5,
+  fetch: 4,
+  fetchLease: 6,
+  release: 8,
+  step: 16,
+  alias: 2,
+  delete: 2,
+  clear: 1,
+  demote: 3,
+  resize: 1,
+  wait: 3,
+  purge: 1,
+  abort: 1,
+  react: 2,
+  crowd: 3,
+};
+
+const limits = {
+  maxBytes: fc.constantFrom(30000, 250000, 600000, 2000000, 2000000),
+  hotRatio: fc.constantFrom(0, 0.2, 0.2, 0.5, 0.9, 1),
+  maxEntries: fc.constantFrom(1, 3, Infinity, Infinity, Infinity),
+};
+
+const options = fc.record({
+  ...limits,
+  policy: fc.constantFrom('lru', 'lru', 'mru', 'random', 'frequency', 'custom'),
+  dedupe: fc.boolean(),
+  detach: fc.boolean(),
+  staleWhileRevalidate: fc.constantFrom(0, 15),
+});
+
+const call = fc.noBias(
+  fc.record({
+    name: fc.constantFrom(...Object.entries(WEIGHTS).flatMap(([name, weight]) => Array(weight).fill(name))),
+    key: fc.constantFrom('a', 'b', 'c', 1, 2.5),
+    size: fc.nat(6),
+    n: fc.nat(839),
+    ttl: fc.constantFrom(undefined, undefined, 10),
+    transfer: fc.constantFrom(true, true, false),
+    limits: fc.record(limits),
+    // Whether all that can run does, before the next call.
+    yields: fc.boolean(),
+  }),
+);
+
+test('any interleaving of calls reads the latest value or a miss, keeps leases whole, and keeps the accounts', {
+  timeout: 0,
+}, async () => {
+  let calls = 0;
+  await fc.assert(
+    fc.asyncProperty(
+      options,
+      fc.array(call, { minLength: 1, maxLength: 200, size: 'max' }),
+      async (settings, script) => {
+        const model = new Model(settings);
+        try {
+          for (const each of script) {
+            model.run(each);
+            model.check(false);
+            await (each.yields ? tick() : undefined);
+            model.check(each.yields);
+          }
+          await model.finish();
+        } finally {
+          await model.drain();
+          calls += model.calls;
+        }
+      },
+    ),
+    { seed: Number(process.env.COLDPACK_SEED ?? 7), numRuns: RUNS, endOnFailure: Boolean(process.env.COLDPACK_BUG) },
+  );
+  expect(calls).toBeGreaterThan(RUNS * 20);
+  console.log(`${calls} calls modelled`);
+});

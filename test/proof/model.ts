@@ -1,0 +1,241 @@
+import assert from 'node:assert/strict';
+import { TieredCache } from 'coldpack';
+import { scheduledCompressor } from '../support/compressors.js';
+import { deferred, noise, same, tick } from '../support/data.js';
+import { audit, storeOf } from '../support/inside.js';
+
+/** By size, then by shade: small, inline, threaded, past the hot tier, and noise that may not fit at all. */
+const CONTENTS = [30, 700, 9000, 70000, 80000, 200000, 300000].map((size) =>
+  [1, 2, 3].map((shade) => noise(size, shade).fill(shade, size === 300000 ? size : size >> 4)),
+);
+
+function lifo() {
+  const keys = new Set();
+  return {
+    added: (key) => keys.add(key),
+    accessed() {},
+    removed: (key) => keys.delete(key),
+    victim: () => [...keys].pop(),
+  };
+}
+
+/**
+ * A cache beside what is known about it. Each key has a history of versions; a read may give none older than
+ * the key's floor, which every set, delete, clear and earlier read raises.
+ */
+export class Model {
+  calls = 0;
+  time = 0;
+  histories = new Map();
+  leases = [];
+  released = [];
+  shown = [];
+  /** Compressions, inflations and loads that are waiting for `step`. */
+  blocked = [];
+  work = [];
+  controllers = [];
+  reactions = [];
+  faults = [];
+  versions = 0;
+
+  constructor(options) {
+    this.stale = options.staleWhileRevalidate;
+    this.cache = new TieredCache({
+      ...options,
+      policy: options.policy === 'custom' ? lifo() : options.policy,
+      compressor: scheduledCompressor(() => this.block()),
+      now: () => this.time,
+      onError: (error) => error.message === 'load failed' || this.faults.push(error),
+      onRemove: () => this.reactions.length > 0 && this.run(this.reactions.pop()),
+    });
+    this.store = storeOf(this.cache);
+  }
+
+  block() {
+    const { promise, resolve } = deferred();
+    this.blocked.push(resolve);
+    return promise;
+  }
+
+  history(key) {
+    if (!this.histories.has(key)) this.histories.set(key, { versions: [], floor: 0 });
+    return this.histories.get(key);
+  }
+
+  raiseFloor(key) {
+    this.history(key).floor = this.history(key).versions.length;
+  }
+
+  /** Adds a version to a key's history. Twins are equal in full, for dedupe to find. */
+  version(key, { size, n }) {
+    const version = {
+      id: n % 4 === 0 ? `twin ${size} ${n % 3}` : ++this.versions,
+      bytes: CONTENTS[size][n % 3],
+      expiresAt: Infinity,
+    };
+    this.history(key).versions.push(version);
+    return version;
+  }
+
+  valueOf({ id, bytes }) {
+    const data = this.cache.pool.acquire(bytes.length);
+    assert(!new Uint8Array(data.buffer).some(Boolean), 'an acquired buffer is zeroed');
+    data.set(bytes);
+    return { id, data };
+  }
+
+  /** Checks what a read gave, and returns its version's place in the history. */
+  identify(key, value, floor, isUsable) {
+    const { versions } = this.history(key);
+    const at = versions.findIndex((version, i) => i >= floor && version.id === value.id && isUsable(version));
+    assert(at >= 0, `key ${key} gave ${value.id}, which is not its latest value`);
+    assert(same(value.data, versions[at].bytes), 'a read gives the bytes that were written');
+    return at;
+  }
+
+  keep(key, at, value, lease) {
+    const { bytes } = this.history(key).versions[at];
+    (lease ? this.leases : this.shown).push({ value, bytes, lease });
+    if (this.shown.length > 6) this.shown.shift();
+  }
+
+  read(method, key) {
+    // Before the call: its callbacks may go on to change the key.
+    const history = this.history(key);
+    const { floor } = history;
+    const { time } = this;
+    const result = this.cache[method](key);
+    if (result === undefined) return;
+    const value = method === 'lease' ? result.value : result;
+    const at = this.identify(key, value, floor, (version) => time < version.expiresAt);
+    history.floor = Math.max(history.floor, at);
+    this.keep(key, at, value, method === 'lease' && result);
+  }
+
+  write(method, call) {
+    const { key, ttl, transfer } = call;
+    this.raiseFloor(key);
+    const version = this.version(key, call);
+    version.expiresAt = this.time + (ttl ?? Infinity);
+    const value = this.valueOf(version);
+    if (!transfer) this.keep(key, this.history(key).floor, value);
+    const isQuiet = this.reactions.length === 0;
+    const kept = this.cache[method](key, value, { ttl, transfer });
+    if (method === 'setAsync') this.work.push(kept.catch((error) => this.faults.push(error)));
+    else if (isQuiet) assert.equal(this.cache.has(key), kept, 'set tells whether it kept the value');
+  }
+
+  /** Stores a leased value's buffer under a second key. */
+  alias({ key, n, transfer }) {
+    const source = this.leases[n % this.leases.length];
+    if (!source) return;
+    this.raiseFloor(key);
+    this.history(key).versions.push({ id: source.value.id, bytes: source.bytes, expiresAt: Infinity });
+    this.cache.set(key, { ...source.value }, { transfer });
+  }
+
+  fetch(method, call) {
+    const { key, n, ttl, transfer } = call;
+    const { floor } = this.history(key);
+    const { time } = this;
+    const controller = new AbortController();
+    this.controllers.push(controller);
+    const load = async () => {
+      const version = this.version(key, call);
+      version.isLoad = true;
+      await this.block();
+      if (n % 7 === 0) throw new Error('load failed');
+      version.expiresAt = this.time + (ttl ?? Infinity);
+      return this.valueOf(version);
+    };
+    const loads = n % 5 > 1;
+    const options = { ttl, transfer, signal: controller.signal, forceRefresh: n % 5 === 4 };
+    const answered = (result) => {
+      if (result === undefined) return assert(!loads, 'a fetch with a loader has an answer');
+      const value = method === 'fetch' ? result : result.value;
+      // A load's waiters get its value, even one that expired while it waited to be stored.
+      const at = this.identify(key, value, floor, (version) => version.isLoad || time < version.expiresAt + this.stale);
+      this.keep(key, at, value, method === 'fetchLease' && result);
+    };
+    const failed = (error) => error === 'aborted' || error.message === 'load failed' || this.faults.push(error);
+    this.work.push(
+      this.cache[method](key, loads ? load : undefined, options)
+        .then(answered)
+        .catch(failed),
+    );
+  }
+
+  run(call) {
+    const { cache } = this;
+    const { name, key, n } = call;
+    this.calls++;
+    if (name === 'get' || name === 'peek' || name === 'lease') this.read(name, key);
+    else if (name === 'set' || name === 'setAsync') this.write(name, call);
+    else if (name === 'fetch' || name === 'fetchLease') this.fetch(name, call);
+    else if (name === 'alias') this.alias(call);
+    else if (name === 'release') this.release(n);
+    else if (name === 'step') this.blocked.splice(n % this.blocked.length, 1)[0]?.();
+    else if (name === 'abort') this.controllers.splice(-1 - (n % 3), 1)[0]?.abort('aborted');
+    else if (name === 'wait') this.time += n % 20;
+    else if (name === 'purge') cache.purgeExpired();
+    else if (name === 'demote') n % 4 ? cache.demote(key) : cache.demote();
+    else if (name === 'resize') cache.resize(call.limits);
+    else if (name === 'react')
+      this.reactions.push({ ...call, name: ['set', 'get', 'delete', 'clear', 'setAsync', 'fetchLease'][n % 6] });
+    else if (name === 'crowd')
+      for (let i = 0; i < 70; i++) n % 2 ? cache.set(`filler ${i}`, i) : cache.delete(`filler ${i}`);
+    else {
+      for (const each of name === 'clear' ? this.histories.keys() : [key]) this.raiseFloor(each);
+      cache[name](key);
+    }
+  }
+
+  release(n) {
+    const [held] = this.leases.splice(n % this.leases.length, 1);
+    if (held) this.released.push(held.lease);
+    held?.lease.release();
+    this.released[n % this.released.length]?.release();
+  }
+
+  /** `isQuiet`: no answer is on its way to a caller, so every lease is in `leases`. */
+  check(isQuiet) {
+    if (this.faults.length > 0) throw this.faults[0];
+    audit(this.cache);
+    const owners = new Map();
+    const hot = this.store.entries.held.filter((held) => held?.value.data);
+    for (const { id, data } of [...hot, ...this.leases, ...this.shown].map((held) => held.value)) {
+      assert.equal(owners.get(data.buffer) ?? id, id, 'no buffer has two owners');
+      owners.set(data.buffer, id);
+    }
+    for (const { value, bytes } of [...this.leases, ...this.shown])
+      assert(same(value.data, bytes), 'what a caller holds is whole');
+    if (!isQuiet) return;
+    const leased = [...new Set(this.leases.map(({ value }) => value))].reduce(
+      (sum, { data }) => sum + data.buffer.byteLength,
+      0,
+    );
+    const charged = this.cache.stats().bytes.leased;
+    assert(charged >= leased && charged <= leased + 1000 * this.leases.length, 'leases are charged what they hold');
+  }
+
+  /** Lets all work finish, as it must even after a failure: the limit on threads is shared by all caches. */
+  async drain() {
+    this.reactions = [];
+    await tick();
+    while (this.blocked.length > 0) {
+      this.blocked.pop()();
+      await tick();
+    }
+  }
+
+  async finish() {
+    await this.drain();
+    const pending = await Promise.race([Promise.all([...this.work, this.cache.flush()]), tick().then(() => 'stuck')]);
+    assert.notEqual(pending, 'stuck', 'every caller is answered');
+    for (const key of this.histories.keys()) this.read('get', key);
+    this.check(true);
+    while (this.leases.length > 0) this.release(0);
+    this.cache.clear();
+    assert.equal(this.cache.stats().bytes.total, 0, 'an empty cache is charged nothing');
+  }
+}
