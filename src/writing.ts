@@ -173,7 +173,7 @@ export class Writing<K> {
       const ttl = share ? expiry.remaining(expiresAt) : 0;
 
       arriving();
-      if (share && portable) shared?.write(key as SharedKey, portable.bytes, ttl, share.stamp);
+      if (share && portable) shared?.write(key as SharedKey, portable.bytes, ttl, share.stamp, pace === 'background');
       slot = store.write(key, held, blob, expiresAt);
       if (blob && !share && !remote) store.codec.discard(blob);
       if (slot === NONE) counts.refusals++;

@@ -1,6 +1,6 @@
 import { LRU, TieredCache } from 'coldpack';
 import { describe, expect, test, vi } from 'vitest';
-import { Belady, hitRatio, readTrace, TRACE_CAPACITIES } from '../bench/simulator.js';
+import { Belady, hitRatio, readTrace, TRACE_CAPACITIES } from '../bench/lib/simulator.js';
 import { CORPUS, hasCorpus } from './support/data.js';
 
 function fifo() {

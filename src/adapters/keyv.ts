@@ -9,7 +9,7 @@ import { hasMethods, wrong } from '../check.js';
  * const keyv = new Keyv({ store: new KeyvColdpack(cache) });
  */
 export class KeyvColdpack {
-  /** Set by Keyv. `clear` and `iterator` reach only this namespace. */
+  /** Set by Keyv 5. `clear` and `iterator` reach only this namespace. Keyv 6 keeps namespaces apart by itself. */
   namespace: string | undefined = undefined;
   /** Read by Keyv 5, which iterates only over stores whose `url` mentions one that it knows. */
   readonly opts: Record<string, unknown> = { dialect: 'coldpack', url: 'coldpack (iterable, like redis)' };

@@ -73,15 +73,15 @@ export class RedisLink implements SharedLink {
     }
   }
 
-  write(key: SharedKey, blob: Uint8Array, ttl: number, stamp?: Uint8Array): void {
+  write(key: SharedKey, blob: Uint8Array, ttl: number, stamp: Uint8Array | undefined, hasWaited: boolean): void {
     if (this.#isClosed) return;
     const fits = blob.length <= this.#settings.maxBlobBytes;
     if (!fits) this.#listener.failed(this.#tooLarge(blob.length), key);
-    this.#outbox.add({ key, blob: fits ? blob : undefined, expiresAt: performance.now() + ttl, stamp });
+    this.#outbox.add({ key, blob: fits ? blob : undefined, expiresAt: performance.now() + ttl, stamp }, hasWaited);
   }
 
   delete(key: SharedKey): void {
-    if (!this.#isClosed) this.#outbox.add({ key });
+    if (!this.#isClosed) this.#outbox.add({ key }, false);
   }
 
   async flush(): Promise<void> {

@@ -55,9 +55,9 @@ export class Outbox {
     return this.#bytes > this.#maxBytes / 2;
   }
 
-  add(change: Change): void {
+  add(change: Change, hasWaited: boolean): void {
     const bytes = CHANGE_BYTES + String(change.key).length + (change.blob?.length ?? 0);
-    if (this.#bytes === 0 || this.#bytes + bytes <= this.#maxBytes) {
+    if (hasWaited || this.#bytes === 0 || this.#bytes + bytes <= this.#maxBytes) {
       this.#enqueue(change, bytes, false);
       return;
     }

@@ -67,6 +67,8 @@ test('any interleaving of calls reads the latest value or a miss, keeps leases w
         const model = new Model(settings);
         try {
           for (const each of script) {
+            // A loader's return reaches the cache a moment later, and the model's clock must not move between.
+            if (each.name === 'wait') await tick();
             model.run(each);
             model.check(false);
             await (each.yields ? tick() : undefined);

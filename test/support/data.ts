@@ -1,22 +1,14 @@
 import { existsSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { random } from '../../bench/lib/random.js';
+
+export { random };
 
 export const KiB = 1024;
 export const MiB = 1024 * KiB;
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const CORPUS = process.env.COLDPACK_CORPUS ?? `${ROOT}../shared/corpus`;
 export const hasCorpus = existsSync(CORPUS);
-
-/** Seeded numbers from 0 up to 1. */
-export function random(seed) {
-  let state = Math.imul(seed + 1, 0x9e3779b1) | 1;
-  return () => {
-    state ^= state << 13;
-    state ^= state >>> 17;
-    state ^= state << 5;
-    return (state >>> 0) / 2 ** 32;
-  };
-}
 
 export function noise(length, seed = 1) {
   const next = random(seed);

@@ -1,0 +1,80 @@
+import assert from 'node:assert/strict';
+import { TieredCache } from 'coldpack';
+import { build } from 'esbuild';
+import { chromium } from 'playwright-core';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { collect, photo, ROOT, record } from '../support/data.js';
+import { findProgram } from '../support/needs.js';
+
+const executablePath = process.env.CHROMIUM ?? findProgram('chromium', 'chromium-browser', 'google-chrome');
+
+describe.skipIf(!executablePath)('in Chromium', () => {
+  let browser;
+  let bundle;
+
+  beforeAll(async () => {
+    // Bundling for the browser fails on any import of a Node built-in.
+    const options = { bundle: true, platform: 'browser', globalName: 'coldpack', write: false };
+    bundle = (await build({ ...options, entryPoints: [`${ROOT}src/index.ts`] })).outputFiles[0].text;
+    browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
+  });
+
+  afterAll(() => browser?.close());
+
+  async function open(before = '') {
+    const page = await browser.newPage();
+    await page.addScriptTag({ content: `${before};${bundle}` });
+    return page;
+  }
+
+  test.each([
+    [
+      'on the SIMD filter',
+      'WebAssembly.Instance = class extends WebAssembly.Instance { made = (window.simd = true) }',
+      true,
+    ],
+    ['with no WebAssembly', 'delete window.WebAssembly', false],
+  ])("a canvas's ImageData comes back as ImageData, %s", async (_how, before, simd) => {
+    const result = await (await open(before)).evaluate(async () => {
+      const context = new OffscreenCanvas(400, 300).getContext('2d');
+      const gradient = context.createRadialGradient(150, 100, 5, 200, 150, 260);
+      gradient.addColorStop(0, 'gold');
+      gradient.addColorStop(1, 'navy');
+      context.fillStyle = gradient;
+      context.fillRect(0, 0, 400, 300);
+      const drawn = () => context.getImageData(0, 0, 400, 300);
+      const cache = new coldpack.TieredCache({ maxBytes: '8MiB' });
+      cache.set('k', drawn(), { transfer: true });
+      cache.demote();
+      const ratio = cache.info('k').decodedBytes / cache.info('k').bytes;
+      const { value } = await cache.fetchLease('k');
+      const exact = drawn().data.every((byte, i) => byte === value.data[i]);
+      return {
+        isImageData: value instanceof ImageData,
+        width: value.width,
+        exact,
+        shrunk: ratio > 2,
+        simd: window.simd === true,
+      };
+    });
+    expect(result).toEqual({ isImageData: true, width: 400, exact: true, shrunk: true, simd });
+  });
+
+  test("the browser and Node read each other's blobs", async () => {
+    const cache = new TieredCache({ maxBytes: '1MiB', hotRatio: 0 });
+    for (let i = 0; i < 400; i++) cache.set(i, i % 200 ? record(i) : photo(300, 300, i));
+    const page = await open();
+    const chunks = await page.evaluate(
+      async (bytes) => {
+        const [loaded, rewritten] = [1, 2].map(() => new coldpack.TieredCache({ maxBytes: '1MiB', hotRatio: 0 }));
+        await loaded.load(bytes);
+        for (const [key, value] of [...loaded].reverse()) rewritten.set(key, value);
+        return Array.fromAsync(rewritten.dump());
+      },
+      new Uint8Array(await collect(cache.dump())),
+    );
+    const back = new TieredCache({ maxBytes: '2MiB' });
+    await back.load(chunks);
+    assert.deepEqual([...back], [...cache]);
+  });
+});

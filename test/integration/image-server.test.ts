@@ -1,0 +1,71 @@
+import { once } from 'node:events';
+import { mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { get } from 'node:http';
+import { tmpdir } from 'node:os';
+import { TieredCache } from 'coldpack';
+import sharp from 'sharp';
+import { afterAll, beforeAll, expect, test, vi } from 'vitest';
+import { createImageServer } from '../../examples/image-server/server.js';
+import { collect, photo, same } from '../support/data.js';
+
+const home = mkdtempSync(`${tmpdir()}/coldpack-`);
+const cache = new TieredCache({ maxBytes: '4MiB' });
+const server = createImageServer(`${home}/images`, cache);
+const source = (seed) => sharp(photo(400, 300, seed).data, { raw: { width: 400, height: 300, channels: 4 } });
+const send = (path) => get({ host: '127.0.0.1', port: server.address().port, path, agent: false });
+
+async function request(path) {
+  const [response] = await once(send(path), 'response');
+  return { status: response.statusCode, body: await collect(response) };
+}
+
+beforeAll(async () => {
+  mkdirSync(`${home}/images`);
+  for (let i = 0; i < 4; i++) await source(i).toFile(`${home}/images/photo ${i}.png`);
+  await source(9).toFile(`${home}/images-private.png`);
+  symlinkSync(`${home}/images-private.png`, `${home}/images/link.png`);
+  writeFileSync(`${home}/images/notes.txt`, 'no image');
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+});
+
+afterAll(() => {
+  server.close();
+  rmSync(home, { recursive: true });
+});
+
+test('crops are exact from either tier, thumbnails fit, and the metrics tell of it', async () => {
+  for (const i of [0, 1, 2, 3, 0, 1]) {
+    const { body } = await request(`/crop/photo%20${i}.png?left=10&top=20&width=50&height=40`);
+    const expected = await source(i).extract({ left: 10, top: 20, width: 50, height: 40 }).raw().toBuffer();
+    expect(same(await sharp(body).raw().toBuffer(), expected)).toBe(true);
+    await cache.flush();
+  }
+  const { body } = await request('/thumbnail/photo%201.png?size=100');
+  expect(await sharp(body).metadata()).toMatchObject({ width: 100, height: 75 });
+  const metrics = String((await request('/metrics')).body);
+  expect(metrics).toContain('coldpack_hits_total{cache="images",tier="cold"} 2');
+  expect(metrics).toContain('coldpack_memory_bytes{cache="images",use="leased"} 0');
+});
+
+test.each([
+  ['/thumbnail/..%2Fimages-private.png', 404],
+  ['/thumbnail/../images-private.png', 404],
+  ['/thumbnail/link.png', 404],
+  ['/thumbnail/%00%zz', 404],
+  ['/thumbnail/notes.txt', 415],
+  ['/crop/photo%200.png?left=390&width=50&height=1', 400],
+])('%s is refused with %i, and leaves no lease', async (path, status) => {
+  expect([(await request(path)).status, cache.stats().bytes.leased]).toEqual([status, 0]);
+});
+
+test('a client that goes away leaves no lease', async () => {
+  cache.clear();
+  const fetchLease = vi.spyOn(cache, 'fetchLease');
+  for (let i = 0; i < 8; i++) {
+    const client = send(`/thumbnail/photo%20${i % 4}.png?size=2048`).on('error', () => {});
+    await vi.waitUntil(() => fetchLease.mock.calls.length > i, { interval: 1, timeout: 10000 });
+    client.destroy();
+  }
+  await Promise.allSettled(fetchLease.mock.results.map(({ value }) => value));
+  await expect.poll(() => cache.stats().bytes.leased, { timeout: 30000 }).toBe(0);
+});

@@ -1,0 +1,30 @@
+import { TieredCache } from 'coldpack';
+import { registerMetrics } from 'coldpack/prometheus';
+import { Registry } from 'prom-client';
+import { expect, test } from 'vitest';
+
+test('each scrape reads every cache of a registry, until it is stopped', async () => {
+  const registry = new Registry();
+  const [a, b] = [1, 2].map(() => new TieredCache({ maxBytes: '1MiB' }));
+  registerMetrics(a, { registry });
+  const stop = registerMetrics(b, { registry, name: 'b' });
+  expect(() => registerMetrics(a, { registry })).toThrow(/already has a cache named "default"/);
+  a.set('k', 1);
+  a.get('k');
+  b.get('k');
+  await registry.metrics();
+  expect((await registry.metrics()).split('\n')).toEqual(
+    expect.arrayContaining([
+      '# TYPE coldpack_hits_total counter',
+      'coldpack_hits_total{cache="default",tier="hot"} 1',
+      'coldpack_misses_total{cache="b"} 1',
+      '# TYPE coldpack_memory_bytes gauge',
+      `coldpack_memory_bytes{cache="default",use="hot"} ${a.stats().bytes.hot}`,
+    ]),
+  );
+  stop();
+  expect(await registry.metrics()).not.toContain('cache="b"');
+  registry.clear();
+  registerMetrics(a, { registry });
+  expect(await registry.metrics()).toContain('coldpack_entries{cache="default",tier="hot"} 1');
+});

@@ -1,0 +1,15 @@
+// A second process with a cache of its own, which runs the calls that it is sent.
+import { TieredCache } from 'coldpack';
+import { redisTier } from 'coldpack/redis';
+import { Redis } from 'ioredis';
+
+const client = new Redis(Number(process.argv[2]), '127.0.0.1');
+const shared = redisTier(client, { timeout: 5000 });
+const cache = new TieredCache({ maxBytes: '8MiB', shared });
+
+process.on('message', async ([method, ...args]) => {
+  const result = await cache[method](...args);
+  await cache.flush();
+  process.send({ result });
+});
+process.on('disconnect', () => shared.close().then(() => client.quit()));

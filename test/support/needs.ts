@@ -1,0 +1,10 @@
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+
+/** Finds a program on PATH. Its tests are skipped without it, but .ci/run sets COLDPACK_NO_SKIPS. */
+export function findProgram(...names) {
+  const folders = (process.env.PATH ?? '').split(delimiter);
+  const found = names.flatMap((name) => folders.map((folder) => join(folder, name))).find(existsSync);
+  if (!found && process.env.COLDPACK_NO_SKIPS) throw new Error(`${names[0]} is not on PATH`);
+  return found;
+}
