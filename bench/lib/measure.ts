@@ -1,0 +1,63 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+
+export const MiB = 1024 * 1024;
+
+export function sum(values: number[]): number {
+  return values.reduce((total, value) => total + value, 0);
+}
+
+export function quantile(values: number[], share: number): number {
+  return values.toSorted((a, b) => a - b)[Math.min(values.length - 1, Math.floor(values.length * share))];
+}
+
+export function geometricMean(values: number[]): number {
+  return Math.exp(sum(values.map(Math.log)) / values.length);
+}
+
+export async function time(work: () => unknown): Promise<number> {
+  const start = performance.now();
+  await work();
+  return performance.now() - start;
+}
+
+/** The fastest of several runs, in milliseconds: noise only ever adds time. */
+export async function best(runs: number, work: () => unknown, prepare?: () => unknown): Promise<number> {
+  let least = Infinity;
+  for (let run = 0; run < runs; run++) {
+    await prepare?.();
+    least = Math.min(least, await time(work));
+  }
+  return least;
+}
+
+/** One turn of the event loop, as a server has between requests. */
+export function turn(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
+}
+
+/** Heap plus external memory, after garbage collection. */
+export async function retained(): Promise<number> {
+  for (let i = 0; i < 3; i++) {
+    await turn();
+    globalThis.gc?.();
+  }
+  const { heapUsed, external } = process.memoryUsage();
+  return heapUsed + external;
+}
+
+/** Starts watching. The result gives the most that resident memory has grown since. */
+export async function watchRss(): Promise<() => number> {
+  await retained();
+  const start = process.memoryUsage.rss();
+  try {
+    // Linux can reset its own high-water mark, which misses no peak.
+    writeFileSync('/proc/self/clear_refs', '5');
+    return () => Number(/VmHWM:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))?.[1]) * 1024 - start;
+  } catch {
+    let peak = start;
+    setInterval(() => {
+      peak = Math.max(peak, process.memoryUsage.rss());
+    }, 2).unref();
+    return () => peak - start;
+  }
+}

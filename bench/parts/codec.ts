@@ -1,0 +1,86 @@
+import assert from 'node:assert/strict';
+import zlib from 'node:zlib';
+import { TieredCache } from 'coldpack';
+import { zstd } from 'coldpack/zstd';
+import { kinds, readKind } from '../lib/corpus.js';
+import { decode } from '../lib/images.js';
+import { isolated } from '../lib/isolate.js';
+import { best, sum } from '../lib/measure.js';
+import { baseline } from '../lib/peers.js';
+import { type Report, table, times } from '../lib/report.js';
+
+/** Speeds are decoded megabytes a second. */
+interface Figures {
+  ratio: number;
+  write: number;
+  read: number;
+}
+
+export async function measureCodec(kind: string, contender: string): Promise<Figures> {
+  const samples = await readKind(kind);
+  const bytes = sum(samples.map((sample) => sample.bytes));
+  const runs = bytes > 1e8 ? 3 : 7;
+  const figures = (stored: number, writeMs: number, readMs: number): Figures => ({
+    ratio: bytes / stored,
+    write: bytes / writeMs / 1000,
+    read: bytes / readMs / 1000,
+  });
+
+  if (contender === 'sharp') {
+    const read = await best(runs, async () => {
+      for (const { file, isDeep } of samples) await decode(file as Uint8Array, isDeep);
+    });
+    return figures(sum(samples.map(({ file }) => file?.length ?? 0)), Infinity, read);
+  }
+  if (contender === 'baseline') {
+    let blobs: Uint8Array[] = [];
+    const write = await best(3, () => {
+      blobs = samples.map(({ value }) => baseline.encode(value));
+    });
+    return figures(
+      sum(blobs.map((blob) => blob.length)),
+      write,
+      await best(runs, () => blobs.forEach(baseline.decode)),
+    );
+  }
+
+  const cache = new TieredCache({ maxBytes: '64GiB', compressor: contender === 'coldpack, zstd' ? zstd() : undefined });
+  const write = await best(runs, () => {
+    for (const [i, { value }] of samples.entries()) {
+      cache.set(i, value);
+      cache.demote(i);
+    }
+  });
+  const stored = cache.stats().bytes.cold;
+  const read = await best(runs, () => {
+    for (const i of samples.keys()) {
+      cache.lease(i)?.release();
+      cache.demote(i);
+    }
+  });
+  for (const [i, { value }] of samples.entries()) assert.deepEqual(cache.peek(i), value);
+  return figures(stored, write, read);
+}
+
+export async function run(): Promise<Report> {
+  const rows: (string | number)[][] = [];
+  for (const kind of kinds().keys()) {
+    const contenders = ['baseline', 'coldpack'];
+    if ('zstdCompressSync' in zlib) contenders.push('coldpack, zstd');
+    if (kind !== 'json' && kind !== 'signals') contenders.push('sharp');
+    let base: Figures | undefined;
+    for (const contender of contenders) {
+      const { ratio, write, read } = await isolated(import.meta.url, measureCodec, kind, contender);
+      base ??= { ratio, write, read };
+      const writes = write ? [write, times(write / base.write)] : ['', ''];
+      const name = contender === 'sharp' ? 'the file, by sharp' : contender;
+      rows.push([kind, name, ratio, times(ratio / base.ratio), ...writes, read, times(read / base.read)]);
+    }
+  }
+  return {
+    text: table(
+      ['data', 'codec', 'ratio', 'of baseline', 'write MB/s', 'of baseline', 'read MB/s', 'of baseline'],
+      rows,
+    ),
+  };
+}

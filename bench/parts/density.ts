@@ -1,0 +1,141 @@
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { TieredCache } from 'coldpack';
+import { LRUCache } from 'lru-cache';
+import { barChart } from '../lib/charts.js';
+import { kinds, readPhotos } from '../lib/corpus.js';
+import type { Image } from '../lib/images.js';
+import { isolated } from '../lib/isolate.js';
+import { best, MiB, retained, time, turn } from '../lib/measure.js';
+import { imageLru } from '../lib/peers.js';
+import { type Report, table, times } from '../lib/report.js';
+
+/** Keys with JSON text, as bytes: parsing them anew gives values that share nothing with the source. */
+type Texts = [key: string, json: Buffer][];
+
+function mdnRecords(): Texts {
+  const records: Texts = [];
+  const walk = (node: Record<string, unknown>, path: string): void => {
+    for (const [name, child] of Object.entries(node)) {
+      if (name === '__compat') records.push([path, Buffer.from(JSON.stringify(child))]);
+      else if (typeof child === 'object' && child)
+        walk(child as Record<string, unknown>, path ? `${path}.${name}` : name);
+    }
+  };
+  walk(JSON.parse(readFileSync(createRequire(import.meta.url).resolve('@mdn/browser-compat-data'), 'utf8')), '');
+  return records;
+}
+
+function documents(): Texts {
+  return (kinds().get('json') ?? []).map((path, i) => [`document-${i}`, readFileSync(path)]);
+}
+
+function entryAt(texts: Texts, i: number): [string, object] {
+  const [key, json] = texts[i % texts.length];
+  return [[Math.floor(i / texts.length), key].join(':'), JSON.parse(json.toString())];
+}
+
+interface Filled {
+  entries: number;
+  bytes: number;
+  setUs: number;
+  getUs: number;
+}
+
+/** Fills a cache until it has turned over by half, and finds what it then keeps alive. */
+export async function fill(data: string, contender: string, maxBytes: number): Promise<Filled> {
+  const texts = data === 'records' ? mdnRecords() : documents();
+  const sizes = (i: number): LRUCache.SetOptions<string, object, unknown> => ({
+    size: texts[i % texts.length][1].length,
+  });
+  // What is allocated once for the process, such as compiled code, is not the cache's.
+  const warm = new TieredCache({ maxBytes, hotRatio: 0 });
+  for (let i = 0; i < Math.min(texts.length, 2000); i++) warm.set(...entryAt(texts, i));
+  warm.clear();
+
+  const before = await retained();
+  // lru-cache cannot size an object: its users give it the length of the JSON.
+  const peer = new LRUCache<string, object>({ maxSize: maxBytes });
+  const cache = contender === 'coldpack' ? new TieredCache<string, object>({ maxBytes }) : peer;
+  let count = 0;
+  const setMs = await time(async () => {
+    for (; count < cache.size * 1.5 + 10; count++) {
+      if (cache === peer) peer.set(...entryAt(texts, count), sizes(count));
+      else cache.set(...entryAt(texts, count));
+      if (count % 100 === 0) await turn();
+    }
+  });
+  const bytes = (await retained()) - before;
+  const entries = cache.size;
+  const oldest = [...cache.keys()].slice(-Math.ceil(entries * 0.6)).slice(0, Math.min(5000, Math.ceil(entries / 2)));
+  const getMs = await best(1, () => oldest.map((key) => cache.get(key) !== undefined));
+  // `texts` is used here so that it is still alive when memory is measured.
+  return {
+    entries: texts.length && entries,
+    bytes,
+    setUs: (1000 * setMs) / count,
+    getUs: (1000 * getMs) / oldest.length,
+  };
+}
+
+export async function photosHeld(contender: string, maxBytes: number): Promise<number> {
+  const photos = await readPhotos();
+  const cache = contender === 'coldpack' ? new TieredCache<number, Image>({ maxBytes }) : imageLru<number>(maxBytes);
+  for (let key = 0; key < cache.size * 2 + 10; key++) {
+    const { width, height, data } = photos[key % photos.length];
+    cache.set(key, { width, height, data: new Uint8Array(data) });
+    // Reads make hot entries carry their blobs too, as in use.
+    cache.get(key - Math.floor(cache.size / 3));
+  }
+  return cache.size;
+}
+
+export async function run(): Promise<Report> {
+  const url = import.meta.url;
+  const rows: (string | number)[][] = [];
+  const held = [
+    await isolated(url, photosHeld, 'lru-cache', 128 * MiB),
+    await isolated(url, photosHeld, 'coldpack', 128 * MiB),
+  ];
+  const bars: [string, number][] = [
+    ['photos: lru-cache', 1],
+    ['photos: coldpack', held[1] / held[0]],
+  ];
+  for (const data of kinds().has('json') ? ['records', 'documents'] : ['records']) {
+    for (const size of [16, 160]) {
+      let peerBytes = 0;
+      for (const contender of ['lru-cache', 'coldpack']) {
+        const { entries, bytes, setUs, getUs } = await isolated(url, fill, data, contender, size * MiB);
+        peerBytes ||= bytes / entries;
+        const density = peerBytes / (bytes / entries);
+        rows.push([
+          data,
+          `${size} MiB`,
+          contender,
+          times(bytes / size / MiB),
+          entries,
+          bytes / entries,
+          times(density),
+          setUs,
+          getUs,
+        ]);
+        if (size === 160) bars.push([`JSON ${data}: ${contender}`, density]);
+      }
+    }
+  }
+  const head = [
+    'data',
+    'budget',
+    'cache',
+    'memory, of budget',
+    'entries',
+    'bytes each',
+    'density',
+    'parse and set, µs',
+    'get, µs',
+  ];
+  return {
+    text: `Photos held in 128 MiB: lru-cache ${held[0]}, coldpack ${held[1]} (${times(held[1] / held[0])}).\n\n${table(head, rows)}`,
+    charts: { 'density.svg': barChart('Entries held in the same memory, against lru-cache (higher is better)', bars) },
+  };
+}

@@ -1,0 +1,73 @@
+import { TieredCache } from 'coldpack';
+import { readPhotos } from '../lib/corpus.js';
+import type { Image } from '../lib/images.js';
+import { isolated } from '../lib/isolate.js';
+import { quantile, time } from '../lib/measure.js';
+import { type Report, table, times } from '../lib/report.js';
+
+const [WIDTH, HEIGHT, FRAMES] = [3840, 2160, 8];
+
+/** A mosaic of photos, so that the frame has real detail at every pixel. */
+function frame(photos: Image[], seed: number): Image {
+  const data = new Uint8Array(WIDTH * HEIGHT * 4);
+  for (let y = 0; y < HEIGHT; y++) {
+    for (let x = 0, tile = seed + 5 * (y >> 9); x < WIDTH; tile++) {
+      const photo = photos[tile % photos.length];
+      const start = ((y & 511) % photo.height) * photo.width * 4;
+      data.set(photo.data.subarray(start, start + Math.min(photo.width, WIDTH - x) * 4), (y * WIDTH + x) * 4);
+      x += photo.width;
+    }
+  }
+  return { width: WIDTH, height: HEIGHT, data };
+}
+
+export async function moveFrames(isAsync: boolean): Promise<{ write: number; read: number; stall: number }> {
+  const photos = await readPhotos();
+  const frames = Array.from({ length: FRAMES }, (_, seed) => frame(photos, seed));
+  // The hot tier holds one frame, so each write demotes the one before and each read is cold.
+  const cache = new TieredCache<number, Image>({ maxBytes: '256MiB' });
+  let stall = 0;
+  let last = performance.now();
+  setInterval(() => {
+    stall = Math.max(stall, performance.now() - last);
+    last = performance.now();
+  }, 1).unref();
+  const timed = async (work: () => unknown): Promise<number> => {
+    const ms = await time(work);
+    await new Promise((resolve) => setTimeout(resolve, 2));
+    return ms;
+  };
+
+  const writes: number[] = [];
+  const reads: number[] = [];
+  for (const [key, image] of frames.entries()) {
+    const options = { transfer: true };
+    writes.push(
+      await timed(() =>
+        isAsync ? cache.setAsync(key, image, options).then(() => cache.flush()) : cache.set(key, image, options),
+      ),
+    );
+  }
+  for (let i = 0; i < 2 * FRAMES; i++) {
+    reads.push(
+      await timed(async () => (isAsync ? await cache.fetchLease(i % FRAMES) : cache.lease(i % FRAMES))?.release()),
+    );
+    await cache.flush();
+  }
+  if (cache.stats().coldHits !== 2 * FRAMES) throw new Error('not every read was cold');
+  return { write: quantile(writes.slice(1), 0.5), read: quantile(reads, 0.5), stall };
+}
+
+export async function run(): Promise<Report> {
+  const sync = await isolated(import.meta.url, moveFrames, false);
+  const async = await isolated(import.meta.url, moveFrames, true);
+  return {
+    text: table(
+      ['calls', 'demotion, ms', 'cold read, ms', 'longest stall, ms', 'of a synchronous demotion'],
+      [
+        ['set, lease', sync.write, sync.read, sync.stall, times(sync.stall / sync.write)],
+        ['setAsync, fetchLease', async.write, async.read, async.stall, times(async.stall / sync.write)],
+      ],
+    ),
+  };
+}
