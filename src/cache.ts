@@ -42,7 +42,7 @@ export class TieredCache<K = unknown, V = unknown> {
   readonly #lease: Take<Lease<V>>;
   // Shortcuts for a hot `get`.
   readonly #entries: Entries<K>;
-  readonly #hotKeys: Map<K, number>;
+
   readonly #hot: HotTier<K>;
   readonly #counts: Core<K>['counts'];
   readonly #isPlainLru: boolean;
@@ -62,7 +62,7 @@ export class TieredCache<K = unknown, V = unknown> {
     this.#loading = new Loading(core, this.#reading, this.#writing);
     this.#lease = (held) => leases.create(held);
     this.#entries = store.entries;
-    this.#hotKeys = store.entries.index.map;
+
     this.#hot = store.hot;
     this.#counts = core.counts;
     this.#isPlainLru = store.policy === undefined;
@@ -76,14 +76,12 @@ export class TieredCache<K = unknown, V = unknown> {
 
   /** Returns a key's value, or `undefined`. A cold value is inflated and promoted. It is yours to keep. */
   get(key: K): V | undefined {
-    const slot = this.#hotKeys.get(key);
-    if (slot !== undefined && this.#isPlainLru) {
-      const entries = this.#entries;
-      const held = entries.held[slot];
-      if (
-        held !== undefined &&
-        (entries.expiries === undefined || this.#core.expiry.isWithin(entries.expiries[slot], 0))
-      ) {
+    const entries = this.#entries;
+    const slot = entries.index.findFrequent(key);
+    const held = slot === NONE ? undefined : entries.held[slot];
+    if (held !== undefined && this.#isPlainLru) {
+      const { expiries } = entries;
+      if (expiries === undefined || this.#core.expiry.isWithin(expiries[slot], 0)) {
         this.#counts.hotHits++;
         this.#hot.touch(slot);
         return held.show() as V;
@@ -159,7 +157,7 @@ export class TieredCache<K = unknown, V = unknown> {
     const core = this.#core;
     const { store } = core;
     core.begin();
-    for (const each of key.length > 0 ? (key as K[]) : [...this.#hotKeys.keys()]) {
+    for (const each of key.length > 0 ? (key as K[]) : this.#entries.hotKeys()) {
       store.demote(store.find(each));
       store.settle(NONE, 'inline');
     }

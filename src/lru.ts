@@ -1,4 +1,5 @@
 import { NONE, resized, resizedArray } from '../tiers/columns.js';
+import { KeyIndex } from '../tiers/key-index.js';
 import { createPolicy, isBusy } from '../tiers/policies/create.js';
 import { leastRecent } from '../tiers/policies/custom.js';
 import type { Policy, PolicyName, SlotPolicy } from '../tiers/policies/policy.js';
@@ -48,9 +49,9 @@ const LIMITS: Record<keyof LRULimits, is.Check> = { maxEntries: is.count, maxSiz
  * const recent = new LRU<string, User>({ maxEntries: 1000 });
  */
 export class LRU<K = unknown, V = unknown> {
-  readonly #slots = new Map<K, number>();
+  readonly #index = new KeyIndex<K>();
   readonly #order = new RecencyList();
-  #keys: K[] = [];
+
   #values: V[] = [];
   #sizes = new Float64Array(0);
   readonly #sizeOf: LRUOptions<K, V>['sizeOf'];
@@ -73,8 +74,8 @@ export class LRU<K = unknown, V = unknown> {
     this.#sizeOf = sizeOf;
     this.#policy = createPolicy(policy, {
       order: this.#order,
-      keyAt: (slot) => this.#keys[slot],
-      find: (key) => this.#slots.get(key) ?? NONE,
+      keyAt: (slot) => this.#index.keys[slot],
+      find: (key) => this.#index.findFrequent(key),
       failed: (error) => this.#policyErrors.push(error),
     });
     this.resize({ maxEntries, maxSize });
@@ -87,8 +88,8 @@ export class LRU<K = unknown, V = unknown> {
 
   /** Returns a key's value, or `undefined`, and makes it the most recent. */
   get(key: K): V | undefined {
-    const slot = this.#slots.get(key);
-    if (slot === undefined) {
+    const slot = this.#index.findFrequent(key);
+    if (slot === NONE) {
       this.#misses++;
       return undefined;
     }
@@ -100,27 +101,26 @@ export class LRU<K = unknown, V = unknown> {
 
   /** Like `get`, but leaves recency and the counts alone. */
   peek(key: K): V | undefined {
-    return this.#values[this.#slots.get(key) ?? NONE];
+    return this.#values[this.#index.findFrequent(key)];
   }
 
   /** Whether a key is here. Leaves recency alone. */
   has(key: K): boolean {
-    return this.#slots.has(key);
+    return this.#index.findFrequent(key) !== NONE;
   }
 
   /** Stores a value. Returns `false` if it is larger than `maxSize`: the key's older value is then gone. */
   set(key: K, value: V): boolean {
     if (this.#sizeOf !== undefined || this.#policy !== undefined) return this.#setSized(key, value);
     const order = this.#order;
-    let slot = this.#slots.get(key);
-    if (slot !== undefined) order.touch(slot);
+    let slot = this.#index.findFrequent(key);
+    if (slot !== NONE) order.touch(slot);
     else if (order.size < this.#maxEntries) slot = this.#add(key);
     else {
       // The evicted entry's slot is taken over where it stands.
       slot = order.newer[NONE];
-      this.#slots.delete(this.#keys[slot]);
-      this.#slots.set(key, slot);
-      this.#keys[slot] = key;
+      this.#index.remove(slot);
+      this.#index.add(key, slot, true);
       this.#evictions++;
       order.touch(slot);
     }
@@ -131,8 +131,8 @@ export class LRU<K = unknown, V = unknown> {
   /** Removes a key. Returns whether it was here. */
   delete(key: K): boolean {
     this.#begin();
-    const slot = this.#slots.get(key);
-    if (slot === undefined) return false;
+    const slot = this.#index.findFrequent(key);
+    if (slot === NONE) return false;
     this.#remove(slot);
     this.#settle(NONE);
     return true;
@@ -171,7 +171,7 @@ export class LRU<K = unknown, V = unknown> {
 
   /** The keys, most recent first, in their order at the first step. Any that has left since is skipped. */
   *keys(): IterableIterator<K> {
-    for (const key of this.#order.slots().map((slot) => this.#keys[slot])) if (this.has(key)) yield key;
+    for (const key of this.#order.slots().map((slot) => this.#index.keys[slot])) if (this.has(key)) yield key;
   }
 
   /** The values, in the order of `keys`. */
@@ -199,8 +199,8 @@ export class LRU<K = unknown, V = unknown> {
       this.delete(key);
       return false;
     }
-    let slot = this.#slots.get(key);
-    if (slot === undefined) {
+    let slot = this.#index.findFrequent(key);
+    if (slot === NONE) {
       slot = this.#add(key);
       this.#policy?.added(slot, key);
     } else {
@@ -231,21 +231,21 @@ export class LRU<K = unknown, V = unknown> {
     if (order.size === order.capacity) this.#setCapacity(Math.min(Math.max(8, order.size * 2), this.#maxEntries + 1));
     const slot = order.add();
     try {
-      this.#slots.set(key, slot);
+      this.#index.add(key, slot, true);
     } catch (error) {
       // A Map holds 2^24 keys at most.
       order.remove(slot);
       throw error;
     }
-    this.#keys[slot] = key;
+
     return slot;
   }
 
   #remove(slot: number): void {
     this.#policy?.removed(slot);
-    this.#slots.delete(this.#keys[slot]);
+    this.#index.remove(slot);
     this.#order.remove(slot);
-    this.#keys[slot] = undefined as K;
+
     this.#values[slot] = undefined as V;
     this.#setSize(slot, 0);
     // Fractional sizes leave rounding errors behind.
@@ -266,9 +266,8 @@ export class LRU<K = unknown, V = unknown> {
 
   #shrink(): void {
     this.#order.compact((from, to) => {
-      this.#keys[to] = this.#keys[from];
       this.#values[to] = this.#values[from];
-      this.#slots.set(this.#keys[to], to);
+      this.#index.move(from, to, true);
       if (this.#sizeOf) this.#sizes[to] = this.#sizes[from];
       this.#policy?.move(from, to);
     });
@@ -276,7 +275,7 @@ export class LRU<K = unknown, V = unknown> {
   }
 
   #setCapacity(capacity: number): void {
-    this.#keys = resizedArray(this.#keys, capacity);
+    this.#index.resize(capacity);
     this.#values = resizedArray(this.#values, capacity);
     if (this.#sizeOf) this.#sizes = resized(this.#sizes, capacity);
     this.#policy?.resize(capacity);

@@ -27,7 +27,7 @@ export interface SharedLink {
   /** Undefined if the tier gave no answer. `claim` asks for a stamp even on a miss. */
   read(key: SharedKey, claim: boolean): Promise<SharedEntry | undefined>;
   /**
-   * Queues a write. With a `stamp`, it takes effect only if the key still has that one.
+   * Queues a write of a copy of `blob`. With a `stamp`, it takes effect only if the key still has that one.
    * One that `hasWaited` until the queue was not full is never turned away.
    */
   write(key: SharedKey, blob: Uint8Array, ttl: number, stamp: Uint8Array | undefined, hasWaited: boolean): void;

@@ -99,7 +99,7 @@ export function infoOf<K>(core: Core<K>, key: K): EntryInfo | undefined {
   return {
     tier: held ? 'hot' : 'cold',
     bytes:
-      entries.rowBytes(key, entries.index.map.has(key)) + (held ? held.bytes + HELD_BYTES : 0) + cold.bytesOf(slot),
+      entries.rowBytes(key, entries.index.isInMap(key)) + (held ? held.bytes + HELD_BYTES : 0) + cold.bytesOf(slot),
     decodedBytes: entries.decodedBytes(slot),
     expiresAt: expiresAt === Infinity ? undefined : expiresAt,
   };

@@ -175,7 +175,7 @@ export class Writing<K> {
       arriving();
       if (share && portable) shared?.write(key as SharedKey, portable.bytes, ttl, share.stamp, pace === 'background');
       slot = store.write(key, held, blob, expiresAt);
-      if (blob && !share && !remote) store.codec.discard(blob);
+      if (blob && !remote) store.codec.discard(blob);
       if (slot === NONE) counts.refusals++;
       arrived?.();
       return slot !== NONE;

@@ -8,6 +8,7 @@ import { pixelFilter, usesSimd } from '../tiers/codec/filters/pixels.js';
 import { plainPixels } from '../tiers/codec/filters/pixels-plain.js';
 import { joinSamples, splitSamples } from '../tiers/codec/filters/samples.js';
 import { MAX_WIDTH, STRIP_BYTES } from '../tiers/codec/limits.js';
+import { PRESET_INPUT_BYTES, PresetDeflater } from '../tiers/codec/preset-deflater.js';
 import { platform as node } from '../tiers/platform/node.js';
 import { platform as portable } from '../tiers/platform/portable.js';
 import { collect, noise, photo, ROOT, record, same } from './support/data.js';
@@ -100,6 +101,22 @@ test("node:zlib and fflate read each other's output, and agree on checksums", ()
   }
   expect(portable.crc32(data, 7)).toBe(node.crc32(data, 7));
   expect(portable.crc32(Buffer.from('123456789'), 0)).toBe(0xcbf43926);
+});
+
+test('zlib and fflate read what the preset deflater writes', () => {
+  const pieces = fc.array(fc.tuple(fc.nat(40000), fc.nat(600)), { maxLength: 30 });
+  fc.assert(
+    fc.property(fc.constantFrom(1024, 5000, 32768), fc.constantFrom(1, 7, 255), pieces, (size, mask, ranges) => {
+      const source = noise(41000).map((byte) => byte & mask);
+      const dictionary = source.subarray(0, size);
+      const parts = ranges.map(([at, length]) => source.subarray(at, at + length));
+      const input = Buffer.concat([Buffer.of(200), ...parts, ...parts]).subarray(0, PRESET_INPUT_BYTES);
+      const deflated = new PresetDeflater(dictionary).deflate(input);
+      expect(same(zlib.inflateRawSync(deflated, { dictionary }), input)).toBe(true);
+      expect(same(portable.inflateShort(deflated, input.length, dictionary), input)).toBe(true);
+    }),
+    { seed: 9, numRuns: 1000 },
+  );
 });
 
 test('the cache learns a dictionary, renews it when the data drifts, and keeps each while a blob needs it', () => {

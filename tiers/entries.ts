@@ -1,14 +1,14 @@
 import { resized, resizedArray, type SlotOwner } from './columns.js';
 import type { Held } from './held.js';
-import { KeyIndex } from './key-index.js';
+import { KeyIndex, mapBytesOf } from './key-index.js';
 import { RecencyList } from './recency.js';
 import * as heap from './values/heap.js';
 import { unsliced } from './values/strings.js';
 
 /** Unused slots up to this many belong to the cache's fixed overhead. */
 const BASE_CAPACITY = 16;
-/** Key, held value, two links, bucket, chain and decoded size. */
-const OWN_SLOT_BYTES = 36;
+/** The index, a held value, two links and a decoded size. */
+const OWN_SLOT_BYTES = KeyIndex.SLOT_BYTES + 20;
 /** An object that is used as a key belongs to its owner, who must keep it to look it up. */
 const OBJECT_KEY_BYTES = 64;
 
@@ -21,8 +21,7 @@ export function keyBytes(key: unknown): number {
 /** The table of all entries, hot and cold, in one order of recency. A cold entry is a row, not an object. */
 export class Entries<K> {
   readonly order = new RecencyList();
-  readonly index = new KeyIndex<K>((slot) => this.keys[slot]);
-  keys: K[] = [];
+  readonly index = new KeyIndex<K>();
   /** Defined for hot entries. */
   held: (Held | undefined)[] = [];
   /** Absent until some entry expires. */
@@ -37,6 +36,10 @@ export class Entries<K> {
   attach(owner: SlotOwner, bytes: number): void {
     this.#owners.push(owner);
     this.#slotBytes += bytes;
+  }
+
+  get keys(): K[] {
+    return this.index.keys;
   }
 
   get size(): number {
@@ -55,7 +58,7 @@ export class Entries<K> {
 
   /** An entry's share of `bytes`. */
   rowBytes(key: K, inMap: boolean): number {
-    return keyBytes(key) + this.#slotBytes + (inMap ? heap.MAP_ENTRY_BYTES : 0);
+    return keyBytes(key) + this.#slotBytes + (inMap ? mapBytesOf(key) : 0);
   }
 
   /** Adds a row, as the newest. */
@@ -63,8 +66,7 @@ export class Entries<K> {
     const { capacity, size } = this.order;
     // By an eighth: slots that stay empty are charged too.
     if (size === capacity) this.#resize(capacity + Math.max(BASE_CAPACITY, capacity >> 3));
-    // As in a Map, -0 is kept as 0.
-    const kept = key === 0 ? (0 as K) : unsliced(key);
+    const kept = unsliced(key);
     const slot = this.order.add();
     try {
       this.index.add(kept, slot, hot);
@@ -72,7 +74,7 @@ export class Entries<K> {
       this.order.remove(slot);
       throw error;
     }
-    this.keys[slot] = kept;
+
     this.#keyBytes += keyBytes(kept);
     return slot;
   }
@@ -80,19 +82,14 @@ export class Entries<K> {
   remove(slot: number): void {
     const key = this.keys[slot];
     this.describe(slot, 0, Infinity);
-    this.index.remove(key, slot);
+    this.index.remove(slot);
     this.order.remove(slot);
-    this.keys[slot] = undefined as K;
     this.#keyBytes -= keyBytes(key);
   }
 
   /** Moves an entry's key to the part of the index for its tier. */
   reindex(slot: number): void {
-    const key = this.keys[slot];
-    const hot = this.held[slot] !== undefined;
-    if (this.index.map.has(key) === hot) return;
-    this.index.remove(key, slot);
-    this.index.add(key, slot, hot);
+    this.index.move(slot, slot, this.held[slot] !== undefined);
   }
 
   /** Call before `describe` is given a finite expiry. */
@@ -116,6 +113,15 @@ export class Entries<K> {
     return this.expiries ? this.expiries[slot] : Infinity;
   }
 
+  /** Oldest first. */
+  hotKeys(): K[] {
+    return this.order
+      .slots()
+      .filter((slot) => this.held[slot])
+      .map((slot) => this.keys[slot])
+      .reverse();
+  }
+
   /** Newest first. */
   orderedKeys(): K[] {
     return this.order.slots().map((slot) => this.keys[slot]);
@@ -131,14 +137,11 @@ export class Entries<K> {
   compact(watched: number): number {
     let renumbered = watched;
     this.order.compact((from, to) => {
-      const key = this.keys[from];
-      this.index.remove(key, from);
-      this.keys[to] = key;
       this.held[to] = this.held[from];
-      this.index.add(key, to, this.held[to] !== undefined);
+      this.index.move(from, to, this.held[to] !== undefined);
       this.describe(to, this.decodedBytes(from), this.expiresAt(from));
       this.describe(from, 0, Infinity);
-      this.keys[from] = undefined as K;
+
       this.held[from] = undefined;
       for (const owner of this.#owners) owner.move(from, to);
       if (from === watched) renumbered = to;
@@ -156,7 +159,6 @@ export class Entries<K> {
   }
 
   #resize(capacity: number): void {
-    this.keys = resizedArray(this.keys, capacity);
     this.held = resizedArray(this.held, capacity);
     this.#decodedBytes = resized(this.#decodedBytes, capacity);
     if (this.expiries) this.expiries = resized(this.expiries, capacity);

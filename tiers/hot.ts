@@ -1,11 +1,11 @@
 import { NONE, type SlotOwner } from './columns.js';
 import { type Entries, keyBytes } from './entries.js';
 import { HELD_BYTES, type Held } from './held.js';
+import { mapBytesOf } from './key-index.js';
 import type { Pool } from './pool.js';
-import { MAP_ENTRY_BYTES } from './values/heap.js';
 
 /** A hot entry's row with no optional column. It is fixed, so that a charge is the same going out as coming in. */
-const HOT_ROW_BYTES = 45 + MAP_ENTRY_BYTES;
+const HOT_ROW_BYTES = 49;
 
 /** The decoded values: those of hot entries, and those that leases keep alive. */
 export class HotTier<K> implements SlotOwner {
@@ -30,7 +30,7 @@ export class HotTier<K> implements SlotOwner {
 
   /** What a value takes of the hot tier's share. */
   charge(key: K, bytes: number): number {
-    return bytes + HELD_BYTES + keyBytes(key) + HOT_ROW_BYTES;
+    return bytes + HELD_BYTES + keyBytes(key) + mapBytesOf(key) + HOT_ROW_BYTES;
   }
 
   /** Makes an entry the newest. */

@@ -1,90 +1,129 @@
-import { NONE, resized } from './columns.js';
-import { hashString, mix } from './hash.js';
+import { NONE, resized, resizedArray } from './columns.js';
+import { hashString } from './hash.js';
 import { MAP_ENTRY_BYTES } from './values/heap.js';
 
 /** Longer strings hash faster in a `Map`, which remembers each string's hash. */
 const LONGEST_PACKED = 200;
 
-function isPackable(key: unknown): key is string | number {
-  return typeof key === 'string' ? key.length <= LONGEST_PACKED : Number.isSafeInteger(key);
+function isInt32(key: unknown): key is number {
+  return typeof key === 'number' && (key | 0) === key;
+}
+
+function isPackable(key: unknown): key is string {
+  return typeof key === 'string' && key.length <= LONGEST_PACKED;
+}
+
+/** What a key that is often looked up takes in the `Map`. */
+export function mapBytesOf(key: unknown): number {
+  return isInt32(key) ? 0 : MAP_ENTRY_BYTES;
 }
 
 /**
- * Finds a key's slot. Hot keys are in a `Map`, for speed. Cold keys, which are most of them, are packed into
- * a chained hash table of typed arrays, which takes a tenth of the memory and has no limit of 2^24 entries.
+ * Each slot's key, and each key's slot. A chained hash table in typed arrays has the integers, for which it is
+ * faster than a `Map`, and the strings that are seldom looked up, for which it takes a tenth of the memory.
+ * A `Map` has the rest.
  */
 export class KeyIndex<K> {
-  /** Every hot key, and the cold ones that cannot be packed. */
-  readonly map = new Map<K, number>();
-  readonly #keyAt: (slot: number) => K;
+  /** A key, a chain link and up to two buckets. */
+  static readonly SLOT_BYTES = 20;
+  keys: K[] = [];
+  readonly #map = new Map<K, number>();
   /** Random, so that keys cannot be chosen to collide. */
-  readonly #seed = (Math.random() * 2 ** 32) | 0;
-  #buckets = new Int32Array(1);
+  readonly #seed = (Math.random() * 2 ** 30) | 0;
+  #buckets = new Int32Array(2);
+  #shift = 31;
   #chain = new Int32Array(1);
-  #packed = 0;
+  #packedStrings = 0;
 
-  constructor(keyAt: (slot: number) => K) {
-    this.#keyAt = keyAt;
+  get mapBytes(): number {
+    return this.#map.size * MAP_ENTRY_BYTES;
   }
 
-  /** What the `Map` takes. The table is two columns. */
-  get mapBytes(): number {
-    return this.map.size * MAP_ENTRY_BYTES;
+  isInMap(key: K): boolean {
+    return this.#map.has(key);
+  }
+
+  /** Like `find`, but may miss a key that was added as not `frequent`. */
+  findFrequent(key: K): number {
+    return isInt32(key) ? this.#search(key, key) : (this.#map.get(key) ?? NONE);
   }
 
   find(key: K): number {
-    return this.map.get(key) ?? this.#findPacked(key);
+    const slot = this.findFrequent(key);
+    if (slot !== NONE || this.#packedStrings === 0 || !isPackable(key)) return slot;
+    return this.#search(key, hashString(key, this.#seed));
   }
 
-  add(key: K, slot: number, hot: boolean): void {
-    if (hot || !isPackable(key)) this.map.set(key, slot);
+  add(key: K, slot: number, frequent: boolean): void {
+    if (isInt32(key)) this.#link(key, slot);
+    else if (frequent || !isPackable(key)) this.#map.set(key, slot);
     else {
-      this.#link(key, slot);
-      this.#packed++;
+      this.#link(hashString(key, this.#seed), slot);
+      this.#packedStrings++;
     }
+    // As in a Map, -0 is kept as 0.
+    this.keys[slot] = key === 0 ? (0 as K) : key;
   }
 
-  remove(key: K, slot: number): void {
-    if (this.map.delete(key)) return;
-    const bucket = this.#bucketOf(key as string | number);
-    let before = this.#buckets[bucket];
-    if (before === slot) this.#buckets[bucket] = this.#chain[slot];
-    else {
-      while (this.#chain[before] !== slot) before = this.#chain[before];
-      this.#chain[before] = this.#chain[slot];
+  remove(slot: number): void {
+    const key = this.keys[slot];
+    if (isInt32(key)) this.#unlink(key, slot);
+    else if (!this.#map.delete(key)) {
+      this.#unlink(hashString(key as string, this.#seed), slot);
+      this.#packedStrings--;
     }
-    this.#packed--;
+    this.keys[slot] = undefined as K;
+  }
+
+  /** Gives a key another slot, or the same one with another `frequent`. */
+  move(from: number, to: number, frequent: boolean): void {
+    const key = this.keys[from];
+    if (from === to && (!isPackable(key) || this.#map.has(key) === frequent)) return;
+    this.remove(from);
+    this.add(key, to, frequent);
   }
 
   resize(capacity: number): void {
-    const buckets = this.#buckets;
-    const chain = this.#chain;
+    const [buckets, chain] = [this.#buckets, this.#chain];
+    const shift = Math.clz32(Math.max(2, capacity) - 1);
     const newChain = resized(chain, capacity);
-    // Rehashing reads every key, so the buckets follow the capacity only loosely.
-    const rehash = capacity > buckets.length * 1.5 || capacity < buckets.length;
-    if (rehash) this.#buckets = new Int32Array(capacity + 1);
+    this.keys = resizedArray(this.keys, capacity);
+    if (shift !== this.#shift) this.#buckets = new Int32Array(2 ** (32 - shift));
     this.#chain = newChain;
-    if (!rehash) return;
+    if (shift === this.#shift) return;
+    this.#shift = shift;
     for (const first of buckets) {
-      for (let slot = first; slot !== NONE; slot = chain[slot]) this.#link(this.#keyAt(slot) as string | number, slot);
+      for (let slot = first; slot !== NONE; slot = chain[slot]) {
+        const key = this.keys[slot];
+        this.#link(isInt32(key) ? key : hashString(key as string, this.#seed), slot);
+      }
     }
   }
 
-  #findPacked(key: K): number {
-    if (this.#packed === 0 || !isPackable(key)) return NONE;
-    let slot = this.#buckets[this.#bucketOf(key)];
-    while (slot !== NONE && this.#keyAt(slot) !== key) slot = this.#chain[slot];
+  #bucketOf(hash: number): number {
+    return Math.imul(hash ^ this.#seed, 0x9e3779b1) >>> this.#shift;
+  }
+
+  #search(key: K, hash: number): number {
+    let slot = this.#buckets[this.#bucketOf(hash)];
+    while (slot !== NONE && this.keys[slot] !== key) slot = this.#chain[slot];
     return slot;
   }
 
-  #link(key: string | number, slot: number): void {
-    const bucket = this.#bucketOf(key);
+  #link(hash: number, slot: number): void {
+    const bucket = this.#bucketOf(hash);
     this.#chain[slot] = this.#buckets[bucket];
     this.#buckets[bucket] = slot;
   }
 
-  #bucketOf(key: string | number): number {
-    const hash = typeof key === 'string' ? hashString(key, this.#seed) : mix(mix(key ^ this.#seed) ^ (key / 2 ** 32));
-    return (hash >>> 1) % this.#buckets.length;
+  #unlink(hash: number, slot: number): void {
+    const chain = this.#chain;
+    const bucket = this.#bucketOf(hash);
+    let before = this.#buckets[bucket];
+    if (before === slot) this.#buckets[bucket] = chain[slot];
+    else {
+      while (chain[before] !== slot) before = chain[before];
+      chain[before] = chain[slot];
+    }
   }
 }

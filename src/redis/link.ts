@@ -77,7 +77,10 @@ export class RedisLink implements SharedLink {
     if (this.#isClosed) return;
     const fits = blob.length <= this.#settings.maxBlobBytes;
     if (!fits) this.#listener.failed(this.#tooLarge(blob.length), key);
-    this.#outbox.add({ key, blob: fits ? blob : undefined, expiresAt: performance.now() + ttl, stamp }, hasWaited);
+    this.#outbox.add(
+      { key, blob: fits ? new Uint8Array(blob) : undefined, expiresAt: performance.now() + ttl, stamp },
+      hasWaited,
+    );
   }
 
   delete(key: SharedKey): void {

@@ -1,6 +1,6 @@
 // The layout of a blob, as docs/format.md specifies it.
 import { platform } from '#platform';
-import { damaged, joinInto, Reader, readUint32, totalLength, varint, writeUint32 } from './bytes.js';
+import { damaged, Reader, readUint32, varint, writeUint32 } from './bytes.js';
 import { type Filter, NO_FILTER, stripLength, unitOf } from './filters/filter.js';
 import { MAX_DECODED_BYTES, MAX_EXPANSION, MAX_WIDTH, SECTION_BYTES, SHORT_BYTES, STRIP_BYTES } from './limits.js';
 
@@ -41,16 +41,41 @@ export interface LongBlob {
   sections: Section[];
 }
 
-function seal(parts: ArrayLike<number>[], seed: number): Uint8Array {
-  const length = totalLength(parts);
-  const blob = joinInto(platform.temporary(length + 4), parts);
-  writeUint32(blob, length, platform.crc32(blob.subarray(0, length), seed));
-  return blob;
+class Writer {
+  readonly #bytes: Uint8Array;
+  #length = 0;
+  #checked = 0;
+  #checksum: number;
+
+  constructor(capacity: number, seed: number) {
+    this.#bytes = platform.temporary(capacity);
+    this.#checksum = seed;
+  }
+
+  write(bytes: ArrayLike<number>): void {
+    this.#bytes.set(bytes, this.#length);
+    this.#length += bytes.length;
+    if (bytes.length > SHORT_BYTES) this.#check();
+  }
+
+  seal(): Uint8Array {
+    this.#check();
+    writeUint32(this.#bytes, this.#length, this.#checksum);
+    return this.#bytes.subarray(0, this.#length + 4);
+  }
+
+  #check(): void {
+    this.#checksum = platform.crc32(this.#bytes.subarray(this.#checked, this.#length), this.#checksum);
+    this.#checked = this.#length;
+  }
 }
 
 /** `seed` is the checksum of the dictionary, if one was used: the blob then fails its check with any other. */
 export function writeShort({ method, length, payload }: ShortBlob, seed: number): Uint8Array {
-  return seal([[(VERSION << 4) | method], varint(length), payload], seed);
+  const writer = new Writer(payload.length + 8, seed);
+  writer.write([(VERSION << 4) | method, ...varint(length)]);
+  writer.write(payload);
+  return writer.seal();
 }
 
 function writeFilter(filter: Filter): number[] {
@@ -58,16 +83,26 @@ function writeFilter(filter: Filter): number[] {
   return filter.kind === 'samples' ? [2, filter.size, ...varint(filter.near), ...varint(filter.far)] : [0];
 }
 
-export function writeLong({ compressor, sections }: LongBlob): Uint8Array {
-  const name = Array.from(compressor, (character) => character.charCodeAt(0));
-  const parts: ArrayLike<number>[] = [[(VERSION << 4) | LONG, name.length], name, varint(sections.length)];
-  for (const { length, filter, strips } of sections) {
-    parts.push(varint(length), writeFilter(filter));
-    for (const { method, filtered, payload } of strips) {
-      parts.push([method | (filtered ? FILTERED : 0)], varint(payload.length), payload);
-    }
+/** Writes a long blob strip by strip, so that each can be freed at once and no step takes long. */
+export class LongWriter extends Writer {
+  constructor(compressor: string, sections: Omit<Section, 'strips'>[]) {
+    // Room for every strip stored as it is. What goes unused is never touched, and so never resident.
+    super(
+      sections.reduce((sum, { length }) => sum + length + (length >> 12) + 32, 48),
+      0,
+    );
+    const name = Array.from(compressor, (character) => character.charCodeAt(0));
+    this.write([(VERSION << 4) | LONG, name.length, ...name, ...varint(sections.length)]);
   }
-  return seal(parts, 0);
+
+  startSection({ length, filter }: Omit<Section, 'strips'>): void {
+    this.write([...varint(length), ...writeFilter(filter)]);
+  }
+
+  addStrip({ method, filtered, payload }: Strip): void {
+    this.write([method | (filtered ? FILTERED : 0), ...varint(payload.length)]);
+    this.write(payload);
+  }
 }
 
 function readFilter(reader: Reader): Filter {

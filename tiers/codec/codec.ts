@@ -30,10 +30,10 @@ interface Source {
   filter: Filter;
 }
 
-/** Waits for all, even after a failure, so that no thread still uses a buffer that the caller goes on to free. */
-async function allDone<T>(jobs: Promise<T>[]): Promise<T[]> {
-  await Promise.allSettled(jobs);
-  return Promise.all(jobs);
+function checkIntact(sources: Source[]): void {
+  if (sources.some(({ bytes, length }) => bytes.length !== length)) {
+    throw new TypeError('value has a buffer that was detached or resized while it was being compressed');
+  }
 }
 
 function isShort({ structure, binaries }: Flat): boolean {
@@ -86,10 +86,13 @@ export class Codec {
       const flat = flatten(value, this.#classes);
       if (isShort(flat)) return this.#encodeShort(flat.structure, learner);
       const sources = sourcesOf(flat);
-      const strips = sources.map(({ bytes, filter }) =>
-        Array.from(stripsOf(bytes, filter), (strip) => this.#strips.encode(strip, filter)),
-      );
-      return this.#assemble(sources, strips);
+      const writer = new layout.LongWriter(this.#compressorName, sources);
+      for (const source of sources) {
+        writer.startSection(source);
+        for (const strip of stripsOf(source.bytes, source.filter))
+          this.#add(writer, this.#strips.encode(strip, source.filter));
+      }
+      return this.#seal(writer, sources);
     });
   }
 
@@ -98,12 +101,22 @@ export class Codec {
     const flat = this.#guarded(() => flatten(value, this.#classes));
     if (isShort(flat)) return this.#encodeShort(flat.structure, undefined);
     const sources = sourcesOf(flat);
-    const strips = await allDone(
-      sources.map(({ bytes, filter }) =>
-        allDone(Array.from(stripsOf(bytes, filter), (strip) => this.#strips.encodeAsync(strip, filter))),
-      ),
+    const writer = new layout.LongWriter(this.#compressorName, sources);
+    const jobs = sources.map(({ bytes, filter }) =>
+      Array.from(stripsOf(bytes, filter), (strip) => this.#strips.encodeAsync(strip, filter)),
     );
-    const blob = this.#assemble(sources, strips);
+    const done = Promise.allSettled(jobs.flat());
+    try {
+      for (const [i, source] of sources.entries()) {
+        writer.startSection(source);
+        for (const job of jobs[i]) this.#add(writer, await job);
+      }
+    } catch (error) {
+      await done;
+      checkIntact(sources);
+      throw error;
+    }
+    const blob = this.#seal(writer, sources);
     this.encodeMs += performance.now() - start;
     return blob;
   }
@@ -138,7 +151,9 @@ export class Codec {
     const targets = this.#inflate(parts, allocate, (strip, filter, target) => {
       jobs.push(() => this.#strips.decodeAsync(strip, filter, target));
     });
-    await allDone(jobs.map((job) => job()));
+    // All of them, even after a failure: none may still be at work when the caller goes on.
+    for (const result of await Promise.allSettled(jobs.map((job) => job())))
+      if (result.status === 'rejected') throw result.reason;
     const value = this.#guarded(() => this.#rebuild(targets, allocate));
     this.decodeMs += performance.now() - start;
     return value;
@@ -167,16 +182,15 @@ export class Codec {
   #encodeShort(structure: Uint8Array, learner: Learner | undefined): Blob {
     const { length } = structure;
     // Deflate cannot shorten so few bytes by enough to repay the call.
-    if (length > 16) {
-      const dictionary = learner?.current;
-      const payload = platform.deflateShort(structure, dictionary?.bytes);
-      learner?.observe(structure, Math.min(length, payload.length));
-      if (payload.length < length) {
-        const method = dictionary ? layout.PRESET : layout.DEFLATED;
-        return { bytes: layout.writeShort({ method, length, payload }, dictionary?.checksum ?? 0), dictionary };
-      }
-    }
-    return { bytes: layout.writeShort({ method: layout.STORED, length, payload: structure }, 0) };
+    if (length <= 16) return { bytes: layout.writeShort({ method: layout.STORED, length, payload: structure }, 0) };
+    const deflated = learner ? learner.deflate(structure) : platform.deflateShort(structure, undefined);
+    const pays = deflated.length < length;
+    const dictionary = pays ? learner?.current : undefined;
+    const method = dictionary ? layout.PRESET : pays ? layout.DEFLATED : layout.STORED;
+    const payload = pays ? deflated : structure;
+    const bytes = layout.writeShort({ method, length, payload }, dictionary?.checksum ?? 0);
+    learner?.observe(structure, payload.length);
+    return { bytes, dictionary };
   }
 
   #decodeShort(
@@ -190,15 +204,15 @@ export class Codec {
     return rebuild(structure, [], this.#classes, allocate);
   }
 
-  #assemble(sources: Source[], strips: layout.Strip[][]): Blob {
-    if (sources.some(({ bytes, length }) => bytes.length !== length)) {
-      throw new TypeError('value has a buffer that was detached or resized while it was being compressed');
-    }
-    const sections = sources.map(({ length, filter }, i) => ({ length, filter, strips: strips[i] }));
-    const bytes = layout.writeLong({ compressor: this.#compressorName, sections });
-    for (const strip of strips.flat()) this.#strips.release(strip);
+  #add(writer: layout.LongWriter, strip: layout.Strip): void {
+    writer.addStrip(strip);
+    this.#strips.release(strip);
+  }
+
+  #seal(writer: layout.LongWriter, sources: Source[]): Blob {
+    checkIntact(sources);
     this.#discard(sources[0].bytes.buffer);
-    return { bytes };
+    return { bytes: writer.seal() };
   }
 
   /** Allocates each section, and gives `inflate` every strip with its place there. */

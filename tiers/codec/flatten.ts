@@ -106,8 +106,11 @@ class Flattener {
     let shape = this.#shapes;
     for (const key of keys) {
       shape.next ??= new Map();
-      const next = shape.next.get(key) ?? {};
-      shape.next.set(key, next);
+      let next = shape.next.get(key);
+      if (!next) {
+        next = {};
+        shape.next.set(key, next);
+      }
       shape = next;
     }
     return shape;

@@ -11,6 +11,13 @@ import * as tag from './tags.js';
 /** Gives `length` bytes at the start of a buffer. The caller overwrites all of them. */
 export type Allocate = (length: number) => Uint8Array;
 
+interface Shape {
+  keys: string[];
+  /** Whether assigning a key could run an inherited setter, such as __proto__, or fail on a frozen prototype. */
+  inherits: boolean;
+  bytes: number;
+}
+
 const UNFINISHED = Symbol('unfinished');
 const LONGEST_ARRAY = 2 ** 32 - 1;
 
@@ -42,7 +49,7 @@ class Rebuilder {
   hasSlices = false;
   readonly binaries: Binary[] = [];
   readonly #objects: unknown[] = [];
-  readonly #shapes: string[][] = [];
+  readonly #shapes: Shape[] = [];
   readonly #small: Reader;
   readonly #large: Iterator<Uint8Array, undefined>;
   readonly #classes: Classes;
@@ -62,7 +69,7 @@ class Rebuilder {
   visit(node: Tree, depth: number): unknown {
     if (typeof node === 'string') {
       if (node.length >= heap.SHORTEST_SLICE) this.hasSlices = true;
-      if (node.length > 1) this.heapBytes += node.length < heap.SHORTEST_SLICE ? heap.stringBytes(node) : 32;
+      if (node.length > 1) this.heapBytes += node.length > 8 ? 32 : 24;
     } else if (typeof node === 'number') this.heapBytes += heap.numberBytes(node);
     if (typeof node !== 'object' || node === null) return node;
     if (depth > MAX_DEPTH) throw damaged(`its structure is nested more than ${MAX_DEPTH} deep`);
@@ -142,22 +149,23 @@ class Rebuilder {
     const size = count((node.length - start) / 2);
     const keys = node.slice(start, start + size).map((key) => this.#text(key));
     for (const key of keys) this.heapBytes += heap.propertyNameBytes(key, size > 64);
-    if (node[0] === tag.OBJECT) this.#shapes.push(keys);
-    else this.heapBytes += heap.dictionaryBytes(size) - heap.grownBytes(size);
     if (Array.isArray(object) && keys.includes('length')) throw damaged('an array has two lengths');
-    return this.#fill(object, keys, node, start + size, depth);
+    const isPlain = node[0] === tag.OBJECT;
+    const bytes = isPlain && !heap.hasIndexKeys(keys[0]) ? heap.grownBytes(size) : heap.dictionaryBytes(size);
+    const shape = { keys, inherits: keys.some((key) => key in object), bytes };
+    if (isPlain) this.#shapes.push(shape);
+    return this.#fill(object, shape, node, start + size, depth);
   }
 
-  #fill(object: object, keys: string[] | undefined, node: Tree[], start: number, depth: number): object {
-    if (keys?.length !== node.length - start) throw damaged('an object does not match its shape');
-    this.#add(object, heap.hasIndexKeys(keys[0]) ? heap.dictionaryBytes(keys.length) : heap.grownBytes(keys.length));
+  #fill(object: object, shape: Shape | undefined, node: Tree[], start: number, depth: number): object {
+    if (shape?.keys.length !== node.length - start) throw damaged('an object does not match its shape');
+    const { keys, inherits, bytes } = shape;
+    this.#add(object, bytes);
     for (let i = 0; i < keys.length; i++) {
-      const key = keys[i];
       const value = this.visit(node[start + i], depth);
-      // Assigning would run an inherited setter, such as __proto__, or fail on a frozen prototype.
-      if (key in object)
-        Object.defineProperty(object, key, { value, writable: true, enumerable: true, configurable: true });
-      else (object as Record<string, unknown>)[key] = value;
+      if (inherits)
+        Object.defineProperty(object, keys[i], { value, writable: true, enumerable: true, configurable: true });
+      else (object as Record<string, unknown>)[keys[i]] = value;
     }
     return object;
   }

@@ -14,6 +14,8 @@ const FEW_REPEATS = 0.2;
 
 /** Shared by every cache on this thread, as the thread pool is. */
 const threads = new Turnstile(platform.threads);
+/** One more strip is filtered and ready, so that a thread that comes free does not wait for that. */
+const underWay = new Turnstile(platform.threads + 1);
 
 function middle(strip: Uint8Array, unit: number, bytes: number): Uint8Array {
   const units = strip.length / unit;
@@ -40,14 +42,15 @@ export class StripCodec {
   }
 
   encodeAsync(strip: Uint8Array, filter: Filter): Promise<Strip> {
-    return threads.run(async () => {
-      if (!this.#compressor.compressAsync) return this.encode(strip, filter);
+    return underWay.run(async () => {
+      const compress = this.#compressor.compressAsync?.bind(this.#compressor);
+      if (!compress) return this.encode(strip, filter);
       const content = this.#classify(strip, filter);
       if (!content) return { method: STORED, filtered: false, payload: strip };
       // Copy: the next strip reuses the filter's scratch, and the value's owner could detach the original.
       const input = platform.temporary(strip.length);
       input.set(content === 'residuals' ? applyFilter(strip, filter) : strip);
-      const compressed = await this.#compressor.compressAsync(input, content);
+      const compressed = await threads.run(() => compress(input, content));
       const encoded = this.#toStrip(strip, content, compressed);
       this.#discard(input.buffer);
       return encoded;
@@ -61,10 +64,11 @@ export class StripCodec {
   }
 
   decodeAsync(strip: Strip, filter: Filter, target: Uint8Array): Promise<void> {
-    return threads.run(async () => {
+    return underWay.run(async () => {
       const compressor = this.#readerOf(strip);
-      if (!compressor?.decompressAsync) return this.decode(strip, filter, target);
-      const bytes = await compressor.decompressAsync(strip.payload, target.length).catch(rethrowAsDamaged);
+      const decompress = compressor?.decompressAsync?.bind(compressor);
+      if (!decompress) return this.decode(strip, filter, target);
+      const bytes = await threads.run(() => decompress(strip.payload, target.length)).catch(rethrowAsDamaged);
       this.#restore(bytes, strip, filter, target);
     });
   }

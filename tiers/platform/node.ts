@@ -1,6 +1,7 @@
 import { totalmem } from 'node:os';
 import { inspect, promisify } from 'node:util';
 import zlib, { type ZlibOptions } from 'node:zlib';
+import { inflateSync } from 'fflate';
 import type { Content } from '../codec/compressor.js';
 import { crc32 } from './crc32.js';
 import type { Platform } from './platform.js';
@@ -33,7 +34,11 @@ export const platform: Platform = {
     decompressAsync: (bytes, length) => inflateRaw(bytes, inflating(length)),
   },
   deflateShort: (bytes, dictionary) => zlib.deflateRawSync(bytes, { chunkSize: bytes.length + 64, dictionary }),
-  inflateShort: (bytes, length, dictionary) => zlib.inflateRawSync(bytes, inflating(length, dictionary)),
+  inflateShort(bytes: Uint8Array, length: number, dictionary: Uint8Array | undefined): Uint8Array {
+    // For so little, setting zlib up takes longer than fflate takes for the whole job.
+    if (bytes.length <= 512) return inflateSync(bytes, { out: Buffer.allocUnsafe(length + 1), dictionary });
+    return zlib.inflateRawSync(bytes, inflating(length, dictionary));
+  },
   crc32: (bytes, seed) => (bytes.length > 64 && zlib.crc32 ? zlib.crc32(bytes, seed) : crc32(bytes, seed)),
   temporary: (length) => Buffer.allocUnsafe(length),
 

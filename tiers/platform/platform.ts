@@ -5,6 +5,7 @@ export interface Platform {
   readonly deflate: Compressor;
   /** Deflates the few bytes of a short blob. */
   deflateShort(bytes: Uint8Array, dictionary: Uint8Array | undefined): Uint8Array;
+  /** Gives more than `length` bytes, or throws, if the input holds more. */
   inflateShort(bytes: Uint8Array, length: number, dictionary: Uint8Array | undefined): Uint8Array;
   /** CRC-32, continued from `seed`. */
   crc32(bytes: Uint8Array, seed: number): number;
