@@ -1,8 +1,8 @@
 import { Codec } from '../tiers/codec/codec.js';
 import { NONE } from '../tiers/columns.js';
-import { discarder } from '../tiers/detach.js';
 import type { Held } from '../tiers/held.js';
 import { type Pace, type RemovalReason, Store } from '../tiers/store.js';
+import { discarder } from '../tiers/temporaries.js';
 import { parseByteSize } from './byte-size.js';
 import { wrong } from './check.js';
 import { Expiry } from './expiry.js';

@@ -47,6 +47,13 @@ export class Budget<K> {
     return this.total > this.limits.maxBytes;
   }
 
+  /** Whether there is too little left for the allocator's holes, which are real memory too. */
+  get isTight(): boolean {
+    const { maxBytes } = this.limits;
+    const holes = Math.min(this.#pool.holeBytes, this.#hot.largeBytes, maxBytes / 8);
+    return this.total + holes > maxBytes;
+  }
+
   /** With the whole budget as its share, the hot tier makes room by evicting: a blob would have nowhere to go. */
   get isHotOver(): boolean {
     const { maxBytes, hotRatio } = this.limits;

@@ -30,10 +30,3 @@ export function move(buffer: ArrayBuffer): ArrayBuffer | undefined {
   } catch {}
   return undefined;
 }
-
-/** What to do with a buffer that nobody needs any more. */
-export type Discard = (buffer: ArrayBufferLike) => void;
-
-export function discarder(detach: boolean): Discard {
-  return detach ? free : () => {};
-}

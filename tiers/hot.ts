@@ -7,11 +7,15 @@ import type { Pool } from './pool.js';
 /** A hot entry's row with no optional column. It is fixed, so that a charge is the same going out as coming in. */
 const HOT_ROW_BYTES = 49;
 
+/** Buffers of this size, when freed, leave holes that other allocations do not fill. */
+const LARGE_BYTES = 256 * 1024;
+
 /** The decoded values: those of hot entries, and those that leases keep alive. */
 export class HotTier<K> implements SlotOwner {
   count = 0;
-  /** The values of hot entries. */
+  /** The values of hot entries, and of those the large ones. */
   valueBytes = 0;
+  largeBytes = 0;
   /** The values with a lease, and of those the ones that are no longer hot. */
   leasedBytes = 0;
   looseBytes = 0;
@@ -95,6 +99,7 @@ export class HotTier<K> implements SlotOwner {
     const charge = sign * this.charge(this.#entries.keys[slot], held.bytes);
     this.count += sign;
     this.valueBytes += sign * (held.bytes + HELD_BYTES);
+    if (held.bytes >= LARGE_BYTES) this.largeBytes += sign * held.bytes;
     this.chargedBytes += charge;
     if (held.place === 'queued') this.queuedBytes += charge;
     if (held.leases > 0) this.looseBytes -= sign * held.bytes;

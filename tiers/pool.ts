@@ -1,5 +1,6 @@
-import { type Discard, discarder, move } from './detach.js';
+import { move } from './detach.js';
 import { lend, mayRelease, withhold } from './ownership.js';
+import { type Discard, discarder } from './temporaries.js';
 
 /** Bounds the search for a fit. */
 const MAX_BUFFERS = 256;
@@ -7,6 +8,9 @@ const MAX_BUFFERS = 256;
 const MAX_MISSES = 24;
 /** After this many buffers come in with no request between, nobody is taken to want them. */
 const MAX_UNASKED = 8;
+
+/** How many of the latest freed buffers are taken to have left holes. */
+const HOLES = 20;
 
 interface Idle {
   buffer: ArrayBuffer;
@@ -22,6 +26,12 @@ export class Pool {
   reused = 0;
   allocated = 0;
   maxBytes: number;
+  /**
+   * An estimate of the freed memory that the process still has. When buffers of varying size are freed rather
+   * than reused, malloc cannot refill their holes exactly, and cannot give them back to the system either.
+   */
+  holeBytes = 0;
+  #lastFreed = 0;
   /** Oldest first. */
   readonly #idle: Idle[] = [];
   readonly #detaches: boolean;
@@ -50,6 +60,7 @@ export class Pool {
       const [{ buffer, size }] = this.#idle.splice(fit, 1);
       this.bytes -= size;
       this.reused++;
+      this.holeBytes -= this.holeBytes / HOLES;
       view = new Uint8Array(buffer).fill(0, zeroed ? 0 : length).subarray(0, length);
     }
     lend(view);
@@ -91,6 +102,8 @@ export class Pool {
   dropOldest(): void {
     const { buffer, size } = this.#idle.shift() as Idle;
     this.bytes -= size;
+    this.holeBytes += (size === this.#lastFreed ? 0 : size) - this.holeBytes / HOLES;
+    this.#lastFreed = size;
     this.#discard(buffer);
   }
 

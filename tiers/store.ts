@@ -3,7 +3,6 @@ import { type Blob, type Codec, INLINE_BYTES } from './codec/codec.js';
 import { ColdTier } from './cold/cold.js';
 import { NONE } from './columns.js';
 import { Demotions } from './demotions.js';
-import { discarder } from './detach.js';
 import { Entries } from './entries.js';
 import { Held } from './held.js';
 import { HotTier } from './hot.js';
@@ -11,6 +10,7 @@ import { createPolicy, isBusy } from './policies/create.js';
 import { leastRecent } from './policies/custom.js';
 import type { Policy, PolicyName, SlotPolicy } from './policies/policy.js';
 import { Pool } from './pool.js';
+import { discarder } from './temporaries.js';
 
 /** Why an entry left the cache. A demotion is no removal. */
 export type RemovalReason = 'evicted' | 'expired' | 'deleted' | 'replaced' | 'cleared';
@@ -202,12 +202,12 @@ export class Store<K> {
 
     for (;;) {
       if (entries.isSparse) spared = this.#shrink(spared);
-      if (!budget.isOver) return;
+      if (!budget.isTight) return;
       if (budget.poolHasSurplus) this.pool.dropOldest();
       else if (entries.size > (spared === NONE ? 0 : 1)) this.#evict(spared);
       else break;
     }
-    this.#shed();
+    if (budget.isOver) this.#shed();
     if (budget.isOver && entries.size > 0) this.remove(entries.order.newest, 'evicted');
     if (budget.isOver) this.pool.trim(0);
   }

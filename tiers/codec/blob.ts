@@ -1,5 +1,6 @@
 // The layout of a blob, as docs/format.md specifies it.
 import { platform } from '#platform';
+import { temporary } from '../temporaries.js';
 import { damaged, Reader, readUint32, varint, writeUint32 } from './bytes.js';
 import { type Filter, NO_FILTER, stripLength, unitOf } from './filters/filter.js';
 import { MAX_DECODED_BYTES, MAX_EXPANSION, MAX_WIDTH, SECTION_BYTES, SHORT_BYTES, STRIP_BYTES } from './limits.js';
@@ -48,7 +49,7 @@ class Writer {
   #checksum: number;
 
   constructor(capacity: number, seed: number) {
-    this.#bytes = platform.temporary(capacity);
+    this.#bytes = temporary(capacity);
     this.#checksum = seed;
   }
 

@@ -1,5 +1,5 @@
 import { platform } from '#platform';
-import type { Discard } from '../detach.js';
+import { type Discard, temporary } from '../temporaries.js';
 import { type ClassCodec, Classes } from '../values/classes.js';
 import { measure, type Sized } from '../values/measure.js';
 import * as layout from './blob.js';
@@ -222,7 +222,7 @@ export class Codec {
     inflate: (strip: layout.Strip, filter: Filter, target: Uint8Array) => void,
   ): Uint8Array[] {
     return sections.map(({ length, filter, strips }, index) => {
-      const whole = index === 0 ? platform.temporary(length) : allocate(length);
+      const whole = index === 0 ? temporary(length) : allocate(length);
       let i = 0;
       for (const target of stripsOf(whole, filter)) inflate(strips[i++], filter, target);
       return whole;

@@ -1,5 +1,5 @@
 import { platform } from '#platform';
-import type { Discard } from '../detach.js';
+import { type Discard, temporary } from '../temporaries.js';
 import { Turnstile } from '../turnstile.js';
 import { DEFLATED, NAMED, STORED, type Strip } from './blob.js';
 import { damaged, orDamaged, rethrowAsDamaged } from './bytes.js';
@@ -48,7 +48,7 @@ export class StripCodec {
       const content = this.#classify(strip, filter);
       if (!content) return { method: STORED, filtered: false, payload: strip };
       // Copy: the next strip reuses the filter's scratch, and the value's owner could detach the original.
-      const input = platform.temporary(strip.length);
+      const input = temporary(strip.length);
       input.set(content === 'residuals' ? applyFilter(strip, filter) : strip);
       const compressed = await threads.run(() => compress(input, content));
       const encoded = this.#toStrip(strip, content, compressed);

@@ -2,7 +2,7 @@ import { readUint32, sameBytes } from '../codec/bytes.js';
 import type { Blob } from '../codec/codec.js';
 import type { Learner } from '../codec/dictionary.js';
 import { NONE, resized, type SlotOwner } from '../columns.js';
-import type { Discard } from '../detach.js';
+import { type Discard, dropScratch } from '../temporaries.js';
 import { MAP_ENTRY_BYTES } from '../values/heap.js';
 import { Dictionaries } from './dictionaries.js';
 import { Pages } from './pages.js';
@@ -96,6 +96,7 @@ export class ColdTier implements SlotOwner {
   /** Gives back all that no stored blob needs. */
   shed(): void {
     this.#pages.dropSpare();
+    dropScratch(this.#discard);
     this.#dictionaries.learner.forget();
   }
 

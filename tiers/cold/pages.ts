@@ -1,6 +1,5 @@
-import { platform } from '#platform';
 import { readUint32, writeUint32 } from '../codec/bytes.js';
-import type { Discard } from '../detach.js';
+import { type Discard, temporary } from '../temporaries.js';
 import { Shelf } from './shelf.js';
 
 /** Each block starts with a link to the one before it (or to its slot, for the first) and to the one after. */
@@ -105,7 +104,7 @@ export class Pages {
 
   /** Copies a blob out, into a temporary. */
   read(first: number, length: number): Uint8Array {
-    const blob = platform.temporary(length);
+    const blob = temporary(length);
     for (let at = 0, address = first; at < length; address = this.#link(address, NEXT)) {
       const shelf = this.#shelves[address & END];
       const block = address >>> SHELF_BITS;

@@ -1,8 +1,10 @@
-import type { Discard } from '../detach.js';
+import type { Discard } from '../temporaries.js';
 import { BUFFER_BYTES, VIEW_BYTES } from '../values/heap.js';
 
 const MIN_PAGE_BYTES = 512;
+/** Pages grow to whichever is more. Few large pages split the allocator's free space less than many small ones. */
 const MAX_PAGE_BYTES = 256 * 1024;
+const MAX_PAGE_BLOCKS = 128;
 /** Pages double in size after every 2^4 of them, so a last page that is part full wastes a sixteenth at most. */
 const OCTAVE_BITS = 4;
 const PAGE_OVERHEAD = BUFFER_BYTES + VIEW_BYTES;
@@ -25,7 +27,7 @@ export class Shelf {
   constructor(blockBytes: number) {
     this.blockBytes = blockBytes;
     this.#minShift = shiftFor(MIN_PAGE_BYTES, blockBytes);
-    this.#maxShift = shiftFor(MAX_PAGE_BYTES, blockBytes);
+    this.#maxShift = Math.max(shiftFor(MAX_PAGE_BYTES, blockBytes), Math.log2(MAX_PAGE_BLOCKS));
   }
 
   get bytes(): number {
