@@ -3,7 +3,7 @@ import { TieredCache } from 'coldpack';
 import { describe, expect, test, vi } from 'vitest';
 import { platform } from '../tiers/platform/node.js';
 import { scheduledCompressor } from './support/compressors.js';
-import { deferred, MiB, photo, same, tick } from './support/data.js';
+import { deferred, MiB, noise, photo, same, tick } from './support/data.js';
 import { audit } from './support/inside.js';
 
 const create = (options) => new TieredCache({ maxBytes: '4MiB', ...options });
@@ -131,6 +131,24 @@ test('asynchronous calls compress and inflate large values off the event loop, a
   audit(cache);
   vi.restoreAllMocks();
 });
+
+test.each([false, true])(
+  'a frame is demoted in the background in steps, and leaves no spare pages (deleted: %s)',
+  async (deleted) => {
+    const cache = create({ maxBytes: '64MiB' });
+    const frame = noise(7 * MiB);
+    await cache.setAsync('a', frame);
+    await cache.setAsync('b', frame);
+    if (deleted) {
+      while (cache.stats().bytes.cold < MiB) await tick();
+      cache.delete('a');
+    }
+    await cache.flush();
+    audit(cache);
+    expect(Math.round(cache.stats().bytes.cold / MiB)).toBe(deleted ? 0 : 7);
+    expect(deleted ? !cache.has('a') : same(await cache.fetch('a'), frame)).toBe(true);
+  },
+);
 
 test('30,000 setAsync calls at once keep to the budget and the threads, and fs is still served', async () => {
   let running = 0;

@@ -47,6 +47,10 @@ export class Budget<K> {
     return this.total > this.limits.maxBytes;
   }
 
+  hasFree(bytes: number): boolean {
+    return this.total + bytes <= this.limits.maxBytes;
+  }
+
   /** Whether there is too little left for the allocator's holes, which are real memory too. */
   get isTight(): boolean {
     const { maxBytes } = this.limits;

@@ -1,6 +1,7 @@
 import { platform } from '#platform';
 import type { Budget } from './budget.js';
 import type { Blob, Codec } from './codec/codec.js';
+import type { ColdTier } from './cold/cold.js';
 import type { Held } from './held.js';
 import type { Pool } from './pool.js';
 import { Turnstile } from './turnstile.js';
@@ -11,6 +12,7 @@ type Finish<K> = (key: K, held: Held, encode: () => Blob) => void;
 /** The queue of values being compressed in the background. They stay hot, readable and charged until done. */
 export class Demotions<K> {
   readonly #codec: Codec;
+  readonly #cold: ColdTier;
   readonly #pool: Pool;
   readonly #budget: Budget<K>;
   readonly #finish: Finish<K>;
@@ -18,8 +20,9 @@ export class Demotions<K> {
   readonly #jobs = new Set<Promise<void>>();
   #bytes = 0;
 
-  constructor(codec: Codec, pool: Pool, budget: Budget<K>, finish: Finish<K>) {
+  constructor(codec: Codec, cold: ColdTier, pool: Pool, budget: Budget<K>, finish: Finish<K>) {
     this.#codec = codec;
+    this.#cold = cold;
     this.#pool = pool;
     this.#budget = budget;
     this.#finish = finish;
@@ -57,9 +60,16 @@ export class Demotions<K> {
     held.hold();
     const [result] = await Promise.allSettled([this.#codec.encodeAsync(held.value)]);
     held.letGo(this.#pool);
-    this.#finish(key, held, () => {
-      if (result.status === 'rejected') throw result.reason;
-      return result.value;
-    });
+    const blob = result.status === 'fulfilled' ? result.value : undefined;
+    await this.#cold.prepare(
+      blob,
+      (bytes) => this.#budget.hasFree(bytes),
+      () => {
+        this.#finish(key, held, () => {
+          if (result.status === 'rejected') throw result.reason;
+          return result.value;
+        });
+      },
+    );
   }
 }

@@ -54,7 +54,7 @@ export class Store<K> {
     this.hot = new HotTier(entries, this.pool);
     this.cold = new ColdTier(options.dedupe, discarder(options.detach));
     this.budget = new Budget({ maxBytes, hotRatio, maxEntries }, entries, this.hot, this.cold, this.pool);
-    this.demotions = new Demotions(codec, this.pool, this.budget, (key, held, encode) => {
+    this.demotions = new Demotions(codec, this.cold, this.pool, this.budget, (key, held, encode) => {
       if (held.place === 'queued') this.#demote(this.find(key), encode);
       this.settle(NONE, 'background');
       events.settled();

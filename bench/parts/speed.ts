@@ -18,7 +18,8 @@ const OPERATIONS = 1 << 20;
 const ROUNDS = 3;
 
 const KEYS: Record<string, (i: number) => Key> = {
-  integer: (i) => i,
+  // Scattered, since consecutive integers flatter some hash functions.
+  integer: (i) => Math.floor(random(i)() * 2 ** 30),
   path: (i) => ['/assets/images', i % 37, `photo-${i}.png`].join('/'),
   '256 characters': (i) => [`${i}`.padStart(128, 'a'), 'z'.repeat(128)].join(''),
 };

@@ -7,6 +7,12 @@ import { type Report, table, times } from '../lib/report.js';
 
 const [WIDTH, HEIGHT, FRAMES] = [3840, 2160, 8];
 
+interface Figures {
+  write: number;
+  read: number;
+  stall: number;
+}
+
 /** A mosaic of photos, so that the frame has real detail at every pixel. */
 function frame(photos: Image[], seed: number): Image {
   const data = new Uint8Array(WIDTH * HEIGHT * 4);
@@ -21,7 +27,7 @@ function frame(photos: Image[], seed: number): Image {
   return { width: WIDTH, height: HEIGHT, data };
 }
 
-export async function moveFrames(isAsync: boolean): Promise<{ write: number; read: number; stall: number }> {
+export async function moveFrames(isAsync: boolean): Promise<Figures> {
   const photos = await readPhotos();
   const frames = Array.from({ length: FRAMES }, (_, seed) => frame(photos, seed));
   // The hot tier holds one frame, so each write demotes the one before and each read is cold.
@@ -59,8 +65,21 @@ export async function moveFrames(isAsync: boolean): Promise<{ write: number; rea
 }
 
 export async function run(): Promise<Report> {
-  const sync = await isolated(import.meta.url, moveFrames, false);
-  const async = await isolated(import.meta.url, moveFrames, true);
+  const rounds: Figures[][] = [];
+  for (let round = 0; round < 5; round++) {
+    rounds.push([
+      await isolated(import.meta.url, moveFrames, false),
+      await isolated(import.meta.url, moveFrames, true),
+    ]);
+  }
+  const [sync, async] = [0, 1].map((side) => {
+    const median = (name: keyof Figures): number =>
+      quantile(
+        rounds.map((round) => round[side][name]),
+        0.5,
+      );
+    return { write: median('write'), read: median('read'), stall: median('stall') };
+  });
   return {
     text: table(
       ['calls', 'demotion, ms', 'cold read, ms', 'longest stall, ms', 'of a synchronous demotion'],

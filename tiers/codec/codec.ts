@@ -9,7 +9,7 @@ import type { Dictionary, Learner } from './dictionary.js';
 import { chooseFilter } from './filters/choose.js';
 import { type Filter, NO_FILTER, stripsOf } from './filters/filter.js';
 import { type Flat, flatten } from './flatten.js';
-import { MAX_DECODED_BYTES, SHORT_BYTES } from './limits.js';
+import { MAX_DECODED_BYTES, SHORT_BYTES, STRIP_BYTES } from './limits.js';
 import { type Allocate, rebuild } from './rebuild.js';
 import { StripCodec } from './strips.js';
 
@@ -101,6 +101,9 @@ export class Codec {
     const flat = this.#guarded(() => flatten(value, this.#classes));
     if (isShort(flat)) return this.#encodeShort(flat.structure, undefined);
     const sources = sourcesOf(flat);
+    // Choosing filters and the first strips each take a while, above all before the JIT has seen them.
+    if (sources.some(({ length }) => length > 8 * STRIP_BYTES)) await platform.pause();
+    checkIntact(sources);
     const writer = new layout.LongWriter(this.#compressorName, sources);
     const jobs = sources.map(({ bytes, filter }) =>
       Array.from(stripsOf(bytes, filter), (strip) => this.#strips.encodeAsync(strip, filter)),

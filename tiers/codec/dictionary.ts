@@ -46,6 +46,7 @@ export class Learner {
   #gathered: Uint8Array | undefined;
   #candidate: Indexed | undefined;
   #size = 0;
+  #credit = 0;
   #filled = 0;
   #trials = 0;
   #currentCost = 0;
@@ -84,10 +85,14 @@ export class Learner {
     if (this.#size < MIN_BYTES) return;
     if (this.#rest > 0) this.#rest -= cost;
     else if (this.#candidate) this.#try(this.#candidate, structure, cost);
-    else this.#gather(structure);
+    else this.#gather(structure, cost);
   }
 
-  #gather(structure: Uint8Array): void {
+  #gather(structure: Uint8Array, cost: number): void {
+    // The worse a value compresses, the likelier it is taken: it has more that the dictionary lacks.
+    this.#credit += cost / structure.length;
+    if (this.#credit < 1) return;
+    this.#credit--;
     if (!this.#gathered) {
       this.#gathered = new Uint8Array(this.#size);
       this.#filled = this.#trials = this.#currentCost = this.#candidateCost = 0;

@@ -10,7 +10,7 @@ export const PRESET_INPUT_BYTES = 4096;
 const MIN_MATCH = 4;
 const MAX_MATCH = 258;
 const MAX_DISTANCE = 32768;
-const MAX_TRIES = 48;
+const MAX_TRIES = 24;
 
 /** The earlier places with the same four bytes, newest first. Places are stored plus one, so that 0 is none. */
 class Chains {

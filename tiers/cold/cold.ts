@@ -1,3 +1,4 @@
+import { platform } from '#platform';
 import { readUint32, sameBytes } from '../codec/bytes.js';
 import type { Blob } from '../codec/codec.js';
 import type { Learner } from '../codec/dictionary.js';
@@ -7,6 +8,8 @@ import { MAP_ENTRY_BYTES } from '../values/heap.js';
 import { Dictionaries } from './dictionaries.js';
 import { Pages } from './pages.js';
 import { Sharing } from './sharing.js';
+
+const PREFAULT_STEP = 2 * 1024 * 1024;
 
 /** The blobs: one for each cold entry, and for each hot entry that has been cold before. */
 export class ColdTier implements SlotOwner {
@@ -91,6 +94,25 @@ export class ColdTier implements SlotOwner {
     const heir = this.#sharing?.leave(slot) ?? NONE;
     if (heir === NONE) this.#pages.free(this.#first[slot]);
     else if (this.#sharing?.isOwner(heir)) this.#pages.setSlot(this.#first[heir], heir);
+  }
+
+  /**
+   * Readies the pages for a large blob a step at a time, while `hasRoom` for a step, and then calls `add`.
+   * Copying into memory that has never been touched is ten times slower, and would stall the event loop.
+   */
+  async prepare(blob: Blob | undefined, hasRoom: (bytes: number) => boolean, add: () => void): Promise<void> {
+    let ready = 0;
+    try {
+      while (blob && ready + PREFAULT_STEP < blob.bytes.length && hasRoom(2 * PREFAULT_STEP)) {
+        ready += PREFAULT_STEP;
+        this.#pages.prefault(ready);
+        await platform.pause();
+      }
+    } catch {
+      // `add` meets the same shortage, and reports it.
+    }
+    add();
+    if (ready > 0) this.#pages.dropSpare();
   }
 
   /** Gives back all that no stored blob needs. */

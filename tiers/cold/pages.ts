@@ -134,6 +134,17 @@ export class Pages {
     }
   }
 
+  /** Keeps empty blocks for a blob of this length, and writes to them so that the system maps them now. */
+  prefault(length: number): void {
+    const [shelf] = this.#shelves;
+    const blocks = Math.floor(length / SIZES[0]);
+    this.#account(shelf, () => shelf.reserve(blocks));
+    this.#spare = blocks;
+    for (let block = shelf.count; block < shelf.count + blocks; block++) {
+      for (let at = 0; at < shelf.blockBytes; at += 4096) shelf.page(block)[shelf.offset(block) + at] = 0;
+    }
+  }
+
   dropSpare(): void {
     this.#spare = 0;
     for (let number = 0; number < SIZES.length; number++) this.#trim(number);

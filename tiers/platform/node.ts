@@ -1,4 +1,5 @@
 import { totalmem } from 'node:os';
+import { setImmediate } from 'node:timers/promises';
 import { inspect, promisify } from 'node:util';
 import zlib, { type ZlibOptions } from 'node:zlib';
 import { inflateSync } from 'fflate';
@@ -53,6 +54,8 @@ export const platform: Platform = {
     return Math.min(process.constrainedMemory() || Infinity, totalmem());
   },
 
-  // The other half of the pool stays free for fs and DNS.
-  threads: Math.max(1, poolSize() >> 1),
+  pause: () => setImmediate(),
+
+  // A quarter of the pool stays free for fs and DNS, and the rest is never taken for longer than a strip.
+  threads: Math.max(1, Math.floor(poolSize() * 0.75)),
 };

@@ -15,6 +15,8 @@ export interface Platform {
   mayHaveNamedProperties(list: object): boolean;
   /** The container's memory limit, else the machine's memory, if known. */
   memoryLimit(): number | undefined;
+  /** Lets the event loop turn. */
+  pause(): Promise<void>;
   /** How many strips may be on the thread pool at once. */
   readonly threads: number;
 }

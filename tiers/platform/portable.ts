@@ -21,5 +21,6 @@ export const platform: Platform = {
   // The only way to tell is to list every index, which for an image takes longer than compressing it.
   mayHaveNamedProperties: (list) => Array.isArray(list),
   memoryLimit: () => undefined,
+  pause: () => new Promise((resolve) => setTimeout(resolve)),
   threads: 1,
 };
