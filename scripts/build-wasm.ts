@@ -6,7 +6,7 @@ const SOURCE = 'tiers/codec/assembly/pixels.ts';
 const TARGET = 'tiers/codec/filters/pixels-wasm.ts';
 const BINARY = 'node_modules/.cache/pixels.wasm';
 // The memory is fixed: growing it would detach the views of it.
-const FLAGS = '-O3 --enable simd --runtime stub --noAssert --initialMemory 15 --maximumMemory 15'.split(' ');
+const FLAGS = '-O3 --enable simd --runtime stub --noAssert --initialMemory 19 --maximumMemory 19'.split(' ');
 
 execFileSync(process.execPath, ['node_modules/assemblyscript/bin/asc.js', SOURCE, ...FLAGS, '--outFile', BINARY]);
 const text = `// Generated from ${SOURCE} by \`npm run build:wasm\`.

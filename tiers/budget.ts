@@ -54,7 +54,7 @@ export class Budget<K> {
   /** Whether there is too little left for the allocator's holes, which are real memory too. */
   get isTight(): boolean {
     const { maxBytes } = this.limits;
-    const holes = Math.min(this.#pool.holeBytes, this.#hot.largeBytes, maxBytes / 8);
+    const holes = Math.min(this.#pool.holeBytes, this.#hot.largeBytes, maxBytes / 6);
     return this.total + holes > maxBytes;
   }
 

@@ -4,7 +4,7 @@ import { bufferOf } from './values/binary.js';
 import type { Sized } from './values/measure.js';
 
 /** The object below. */
-export const HELD_BYTES = 88;
+export const HELD_BYTES = 96;
 
 /** A decoded value in the cache's hands. Its buffers are recycled when the last holder lets go. */
 export class Held {
@@ -16,6 +16,8 @@ export class Held {
    * Undefined if there are none, or the value has been shown to someone without a lease.
    */
   recyclable: ArrayBufferLike[] | undefined = undefined;
+  /** Whether it has buffers that only the garbage collector may free. */
+  isShown = false;
   leases = 0;
   /** Its place in the hot tier, if any. A queued value is waiting to be demoted in the background. */
   place: 'none' | 'hot' | 'queued' = 'none';
@@ -37,6 +39,7 @@ export class Held {
   show(): unknown {
     if (this.recyclable !== undefined) {
       this.recyclable.forEach(withhold);
+      this.isShown = true;
       this.recyclable = undefined;
     }
     return this.value;

@@ -64,6 +64,7 @@ export class HotTier<K> implements SlotOwner {
     this.#count(slot, held, -1);
     this.#entries.held[slot] = undefined;
     held.place = 'none';
+    if (held.bytes >= LARGE_BYTES && held.isShown) this.#pool.noteFreed(held.bytes);
     held.letGo(this.#pool);
   }
 

@@ -102,9 +102,14 @@ export class Pool {
   dropOldest(): void {
     const { buffer, size } = this.#idle.shift() as Idle;
     this.bytes -= size;
+    this.noteFreed(size);
+    this.#discard(buffer);
+  }
+
+  /** Takes note of memory that goes back to the allocator, now or through the garbage collector. */
+  noteFreed(size: number): void {
     this.holeBytes += (size === this.#lastFreed ? 0 : size) - this.holeBytes / HOLES;
     this.#lastFreed = size;
-    this.#discard(buffer);
   }
 
   #bestFit(least: number, most: number): number {

@@ -2,7 +2,7 @@
 import { platform } from '#platform';
 import { free } from './detach.js';
 
-const MIN_SCRATCH_USE = 288 * 1024;
+const MIN_SCRATCH_USE = 128 * 1024;
 const SCRATCH_BYTES = 4 * 1024 * 1024;
 
 /**

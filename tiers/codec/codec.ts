@@ -9,7 +9,7 @@ import type { Dictionary, Learner } from './dictionary.js';
 import { chooseFilter } from './filters/choose.js';
 import { type Filter, NO_FILTER, stripsOf } from './filters/filter.js';
 import { type Flat, flatten } from './flatten.js';
-import { MAX_DECODED_BYTES, SHORT_BYTES, STRIP_BYTES } from './limits.js';
+import { MAX_DECODED_BYTES, SHORT_BYTES } from './limits.js';
 import { type Allocate, rebuild } from './rebuild.js';
 import { StripCodec } from './strips.js';
 
@@ -23,6 +23,9 @@ export interface Blob {
 
 /** Below this many decoded bytes, a trip to the thread pool costs more than it saves. */
 export const INLINE_BYTES = 64 * 1024;
+
+/** Above this, asynchronous calls let the event loop turn between their steps. */
+const PAUSE_BYTES = 2 * 1024 * 1024;
 
 interface Source {
   bytes: Uint8Array;
@@ -101,21 +104,27 @@ export class Codec {
     const flat = this.#guarded(() => flatten(value, this.#classes));
     if (isShort(flat)) return this.#encodeShort(flat.structure, undefined);
     const sources = sourcesOf(flat);
-    // Choosing filters and the first strips each take a while, above all before the JIT has seen them.
-    if (sources.some(({ length }) => length > 8 * STRIP_BYTES)) await platform.pause();
-    checkIntact(sources);
     const writer = new layout.LongWriter(this.#compressorName, sources);
-    const jobs = sources.map(({ bytes, filter }) =>
-      Array.from(stripsOf(bytes, filter), (strip) => this.#strips.encodeAsync(strip, filter)),
-    );
-    const done = Promise.allSettled(jobs.flat());
+    const isLarge = sources.some(({ length }) => length > PAUSE_BYTES);
+    const jobs: Promise<layout.Strip>[][] = sources.map(() => []);
+    let started = 0;
     try {
+      for (const [i, { bytes, filter }] of sources.entries()) {
+        for (const strip of stripsOf(bytes, filter)) {
+          // The first strips start at once, and each takes a while before the JIT has seen the code.
+          if (isLarge && started++ <= platform.threads) await platform.pause();
+          const job = this.#strips.encodeAsync(strip, filter);
+          // A failure is thrown below, in its turn.
+          job.catch(() => {});
+          jobs[i].push(job);
+        }
+      }
       for (const [i, source] of sources.entries()) {
         writer.startSection(source);
         for (const job of jobs[i]) this.#add(writer, await job);
       }
     } catch (error) {
-      await done;
+      await Promise.allSettled(jobs.flat());
       checkIntact(sources);
       throw error;
     }
@@ -149,6 +158,8 @@ export class Codec {
   async decodeAsync(blob: Blob, allocate: Allocate): Promise<Sized> {
     if (!layout.isLong(blob.bytes)) return this.decode(blob, allocate);
     const start = performance.now();
+    // The caller has just copied the blob, which into fresh memory takes a while too.
+    if (blob.bytes.length > PAUSE_BYTES) await platform.pause();
     const parts = this.verify(blob) as layout.LongBlob;
     const jobs: (() => Promise<void>)[] = [];
     const targets = this.#inflate(parts, allocate, (strip, filter, target) => {

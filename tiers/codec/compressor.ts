@@ -1,7 +1,7 @@
 /** What a strip holds. `'residuals'` are a filter's output: entropy coding pays, a search for matches does not. */
 export type Content = 'general' | 'residuals';
 
-/** Compresses the strips of large values, up to 256 KiB each. An input is only good during the call. */
+/** Compresses the strips of large values, up to 384 KiB each. An input is only good during the call. */
 export interface Compressor {
   /** Stored in each blob, so that a reader can tell whether it has the right compressor. 1 to 32 ASCII characters. */
   readonly name: string;

@@ -1,7 +1,7 @@
 // The limits of the blob format. A writer keeps to them, so a reader can refuse whatever does not.
 
 /** The most decoded bytes in one strip. */
-export const STRIP_BYTES = 256 * 1024;
+export const STRIP_BYTES = 384 * 1024;
 /** The widest row that the pixel filter takes, in pixels. */
 export const MAX_WIDTH = 16384;
 /** A binary of this size or more is a section of its own, with its own filter. */

@@ -1,5 +1,5 @@
 import { platform } from '#platform';
-import { type Discard, temporary } from '../temporaries.js';
+import type { Discard } from '../temporaries.js';
 import { Turnstile } from '../turnstile.js';
 import { DEFLATED, NAMED, STORED, type Strip } from './blob.js';
 import { damaged, orDamaged, rethrowAsDamaged } from './bytes.js';
@@ -11,6 +11,7 @@ import { applyFilter, type Filter, undoFilter, unitOf } from './filters/filter.j
 const PROBE_BYTES = 32 * 1024;
 /** Photos, recordings and noise repeat themselves less than this. Drawings and text repeat far more. */
 const FEW_REPEATS = 0.2;
+const MANY_REPEATS = 0.7;
 
 /** Shared by every cache on this thread, as the thread pool is. */
 const threads = new Turnstile(platform.threads);
@@ -48,7 +49,7 @@ export class StripCodec {
       const content = this.#classify(strip, filter);
       if (!content) return { method: STORED, filtered: false, payload: strip };
       // Copy: the next strip reuses the filter's scratch, and the value's owner could detach the original.
-      const input = temporary(strip.length);
+      const input = platform.temporary(strip.length);
       input.set(content === 'residuals' ? applyFilter(strip, filter) : strip);
       const compressed = await threads.run(() => compress(input, content));
       const encoded = this.#toStrip(strip, content, compressed);
@@ -85,10 +86,11 @@ export class StripCodec {
       const noise = entropyBytes(strip, 1) > strip.length * 0.99 && repeatShare(probe, 1) < 0.02;
       return noise ? undefined : 'general';
     }
-    if (repeatShare(probe, filter.kind === 'pixels' ? filter.channels : filter.size) < FEW_REPEATS) return 'residuals';
+    const repeats = repeatShare(probe, filter.kind === 'pixels' ? filter.channels : filter.size);
+    if (repeats < FEW_REPEATS) return 'residuals';
     const filtered = this.#trial(applyFilter(probe, filter), 'residuals');
-    // Matches grow more frequent over a whole strip than over its probe, so a near tie goes to them.
-    return filtered < this.#trial(probe, 'general') * 0.85 ? 'residuals' : 'general';
+    // Matches grow more frequent over a whole strip than over its probe, so where they abound they win a near tie.
+    return filtered < this.#trial(probe, 'general') * (repeats > MANY_REPEATS ? 0.85 : 1.05) ? 'residuals' : 'general';
   }
 
   #trial(bytes: Uint8Array, content: Content): number {

@@ -22,7 +22,6 @@ export class ColdTier implements SlotOwner {
   /** 0 for an entry with no blob. */
   #length = new Uint32Array(1);
   #dictionary = new Uint8Array(1);
-  #maxSpareBytes = 0;
 
   constructor(dedupe: boolean, discard: Discard) {
     this.#pages = new Pages(discard, (slot, first) => this.#readdress(slot, first));
@@ -43,7 +42,6 @@ export class ColdTier implements SlotOwner {
 
   setBudget(maxBytes: number): void {
     this.#dictionaries.learner.setBudget(maxBytes);
-    this.#maxSpareBytes = maxBytes / 64;
   }
 
   accepts(blob: Blob): boolean {
@@ -74,7 +72,7 @@ export class ColdTier implements SlotOwner {
       this.#first[slot] = this.#first[owner];
       this.#sharing?.join(slot, owner);
     } else {
-      this.#first[slot] = this.#pages.write(bytes, slot, this.#maxSpareBytes);
+      this.#first[slot] = this.#pages.write(bytes, slot);
       this.#sharing?.start(slot, hash);
     }
     this.#length[slot] = bytes.length;

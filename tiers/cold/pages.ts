@@ -76,13 +76,13 @@ export class Pages {
   }
 
   /** Copies a blob in and returns the address of its first block. If allocation fails, nothing is stored. */
-  write(blob: Uint8Array, slot: number, maxSpareBytes: number): number {
+  write(blob: Uint8Array, slot: number): number {
     cut(blob.length, (number, blocks) => {
       const shelf = this.#shelves[number];
       if (shelf.count + blocks > MAX_NUMBER || slot > MAX_NUMBER) throw new RangeError('the cold tier is at its limit');
       this.#account(shelf, () => shelf.reserve(blocks));
     });
-    this.#spare = Math.floor(Math.min(blob.length, maxSpareBytes) / SIZES[0]);
+    this.#spare = Math.min(Math.floor(blob.length / SIZES[0]), this.#shelves[0].count >> 7);
 
     let first = END;
     let back = linkTo(SLOT, slot);

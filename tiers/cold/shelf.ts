@@ -5,8 +5,6 @@ const MIN_PAGE_BYTES = 512;
 /** Pages grow to whichever is more. Few large pages split the allocator's free space less than many small ones. */
 const MAX_PAGE_BYTES = 256 * 1024;
 const MAX_PAGE_BLOCKS = 128;
-/** Pages double in size after every 2^4 of them, so a last page that is part full wastes a sixteenth at most. */
-const OCTAVE_BITS = 4;
 const PAGE_OVERHEAD = BUFFER_BYTES + VIEW_BYTES;
 
 function shiftFor(pageBytes: number, blockBytes: number): number {
@@ -21,11 +19,15 @@ export class Shelf {
   readonly #pages: Uint8Array[] = [];
   /** Blocks that the pages have room for. */
   #capacity = 0;
+  /** Pages double in size after every 2^octaveBits of them, which bounds the share that a last page wastes. */
+  readonly #octaveBits: number;
   readonly #minShift: number;
   readonly #maxShift: number;
 
   constructor(blockBytes: number) {
     this.blockBytes = blockBytes;
+    // Small blocks get fewer, larger pages, since each page has an overhead.
+    this.#octaveBits = blockBytes > 4096 ? 6 : 4;
     this.#minShift = shiftFor(MIN_PAGE_BYTES, blockBytes);
     this.#maxShift = Math.max(shiftFor(MAX_PAGE_BYTES, blockBytes), Math.log2(MAX_PAGE_BLOCKS));
   }
@@ -71,11 +73,11 @@ export class Shelf {
 
   /** The page with this block has 2^shift blocks. */
   #shift(block: number): number {
-    return Math.min(this.#maxShift, Math.max(this.#minShift, 31 - Math.clz32(block) - OCTAVE_BITS));
+    return Math.min(this.#maxShift, Math.max(this.#minShift, 31 - Math.clz32(block) - this.#octaveBits));
   }
 
   #pageNumber(block: number): number {
     const shift = this.#shift(block);
-    return ((shift - this.#minShift) << OCTAVE_BITS) + (block >> shift);
+    return ((shift - this.#minShift) << this.#octaveBits) + (block >> shift);
   }
 }

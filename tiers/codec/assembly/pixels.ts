@@ -1,7 +1,7 @@
 // AssemblyScript. The SIMD form of ../filters/pixels-plain.ts, which defines the result.
 // Every loop works in whole vectors and may run past the end of a row, so each region has padding.
 
-const REGION: usize = 262144 + 256;
+const REGION: usize = 393216 + 256;
 const LINE: usize = 16384 * 4 + 128;
 
 export const INPUT: usize = 1024;

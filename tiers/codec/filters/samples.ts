@@ -11,11 +11,22 @@ export interface SampleFilter {
   far: number;
 }
 
-let scratch: { words: Int32Array; bytes: Uint8Array } | undefined;
+interface Workspace {
+  words: Int32Array;
+  bytes: Uint8Array;
+}
 
-function workspace(): { words: Int32Array; bytes: Uint8Array } {
-  scratch ??= { words: new Int32Array(STRIP_BYTES), bytes: new Uint8Array(STRIP_BYTES) };
-  return scratch;
+/** Held weakly: a cache of images needs it only to choose their filter. */
+let scratch: WeakRef<Workspace> | undefined;
+
+function workspace(length: number): Workspace {
+  let space = scratch?.deref();
+  if (!space || space.bytes.length < length) {
+    const size = length > STRIP_BYTES / 16 ? STRIP_BYTES : STRIP_BYTES / 16;
+    space = { words: new Int32Array(size), bytes: new Uint8Array(size) };
+    scratch = new WeakRef(space);
+  }
+  return space;
 }
 
 // Both directions hold a sample in the top bits of a 32-bit word, where differences wrap and carry their sign
@@ -23,7 +34,7 @@ function workspace(): { words: Int32Array; bytes: Uint8Array } {
 
 /** Filters whole samples. The result is a view of scratch memory. */
 export function splitSamples(input: Uint8Array, { size, near, far }: SampleFilter): Uint8Array {
-  const { words, bytes } = workspace();
+  const { words, bytes } = workspace(input.length);
   const width = Math.min(size, 4);
   const count = input.length / width;
   const shift = 32 - 8 * width;
@@ -48,7 +59,7 @@ export function splitSamples(input: Uint8Array, { size, near, far }: SampleFilte
 
 /** Undoes `splitSamples`. The result is a view of scratch memory. */
 export function joinSamples(planes: Uint8Array, { size, near, far }: SampleFilter): Uint8Array {
-  const { words, bytes } = workspace();
+  const { words, bytes } = workspace(planes.length);
   const width = Math.min(size, 4);
   const count = planes.length / width;
   const shift = 32 - 8 * width;

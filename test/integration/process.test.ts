@@ -1,0 +1,71 @@
+import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { Worker } from 'node:worker_threads';
+import { buildSync } from 'esbuild';
+import sharp from 'sharp';
+import { expect, onTestFinished, test } from 'vitest';
+import { photo, ROOT } from '../support/data.js';
+
+/** A CommonJS program with coldpack in it. */
+function program(body) {
+  const stdin = {
+    contents: `const { TieredCache } = require('./src/index.ts'); (async () => { ${body} })();`,
+    resolveDir: ROOT,
+  };
+  return buildSync({ stdin, bundle: true, platform: 'node', packages: 'external', write: false }).outputFiles[0].text;
+}
+
+const node = (args, options) =>
+  execFileSync(process.execPath, args, { cwd: ROOT, encoding: 'utf8', timeout: 100_000, stdio: 'pipe', ...options });
+
+const WORK = `
+  const cache = new TieredCache({ maxBytes: '4MiB', ttl: 30 * 24 * 3600 * 1000, detach });
+  const make = (key) => new Uint8Array(500000).map((_, i) => (i * key) >> 5);
+  for (let key = 0; key < 6; key++) await cache.setAsync(key, make(key), { transfer: true });
+  await cache.flush();
+  const lease = await cache.fetchLease(1);
+  const isExact = Buffer.compare(lease.value, make(1)) === 0 && cache.stats().coldHits === 1;
+  lease.release();`;
+
+test('a process with a 30-day ttl exits when its work is done', () => {
+  expect(node([], { input: program(`const detach = true; ${WORK} console.log(isExact);`) })).toBe('true\n');
+});
+
+test('with detach: false, no buffer is ever detached', () => {
+  const watch = `let detached = false;
+    const [clone, post] = [structuredClone, MessagePort.prototype.postMessage];
+    globalThis.structuredClone = (value, options) => { detached ||= Boolean(options); return clone(value, options); };
+    MessagePort.prototype.postMessage = function (...args) { detached = true; return post.apply(this, args); };`;
+  const run = (detach) =>
+    node([], {
+      input: program(`const detach = ${detach}; ${watch} ${WORK} cache.clear(); console.log(isExact, detached);`),
+    });
+  expect([run(false), run(true)]).toEqual(['true false\n', 'true true\n']);
+});
+
+test('each worker thread can have a cache', async () => {
+  const code = program(`const detach = true; ${WORK} require('node:worker_threads').parentPort.postMessage(isExact);`);
+  const results = [1, 2].map(() => once(new Worker(code, { eval: true, execArgv: [] }), 'message'));
+  expect(await Promise.all(results)).toEqual([[true], [true]]);
+});
+
+test('the demo takes what real folders hold, and names what it skips', async () => {
+  const folder = mkdtempSync(`${tmpdir()}/coldpack-`);
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const demo = () => node(['--import', 'tsx', 'bench/demo.ts', folder]);
+  expect(demo).toThrow(/has no image/);
+
+  const image = () => sharp(photo(90, 70).data, { raw: { width: 90, height: 70, channels: 4 } });
+  await image().jpeg().toFile(`${folder}/CAMERA.JPG`);
+  await image().toColourspace('b-w').toFile(`${folder}/grey.png`);
+  await image().png({ palette: true }).toFile(`${folder}/palette.png`);
+  await image().toColourspace('rgb16').toFile(`${folder}/deep.png`);
+  writeFileSync(`${folder}/cut.png`, (await image().png().toBuffer()).subarray(0, 300));
+  writeFileSync(`${folder}/notes.txt`, 'no image');
+  symlinkSync(`${folder}/nowhere`, `${folder}/broken.png`);
+  const output = demo();
+  expect(output.match(/(?<=Skipped )[^:]+/g)).toEqual(['broken.png', 'cut.png', 'notes.txt']);
+  expect(output).toMatch(/4 images.*WebAssembly SIMD.*exact pixels/s);
+});
