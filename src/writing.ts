@@ -74,10 +74,17 @@ export class Writing<K> {
         this.#finish(write.held, NONE, false, 'background');
         throw error;
       }
-      if (!ticket.superseded) return this.#commit(write, blob, 'background', arriving, arrived);
-      arrived?.();
-      this.#finish(write.held, NONE, true, 'background');
-      return false;
+      const { cold, budget } = this.#core.store;
+      return cold.prepare(
+        blob,
+        (bytes) => budget.hasFree(bytes),
+        () => {
+          if (!ticket.superseded) return this.#commit(write, blob, 'background', arriving, arrived);
+          arrived?.();
+          this.#finish(write.held, NONE, true, 'background');
+          return false;
+        },
+      );
     };
     if (this.#isImmediate(write)) return job();
     const kept = this.#turnstile.run(job);

@@ -2,7 +2,7 @@
 export interface RedisClient {
   readonly status: string;
   connect(): Promise<unknown>;
-  callBuffer(command: string, args: (string | number | Buffer)[]): Promise<unknown>;
+  callBuffer(command: string, args: (string | number | Uint8Array)[]): Promise<unknown>;
   on(event: string, listener: () => void): unknown;
   off(event: string, listener: () => void): unknown;
 }

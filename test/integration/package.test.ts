@@ -56,7 +56,9 @@ describe.runIf(process.env.COLDPACK_TEST_PACKAGE)('the package', { timeout: 900_
 
       const imports = Object.entries(NAMES).map(([name, from]) => `import { ${name} } from '${from}';\n`);
       for (const file of ['use.mts', 'use.cts']) writeFileSync(`${folder}/${file}`, imports.join('') + USE);
-      tool(folder, 'tsc', '--strict', '--module', 'nodenext', '--target', 'es2022', 'use.mts', 'use.cts');
+      expect(tool(folder, 'tsc', '--strict', '--module', 'nodenext', '--target', 'es2022', 'use.mts', 'use.cts')).toBe(
+        '',
+      );
       for (const file of ['use.mjs', 'use.cjs'])
         expect(run(folder, process.execPath, file)).toBe('7 function function undefined\n');
 

@@ -1,5 +1,5 @@
 // Deflate for a few hundred bytes against a preset dictionary. zlib and fflate index the whole dictionary
-// anew on every call, which takes ten times as long as the compression, and zlib leaves a copy of it behind
+// anew on every call, which takes longer than the compression, and zlib leaves a copy of it behind
 // for the garbage collector. This indexes it once. The output is one block with the fixed code of RFC 1951,
 // as zlib's is at this size, and any inflater reads it.
 import { readUint32 } from './bytes.js';

@@ -98,7 +98,7 @@ export class ColdTier implements SlotOwner {
    * Readies the pages for a large blob a step at a time, while `hasRoom` for a step, and then calls `add`.
    * Copying into memory that has never been touched is ten times slower, and would stall the event loop.
    */
-  async prepare(blob: Blob | undefined, hasRoom: (bytes: number) => boolean, add: () => void): Promise<void> {
+  async prepare<T>(blob: Blob | undefined, hasRoom: (bytes: number) => boolean, add: () => T): Promise<T> {
     let ready = 0;
     try {
       while (blob && ready + PREFAULT_STEP < blob.bytes.length && hasRoom(2 * PREFAULT_STEP)) {
@@ -109,8 +109,11 @@ export class ColdTier implements SlotOwner {
     } catch {
       // `add` meets the same shortage, and reports it.
     }
-    add();
-    if (ready > 0) this.#pages.dropSpare();
+    try {
+      return add();
+    } finally {
+      if (ready > 0) this.#pages.dropSpare();
+    }
   }
 
   /** Gives back all that no stored blob needs. */
