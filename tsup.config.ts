@@ -1,4 +1,8 @@
+import { rmSync } from 'node:fs';
 import { defineConfig } from 'tsup';
+
+// Not tsup's `clean`: the two builds below run side by side, and one would delete the other's output.
+rmSync('dist', { recursive: true, force: true });
 
 const common = {
   target: 'es2022',

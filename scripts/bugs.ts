@@ -21,7 +21,11 @@ export const BUGS: Record<string, [string, string, string]> = {
     'if (heir === NONE) this.#pages.free',
     'if (true) this.#pages.free',
   ],
-  'a demoted lease is not charged': ['tiers/hot.ts', 'this.looseBytes -= sign * held.bytes', 'this.looseBytes += 0'],
+  'a demoted lease is not charged': [
+    'tiers/hot.ts',
+    'this.looseBytes -= sign * held.leasedBytes',
+    'this.looseBytes += 0',
+  ],
   'renumbering loses the expiry': ['tiers/entries.ts', 'this.expiresAt(from)', 'Infinity'],
 };
 

@@ -55,7 +55,7 @@ export class TieredCache<K = unknown, V = unknown> {
     const released = (): void => {
       if (!store.isBusy) core.finish();
     };
-    const leases = new Leases(store.hot, released);
+    const leases = new Leases(store, released);
     this.#core = core;
     this.#reading = new Reading(core);
     this.#writing = new Writing(core);
@@ -204,7 +204,7 @@ export class TieredCache<K = unknown, V = unknown> {
    * An entry whose key is an object or a symbol is left out, and `onError` hears of it.
    */
   dump(): AsyncIterable<Uint8Array> {
-    return dump(this.#core);
+    return dump(this.#core, () => this.#writing.settled());
   }
 
   /**

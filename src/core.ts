@@ -9,7 +9,7 @@ import { Expiry } from './expiry.js';
 import { type Flight, Flights } from './flights.js';
 import { Notifier } from './notifier.js';
 import type { TieredCacheOptions } from './options.js';
-import { CONNECT, type Connectable, type SharedLink } from './shared.js';
+import { CONNECT, type Connectable, LOCAL_PREFIX, type SharedLink } from './shared.js';
 
 /** A `setAsync` that has not reached the store yet. Reads see its value already. */
 export interface WaitingWrite {
@@ -82,6 +82,11 @@ export class Core<K> {
     if (this.shared && typeof key !== 'string' && typeof key !== 'number') {
       throw wrong('with a shared tier, a key', key, 'a string or a number');
     }
+  }
+
+  /** The shared tier, if there is one and this key belongs in it. */
+  sharedFor(key: K): SharedLink | undefined {
+    return this.shared && !(typeof key === 'string' && key.startsWith(LOCAL_PREFIX)) ? this.shared : undefined;
   }
 
   /** The slot of a key that is fresh, or went stale less than `allowance` ago. Else `NONE`. */

@@ -11,10 +11,29 @@ interface Waiter {
   fail(error: unknown): void;
 }
 
+const watching = new WeakMap<AbortSignal, Set<() => void>>();
+
+/** One listener serves all of a signal's calls, since Node warns of a leak past ten. Returns how to stop. */
+function onAbort(signal: AbortSignal, callback: () => void): () => void {
+  const callbacks = watching.get(signal) ?? new Set();
+  if (callbacks.size === 0) signal.addEventListener('abort', tellWatchers);
+  watching.set(signal, callbacks.add(callback));
+  return () => {
+    callbacks.delete(callback);
+    if (callbacks.size === 0) signal.removeEventListener('abort', tellWatchers);
+  };
+}
+
+function tellWatchers(this: AbortSignal): void {
+  for (const callback of watching.get(this) ?? []) callback();
+}
+
 /** One piece of asynchronous work for a key, and all who wait for it. */
 export class Flight {
   /** A later change to the key has beaten it, or nobody waits any more: its result must not be stored. */
   superseded = false;
+  /** Hears of a failure that no waiter is there for. */
+  unheard: ((error: unknown) => void) | undefined;
   readonly #waiters = new Set<Waiter>();
   readonly #controller = new AbortController();
   readonly #retire: () => void;
@@ -33,23 +52,23 @@ export class Flight {
     return new Promise((resolve, reject) => {
       const leave = (): void => {
         this.#waiters.delete(waiter);
-        reject(signal?.reason);
+        waiter.fail(signal?.reason);
         if (this.#waiters.size > 0) return;
         this.supersede();
         this.#controller.abort(signal?.reason);
       };
       const waiter: Waiter = {
         answer(held) {
-          signal?.removeEventListener('abort', leave);
+          stopWatching?.();
           resolve(held && { result: take(held) });
         },
         fail(error) {
-          signal?.removeEventListener('abort', leave);
+          stopWatching?.();
           reject(error);
         },
       };
       this.#waiters.add(waiter);
-      signal?.addEventListener('abort', leave, { once: true });
+      const stopWatching = signal && onAbort(signal, leave);
     });
   }
 
@@ -64,7 +83,9 @@ export class Flight {
   }
 
   fail(error: unknown): void {
-    for (const waiter of this.#finish()) waiter.fail(error);
+    const waiters = this.#finish();
+    for (const waiter of waiters) waiter.fail(error);
+    if (waiters.length === 0 && !this.signal.aborted) this.unheard?.(error);
   }
 
   #finish(): Waiter[] {

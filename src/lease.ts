@@ -1,5 +1,5 @@
 import type { Held } from '../tiers/held.js';
-import type { HotTier } from '../tiers/hot.js';
+import type { Store } from '../tiers/store.js';
 
 /** A value on loan. It stays whole until released, whatever happens to its key. */
 export interface Lease<V> {
@@ -16,7 +16,7 @@ const DISPOSE: typeof Symbol.dispose = Symbol.dispose ?? Symbol.for('Symbol.disp
 
 /** Makes the leases of one cache. */
 export class Leases<K> {
-  readonly #hot: HotTier<K>;
+  readonly #store: Store<K>;
   readonly #released: () => void;
   /** A lease that is dropped unreleased stops being charged. Its value may live on, so that is never recycled. */
   readonly #unreleased = new FinalizationRegistry<Held>((held) => {
@@ -25,8 +25,8 @@ export class Leases<K> {
   });
 
   /** `released` runs after each release, which may have moved buffers into the pool. */
-  constructor(hot: HotTier<K>, released: () => void) {
-    this.#hot = hot;
+  constructor(store: Store<K>, released: () => void) {
+    this.#store = store;
     this.#released = released;
   }
 
@@ -34,14 +34,14 @@ export class Leases<K> {
     const release = (): void => {
       if (this.#unreleased.unregister(release)) this.#release(held);
     };
-    this.#hot.lease(held);
+    this.#store.hot.lease(held, this.#store.budget.limits.maxBytes);
     // The function is what is watched, since a caller may keep it without the lease.
     this.#unreleased.register(release, held, release);
     return { value: held.value as V, release, [DISPOSE]: release };
   }
 
   #release(held: Held): void {
-    this.#hot.release(held);
+    this.#store.hot.release(held);
     this.#released();
   }
 }

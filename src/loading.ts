@@ -4,7 +4,7 @@ import type { Core } from './core.js';
 import { type Answer, Flight, type Take } from './flights.js';
 import type { FetchOptions } from './options.js';
 import { type Reading, show } from './reading.js';
-import type { SharedEntry, SharedKey } from './shared.js';
+import type { SharedKey } from './shared.js';
 import type { Write, Writing } from './writing.js';
 
 /** Produces a key's value after a miss. `signal` aborts when everyone who waited for it has left. */
@@ -62,6 +62,8 @@ export class Loading<K> {
     try {
       return (await this.#join(request, take, signal))?.result;
     } catch (error) {
+      // To a caller with no loader, the failure of someone else's is a miss.
+      if (!load && !signal?.aborted) return undefined;
       const stale = signal?.aborted ? undefined : await this.#readStale(key, take, signal);
       if (!stale) throw error;
       core.notifier.report(error, key);
@@ -82,30 +84,40 @@ export class Loading<K> {
     const core = this.#core;
     // A callback during the read may already have written the key.
     if ((core.loads.get(request.key) as Load | undefined)?.hasLoader || core.find(request.key) !== NONE) return;
-    this.#join(request, () => {}, undefined)?.catch((error) => core.notifier.report(error, request.key));
+    this.#start(request, (flight) => {
+      // It has no waiter of its own, so that if it hangs, callers who join it and give up can abort it.
+      flight.unheard = (error) => core.notifier.report(error, request.key);
+    });
   }
 
   #join<T>(request: Request<K>, take: Take<T>, signal: AbortSignal | undefined): Promise<Answer<T>> | undefined {
-    const { loads, shared } = this.#core;
     const { key, load, options } = request;
     signal?.throwIfAborted();
-    const current = loads.get(key) as Load | undefined;
+    const current = this.#core.loads.get(key) as Load | undefined;
     const suits = options.forceRefresh ? current?.isFresh : current?.hasLoader || !load;
     if (current && suits) return current.wait(take, signal);
-    if (!load && !shared) return undefined;
+    if (!load && !this.#core.sharedFor(key)) return undefined;
+    return this.#start(request, (flight) => flight.wait(take, signal), take === show);
+  }
 
-    const flight = loads.open(key, (retire) => new Load(retire)) as Load;
-    flight.hasLoader = load !== undefined;
-    flight.isFresh = options.forceRefresh === true;
-    const answer = flight.wait(take, signal);
-    this.#run(request, flight, take === show).catch((error) => flight.fail(error));
-    return answer;
+  /** `attend` runs before the loader can, which may answer or fail at once. */
+  #start<T>(request: Request<K>, attend: (flight: Load) => T, exact: boolean = false): T {
+    const flight = this.#core.loads.open(request.key, (retire) => new Load(retire)) as Load;
+    flight.hasLoader = request.load !== undefined;
+    flight.isFresh = request.options.forceRefresh === true;
+    const attended = attend(flight);
+    this.#run(request, flight, exact).catch((error) => flight.fail(error));
+    return attended;
   }
 
   async #run({ key, load, options }: Request<K>, flight: Load, exact: boolean): Promise<void> {
     const core = this.#core;
-    const entry = core.shared && (await core.shared.read(key as SharedKey, load !== undefined));
-    let write = entry && !options.forceRefresh ? await this.#fromShared(key, entry, exact) : undefined;
+    const shared = core.sharedFor(key);
+    const purpose = options.forceRefresh ? 'refresh' : load ? 'load' : 'look';
+    // An earlier write that reached the shared tier after the read would pass for a newer one.
+    if (shared && core.waiting.has(key)) await this.#writing.settled();
+    const entry = shared && (await shared.read(key as SharedKey, purpose));
+    let write = entry?.blob && (await this.#fromShared(key, entry.blob, entry.ttl, exact));
     if (!write) {
       if (!load || flight.signal.aborted) return flight.land(undefined);
       flight.isFresh = true;
@@ -121,6 +133,8 @@ export class Loading<K> {
       }
     }
     const { held } = write;
+    // With no stamp the refreshed value cannot be shared, but the one that it replaces must still go.
+    if (purpose === 'refresh' && !write.share && !flight.superseded) shared?.delete(key as SharedKey);
     // A write that is still waiting began before this load, or it would have superseded it.
     await this.#writing.admit(
       write,
@@ -130,8 +144,7 @@ export class Loading<K> {
     );
   }
 
-  async #fromShared(key: K, { blob, ttl }: SharedEntry, exact: boolean): Promise<Write<K> | undefined> {
-    if (!blob) return undefined;
+  async #fromShared(key: K, blob: Uint8Array, ttl: number, exact: boolean): Promise<Write<K> | undefined> {
     const { store, expiry, counts, notifier } = this.#core;
     const expiresAt = expiry.deadline(ttl);
     const remote = { bytes: blob };

@@ -2,6 +2,7 @@ import { argumentKey } from './argument-key.js';
 import type { TieredCache } from './cache.js';
 import * as is from './check.js';
 import { LRU } from './lru.js';
+import { LOCAL_PREFIX } from './shared.js';
 import { hitRatio } from './stats.js';
 
 /** The options of `memoize`. With neither `maxEntries` nor `cache`, it keeps every result. */
@@ -59,8 +60,10 @@ export function memoize<Args extends unknown[], Result>(
   const { maxEntries, key: keyOf } = options;
   if (options.cache && maxEntries !== undefined) throw new TypeError('memoize takes maxEntries or cache, not both');
   const cache: Cache = options.cache ?? new LRU({ maxEntries: maxEntries ?? Infinity });
-  // Random rather than counted: a dump or a shared tier can bring in the keys of another process.
-  const prefix = options.cache ? `memo:${crypto.getRandomValues(new BigUint64Array(1))[0].toString(36)}:` : '';
+  // Random rather than counted: a dump can bring in the keys of another process.
+  const prefix = options.cache
+    ? `${LOCAL_PREFIX}${crypto.getRandomValues(new BigUint64Array(1))[0].toString(36)}:`
+    : '';
   const pending = new Map<string, Promise<unknown>>();
   let hasBeenAsync = false;
   let hits = 0;

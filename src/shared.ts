@@ -11,6 +11,12 @@ export interface SharedEntry {
   stamp?: Uint8Array;
 }
 
+/** `'load'` asks for a stamp even on a miss. `'refresh'` asks only for a stamp, and one that no earlier load has. */
+export type ReadPurpose = 'look' | 'load' | 'refresh';
+
+/** Starts the keys of memoized results, which mean nothing to another process and stay out of the shared tier. */
+export const LOCAL_PREFIX = '\0memo:';
+
 /** How a shared tier speaks to its cache. */
 export interface SharedListener {
   /** Another process has set or deleted this key, so the copy here is out of date. */
@@ -24,8 +30,8 @@ export interface SharedListener {
 
 /** The cache's side of a shared tier. Nothing here throws or rejects: faults go to the listener. */
 export interface SharedLink {
-  /** Undefined if the tier gave no answer. `claim` asks for a stamp even on a miss. */
-  read(key: SharedKey, claim: boolean): Promise<SharedEntry | undefined>;
+  /** Undefined if the tier gave no answer. */
+  read(key: SharedKey, purpose: ReadPurpose): Promise<SharedEntry | undefined>;
   /**
    * Queues a write of a copy of `blob`. With a `stamp`, it takes effect only if the key still has that one.
    * One that `hasWaited` until the queue was not full is never turned away.

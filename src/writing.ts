@@ -74,12 +74,13 @@ export class Writing<K> {
         this.#finish(write.held, NONE, false, 'background');
         throw error;
       }
-      const { cold, budget } = this.#core.store;
+      const { cold, budget, codec } = this.#core.store;
       return cold.prepare(
         blob,
         (bytes) => budget.hasFree(bytes),
         () => {
           if (!ticket.superseded) return this.#commit(write, blob, 'background', arriving, arrived);
+          if (blob) codec.discard(blob);
           arrived?.();
           this.#finish(write.held, NONE, true, 'background');
           return false;
@@ -101,7 +102,7 @@ export class Writing<K> {
     const live = core.find(key) !== NONE || core.findWaiting(key) !== undefined;
     core.beat(key);
     core.remove(key, live ? 'deleted' : 'expired');
-    core.shared?.delete(key as SharedKey);
+    core.sharedFor(key)?.delete(key as SharedKey);
     core.finish();
     return live;
   }
@@ -112,14 +113,19 @@ export class Writing<K> {
     for (const key of core.waiting.keys()) {
       core.beatWaiting(key);
       // The write will not happen, and the value that it was to replace must not come back.
-      core.shared?.delete(key as SharedKey);
+      core.sharedFor(key)?.delete(key as SharedKey);
     }
     core.clear();
   }
 
+  /** Resolves when the writes that are waiting now have reached the store. */
+  async settled(): Promise<void> {
+    await Promise.all(this.#underWay);
+  }
+
   async flush(): Promise<void> {
     const { store, shared } = this.#core;
-    await Promise.all(this.#underWay);
+    await this.settled();
     await store.demotions.drained();
     await shared?.flush();
   }
@@ -131,7 +137,7 @@ export class Writing<K> {
     core.checkKey(key);
     const expiresAt = core.expiry.deadline(options?.ttl);
     const held = new Held(core.store.codec.measure(value), options?.transfer === true);
-    return { key, held, expiresAt, share: core.shared && {} };
+    return { key, held, expiresAt, share: core.sharedFor(key) && {} };
   }
 
   #needsThreads({ key, held, remote, share }: Write<K>): boolean {

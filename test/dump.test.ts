@@ -63,6 +63,21 @@ test.each([{ maxBytes: '200KiB' }, { maxEntries: 10 }])(
   },
 );
 
+test('a load evicts nothing from a cache that is leaving room for holes', async () => {
+  const source = create({ maxBytes: '32MiB' });
+  for (let i = 0; i < 200; i++) source.set(i, noise(100000, i));
+  const cache = create({ maxBytes: '16MiB', policy: 'frequency' });
+  for (let i = 0; i < 12; i++) cache.set(`live ${i}`, noise(600000 + i));
+  const added = await cache.load(source.dump());
+  expect([cache.size, cache.stats().evictions]).toEqual([12 + added, 0]);
+});
+
+test('a dump has the value of a setAsync that was still waiting', async () => {
+  const cache = create({ hotRatio: 0 });
+  cache.setAsync('k', photo(300, 300));
+  expect(await create().load(cache.dump())).toBe(1);
+});
+
 test('what a cache holds, or is told during the load, wins over the dump', async () => {
   const cache = create();
   cache.set(2999, 'held');

@@ -1,3 +1,4 @@
+import { getEventListeners } from 'node:events';
 import { readFile } from 'node:fs/promises';
 import { TieredCache } from 'coldpack';
 import { describe, expect, test, vi } from 'vitest';
@@ -112,6 +113,24 @@ test.each([
   await Promise.all(calls.map((call) => expect(call).rejects.toThrow(message)));
   expect([...cache]).toEqual([['old', 1]]);
   expect(await cache.fetch('k', () => 2)).toBe(2);
+});
+
+test("another caller's failing load is a miss to one with no loader", async () => {
+  const cache = create();
+  const results = await Promise.allSettled([
+    cache.fetch('k', () => tick().then(() => JSON.parse('{'))),
+    cache.fetch('k'),
+  ]);
+  expect(results).toMatchObject([{ status: 'rejected' }, { status: 'fulfilled', value: undefined }]);
+});
+
+test('any number of calls put one listener on their signal, and leave none', async () => {
+  const cache = create();
+  const { signal } = new AbortController();
+  const calls = Array.from({ length: 50 }, (_, key) => cache.fetch(key, tick, { signal }));
+  expect(getEventListeners(signal, 'abort')).toHaveLength(1);
+  await Promise.all(calls);
+  expect(getEventListeners(signal, 'abort')).toHaveLength(0);
 });
 
 test('asynchronous calls compress and inflate large values off the event loop, and a get among them is right', async () => {

@@ -121,12 +121,25 @@ test("sharp's output, which cannot be detached, goes to the garbage collector", 
 });
 
 test('a release does not fill the pool while other leases are over the budget', () => {
-  const cache = new TieredCache({ maxBytes: '1MiB', hotRatio: 0 });
+  const cache = new TieredCache({ maxBytes: '4MiB', hotRatio: 0 });
   cache.set('small', noise(SIZE));
   cache.set('vast', new Uint8Array(2 * MiB));
   const [small, vast] = [cache.lease('small'), cache.lease('vast')];
+  cache.resize({ maxBytes: '1MiB' });
   small.release();
   expect([cache.stats().bytes.pool, vast.value.length]).toEqual([0, 2 * MiB]);
+});
+
+test('a lease of a value larger than the whole budget evicts nothing', async () => {
+  const cache = new TieredCache({ maxBytes: '1MiB' });
+  cache.set('small', 1);
+  cache.set('vast', new Uint8Array(2 * MiB));
+  const leases = [cache.lease('vast'), await cache.fetchLease('refused', () => noise(2 * MiB))];
+  expect([leases.map(({ value }) => value.length), [...cache.keys()]]).toEqual([
+    [2 * MiB, 2 * MiB],
+    ['vast', 'small'],
+  ]);
+  audit(cache);
 });
 
 test('the pool keeps to its bound, and drops sizes that nobody asks for', () => {

@@ -65,6 +65,17 @@ test('staleWhileRevalidate answers with the old value while one load runs', asyn
   expect(await cache.fetch('k', () => 'newer')).toBe('newer');
 });
 
+test('a background load that hangs is aborted once those who joined it have given up', async () => {
+  const cache = new TieredCache({ maxBytes: '1MiB', ttl: 10, staleWhileRevalidate: 50 });
+  const hang = vi.fn(() => deferred().promise);
+  cache.set('k', 'old');
+  vi.setSystemTime(20);
+  await cache.fetch('k', hang);
+  vi.setSystemTime(100);
+  await expect(cache.fetch('k', hang, { signal: AbortSignal.timeout(5) })).rejects.toThrow(/timeout/);
+  expect([hang.mock.calls[0][1].signal.aborted, await cache.fetch('k', () => 'new')]).toEqual([true, 'new']);
+});
+
 test.each(['staleIfError', 'staleWhileRevalidate'])(
   '%s covers a failing loader within its window only',
   async (option) => {

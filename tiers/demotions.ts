@@ -65,6 +65,7 @@ export class Demotions<K> {
       blob,
       (bytes) => this.#budget.hasFree(bytes),
       () => {
+        if (blob && held.place !== 'queued') this.#codec.discard(blob);
         this.#finish(key, held, () => {
           if (result.status === 'rejected') throw result.reason;
           return result.value;

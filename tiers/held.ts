@@ -4,7 +4,7 @@ import { bufferOf } from './values/binary.js';
 import type { Sized } from './values/measure.js';
 
 /** The object below. */
-export const HELD_BYTES = 96;
+export const HELD_BYTES = 104;
 
 /** A decoded value in the cache's hands. Its buffers are recycled when the last holder lets go. */
 export class Held {
@@ -19,6 +19,8 @@ export class Held {
   /** Whether it has buffers that only the garbage collector may free. */
   isShown = false;
   leases = 0;
+  /** What its leases are charged, together. */
+  leasedBytes = 0;
   /** Its place in the hot tier, if any. A queued value is waiting to be demoted in the background. */
   place: 'none' | 'hot' | 'queued' = 'none';
   /** Its maker, the hot tier, each lease and each job that reads it. */

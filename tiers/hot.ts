@@ -80,9 +80,12 @@ export class HotTier<K> implements SlotOwner {
     return this.#hand;
   }
 
-  lease(held: Held): void {
+  /** A value larger than the whole budget is not charged: evicting everything would still not make room for it. */
+  lease(held: Held, maxBytes: number): void {
     held.hold();
-    if (held.leases++ === 0) this.#countLeased(held, 1);
+    if (held.leases++ > 0) return;
+    held.leasedBytes = held.bytes > maxBytes && held.place === 'none' ? 0 : held.bytes;
+    this.#countLeased(held, 1);
   }
 
   release(held: Held): void {
@@ -103,11 +106,11 @@ export class HotTier<K> implements SlotOwner {
     if (held.bytes >= LARGE_BYTES) this.largeBytes += sign * held.bytes;
     this.chargedBytes += charge;
     if (held.place === 'queued') this.queuedBytes += charge;
-    if (held.leases > 0) this.looseBytes -= sign * held.bytes;
+    if (held.leases > 0) this.looseBytes -= sign * held.leasedBytes;
   }
 
   #countLeased(held: Held, sign: number): void {
-    this.leasedBytes += sign * held.bytes;
-    if (held.place === 'none') this.looseBytes += sign * held.bytes;
+    this.leasedBytes += sign * held.leasedBytes;
+    if (held.place === 'none') this.looseBytes += sign * held.leasedBytes;
   }
 }

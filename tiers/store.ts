@@ -130,10 +130,10 @@ export class Store<K> {
     entries.order.link(slot, entries.order.oldest);
     entries.describe(slot, decodedBytes, expiresAt);
     this.#addBlob(slot, blob);
-    if (budget.isOver) this.pool.trim(0);
-    if (!budget.isOver) return true;
+    if (budget.isTight) this.pool.trim(0);
+    if (!budget.isTight) return true;
     this.#removeRow(slot);
-    if (budget.isOver) this.#shed();
+    if (budget.isTight) this.#shed();
     return false;
   }
 

@@ -8,10 +8,10 @@ import { baseline, bytesLru, imageLru } from '../lib/peers.js';
 import { skewedRequests } from '../lib/random.js';
 import { percent, type Report, table } from '../lib/report.js';
 
-const KEYS = 400;
-const WARM_UP = 1200;
-const MEASURED = 1200;
-const BUDGETS = [32, 64, 128, 256];
+const KEYS = 300;
+const WARM_UP = 900;
+const MEASURED = 900;
+const BUDGETS = [64, 128, 256];
 
 /** Reads a key's file, as a new copy. Reading costs next to nothing here, which favours those who miss most. */
 type Read = (key: number) => Uint8Array;

@@ -60,12 +60,15 @@ export class KeyvColdpack {
 
   /** Removes the keys of this namespace that this process holds. */
   async clear(): Promise<void> {
+    // A write that is still waiting is not among the keys.
+    await this.#cache.flush();
     for (const key of this.#keys()) this.#cache.delete(key);
   }
 
   /** The entries of this namespace that this process holds, most recent first. */
   async *iterator<Value>(): AsyncGenerator<[string, Value], void> {
     const start = this.#prefix.length;
+    await this.#cache.flush();
     for (const key of this.#keys()) {
       const value = this.#cache.peek(key);
       if (value !== undefined) yield [key.slice(start), value as Value];

@@ -73,7 +73,9 @@ async function* records<K>(core: Core<K>): AsyncGenerator<Uint8Array> {
   yield writeRecord({ ...plain, type: END }, NOTHING, NOTHING, checksum);
 }
 
-export async function* dump<K>(core: Core<K>): AsyncGenerator<Uint8Array> {
+/** `writesSettled` is awaited first, since a waiting write is not among the entries yet. */
+export async function* dump<K>(core: Core<K>, writesSettled: () => Promise<void>): AsyncGenerator<Uint8Array> {
+  await writesSettled();
   let pending: Uint8Array[] = [];
   let length = 0;
   const chunk = (): Uint8Array =>

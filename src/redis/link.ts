@@ -1,10 +1,11 @@
-import type { SharedEntry, SharedKey, SharedLink, SharedListener } from '../shared.js';
+import type { ReadPurpose, SharedEntry, SharedKey, SharedLink, SharedListener } from '../shared.js';
 import { Connection, type RedisClient } from './connection.js';
 import { type Change, Outbox } from './outbox.js';
 import {
   type Notice,
   nameOf,
   READ,
+  RESTAMP,
   readNotice,
   STAMP_BYTES,
   STAMP_START,
@@ -55,12 +56,12 @@ export class RedisLink implements SharedLink {
     return this.#outbox.isFull;
   }
 
-  async read(key: SharedKey, claim: boolean): Promise<SharedEntry | undefined> {
+  async read(key: SharedKey, purpose: ReadPurpose): Promise<SharedEntry | undefined> {
     if (this.#isClosed) return undefined;
     const announced: string[] = [];
     this.#reads.set(key, announced);
     try {
-      const entry = await this.#read(key, claim);
+      const entry = await this.#read(key, purpose);
       // Word of a write often arrives during the very read that finds it. On a miss, the load is yet to begin.
       const isOutOfDate = announced.length > 0 && entry.blob && announced.at(-1) !== String(entry.stamp);
       if (isOutOfDate) this.#listener.overtaken(key);
@@ -98,17 +99,22 @@ export class RedisLink implements SharedLink {
     this.#connection.close();
   }
 
-  async #read(key: SharedKey, claim: boolean): Promise<SharedEntry> {
+  async #read(key: SharedKey, purpose: ReadPurpose): Promise<SharedEntry> {
     const { prefix, maxBlobBytes } = this.#settings;
     if (this.#connection.isKnownDown) throw new Error('Redis cannot be reached');
-    const args = [STAMP_BYTES + maxBlobBytes, claim ? this.#stamps.next() : ''];
+    const args = [STAMP_BYTES + maxBlobBytes, purpose === 'look' ? '' : this.#stamps.next()];
     let start = performance.now();
     // This process's own changes come first, or the read would bring back what they replace.
     const ownChanges = this.#outbox.settled(key)?.then(() => {
       if (this.#outbox.isBehind(key)) throw new Error('an earlier change to this key has not reached Redis');
       start = performance.now();
     });
-    const reply = await this.#connection.run(READ, prefix + nameOf(key), args, ownChanges);
+    const reply = await this.#connection.run(
+      purpose === 'refresh' ? RESTAMP : READ,
+      prefix + nameOf(key),
+      args,
+      ownChanges,
+    );
 
     const [length, left, value] = reply as [number | string, number | string, Buffer];
     const ttl = Number(left) < 0 ? Infinity : Math.max(0, Number(left) - (performance.now() - start));

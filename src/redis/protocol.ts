@@ -8,7 +8,7 @@ export const STAMP_BYTES = 28;
 export const CLAIM_MS = 10 * 60 * 1000;
 
 /**
- * ARGV: the longest value to send, and a stamp to claim an absent key with, or ''.
+ * ARGV: the longest value to send, and a stamp to claim an absent key with, or ''. A claim that is there is renewed.
  * Returns the value's length, the milliseconds left, and the value: only its stamp, if it is too long.
  */
 export const READ = `
@@ -18,8 +18,19 @@ if length == 0 then
   redis.call('SET', KEYS[1], ARGV[2], 'PX', ${CLAIM_MS})
   return {0, -1, ARGV[2]}
 end
+if length == ${STAMP_BYTES} and ARGV[2] ~= '' then redis.call('PEXPIRE', KEYS[1], ${CLAIM_MS}) end
 local last = length > tonumber(ARGV[1]) and ${STAMP_BYTES - 1} or -1
 return {length, redis.call('PTTL', KEYS[1]), redis.call('GETRANGE', KEYS[1], 0, last)}`;
+
+/**
+ * `READ` for a forced load, which always misses. It gives the key a new stamp, so that no earlier load can be
+ * stored. A value that could expire during the load, and take the stamp with it, gives way to a claim.
+ */
+export const RESTAMP = `
+local left = redis.call('PTTL', KEYS[1])
+if left == -1 or left > ${CLAIM_MS} then redis.call('SETRANGE', KEYS[1], 0, ARGV[2])
+else redis.call('SET', KEYS[1], ARGV[2], 'PX', ${CLAIM_MS}) end
+return {0, -1, ARGV[2]}`;
 
 /**
  * ARGV: the channel, the notice, the stamp that the key must have or '', the value or '' to delete, and

@@ -14,6 +14,13 @@ describe('@keyv/test-suite', () => {
   keyvIteratorTests(vitest, Keyv, () => new KeyvColdpack(cache));
 });
 
+test('clear beats a write that is still waiting', async () => {
+  const store = new KeyvColdpack(new TieredCache({ maxBytes: '1MiB' }));
+  store.set('k', photo(300, 300));
+  await store.clear();
+  expect(await store.has('k')).toBe(false);
+});
+
 for (const [version, load, binary] of [
   [5, () => import('keyv'), { serialize: undefined, deserialize: undefined }],
   [6, () => import('keyv6'), { serialization: false }],

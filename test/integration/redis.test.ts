@@ -2,7 +2,8 @@ import assert from 'node:assert/strict';
 import { execFileSync, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { TieredCache } from 'coldpack';
+import { setTimeout } from 'node:timers/promises';
+import { memoize, TieredCache } from 'coldpack';
 import { redisTier } from 'coldpack/redis';
 import * as ioredis from 'ioredis';
 import * as iovalkey from 'iovalkey';
@@ -174,6 +175,53 @@ describe.skipIf(!hasRedis)('on one server', () => {
         isHeard && change === 'set' ? 'newer' : undefined,
       ]);
     }
+  });
+
+  test.each([
+    ['an earlier load', (_cache, other, early) => other.fetch('k', () => early)],
+    [
+      'an earlier load of a value that stays',
+      (cache, other, early) =>
+        cache
+          .setAsync('k', 'old')
+          .then(() => cache.flush())
+          .then(() => other.fetch('k', () => early, { forceRefresh: true })),
+    ],
+    ['an earlier setAsync', (cache) => cache.setAsync('k', photo(600, 600))],
+    ['the expiry of the old value', (cache) => cache.set('k', 'old', { ttl: 150 })],
+  ])('a forced refresh is not lost to %s', async (name, before) => {
+    const [cache, other] = [create(), create()];
+    const early = deferred();
+    before(cache, other, early.promise);
+    if (name.includes('load')) await vi.waitUntil(() => other.stats().loads, 10000);
+    const load = async () => {
+      early.resolve('old');
+      await setTimeout(300);
+      return 'new';
+    };
+    await cache.fetch('k', load, { forceRefresh: true });
+    await cache.flush();
+    expect([cache.get('k'), await create().fetch('k')]).toEqual(['new', 'new']);
+  });
+
+  test('a forced refresh that Redis refuses still removes the older value', async () => {
+    const cache = create();
+    cache.set('k', 'old');
+    await cache.flush();
+    await admin.config('SET', 'maxmemory', '1');
+    await cache.fetch('k', () => 'new', { forceRefresh: true });
+    await cache.flush();
+    expect([cache.get('k'), await admin.dbsize()]).toEqual(['new', 0]);
+  });
+
+  test('a load renews the claim that a failed one left, and memoized results stay local', async () => {
+    const cache = create();
+    await expect(cache.fetch('k', () => JSON.parse('{'))).rejects.toThrow();
+    await admin.pexpire('coldpack:s:k', 30000);
+    expect(await cache.fetch('k', () => admin.pttl('coldpack:s:k'))).toBeGreaterThan(30000);
+    await memoize(async (n) => n, { cache })(1);
+    await cache.flush();
+    expect(await admin.keys('*')).toEqual(['coldpack:s:k']);
   });
 
   test('with the server killed the loader answers; after a restart nothing stale is trusted, and sharing resumes', async () => {

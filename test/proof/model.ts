@@ -37,6 +37,7 @@ export class Model {
   reactions = [];
   faults = [];
   versions = 0;
+  smallestBudget = Infinity;
 
   constructor(options) {
     this.stale = options.staleWhileRevalidate;
@@ -201,6 +202,7 @@ export class Model {
   check(isQuiet) {
     if (this.faults.length > 0) throw this.faults[0];
     audit(this.cache);
+    this.smallestBudget = Math.min(this.smallestBudget, this.store.budget.limits.maxBytes);
     const owners = new Map();
     const hot = this.store.entries.held.filter((held) => held?.value.data);
     for (const { id, data } of [...hot, ...this.leases, ...this.shown].map((held) => held.value)) {
@@ -210,12 +212,12 @@ export class Model {
     for (const { value, bytes } of [...this.leases, ...this.shown])
       assert(same(value.data, bytes), 'what a caller holds is whole');
     if (!isQuiet) return;
-    const leased = [...new Set(this.leases.map(({ value }) => value))].reduce(
-      (sum, { data }) => sum + data.buffer.byteLength,
-      0,
-    );
+    const leased = [...new Set(this.leases.map(({ value }) => value))].map(({ data }) => data.buffer.byteLength);
+    const sum = (sizes) => sizes.reduce((a, b) => a + b, 0);
+    // One that was larger than the whole budget is not charged.
+    const least = sum(leased.filter((size) => size + 1000 < this.smallestBudget));
     const charged = this.cache.stats().bytes.leased;
-    assert(charged >= leased && charged <= leased + 1000 * this.leases.length, 'leases are charged what they hold');
+    assert(charged >= least && charged <= sum(leased) + 1000 * this.leases.length, 'leases are charged what they hold');
   }
 
   /** Lets all work finish, as it must even after a failure: the limit on threads is shared by all caches. */

@@ -64,6 +64,8 @@ export function kindOf(value: object, classes: Classes): Kind {
   const kind = OPAQUE.get(prototype);
   if (!kind) {
     const name = value.constructor?.name || 'an anonymous class';
+    if (name === 'Object' || name === 'Array')
+      throw new Unstorable(`is an ${name} with a prototype of its own, or from another realm such as node:vm`);
     throw new Unstorable(`is an instance of ${name}: give the cache a codec for it in the "classes" option`);
   }
   refuseProperties(value, 0);
