@@ -82,6 +82,15 @@ test('memory levels off under churn of mixed sizes, and the pool hoards nothing'
   expect(cache.stats().pool.reused).toBeGreaterThan(0);
 });
 
+test('values of one size leave no holes, so they fill the budget', () => {
+  const cache = new TieredCache({ maxBytes: '16MiB' });
+  for (let i = 0; i < 120; i++) {
+    cache.set(i, { width: 512, height: 128, channels: 4, name: 'tile', data: noise(256 * KiB) });
+    cache.get(i - 20);
+  }
+  expect(cache.stats().bytes.total).toBeGreaterThan(15.5 * MiB);
+});
+
 test('no space is stranded when sizes shift from small to large and back', () => {
   const cache = new TieredCache({ maxBytes: '2MiB', hotRatio: 0 });
   const fillSmall = () => {

@@ -108,7 +108,9 @@ export class Pool {
 
   /** Takes note of memory that goes back to the allocator, now or through the garbage collector. */
   noteFreed(size: number): void {
-    this.holeBytes += (size === this.#lastFreed ? 0 : size) - this.holeBytes / HOLES;
+    // Within a page is the same size: a value's size includes its objects, which differ once it has been cold.
+    const varies = Math.abs(size - this.#lastFreed) >= 4096;
+    this.holeBytes += (varies ? size : 0) - this.holeBytes / HOLES;
     this.#lastFreed = size;
   }
 

@@ -57,16 +57,22 @@ export async function bySize(megabytes: number): Promise<number[]> {
 export async function run(): Promise<Report> {
   const beside = (small: number[], large: number[]): (string | number)[] =>
     small.flatMap((value, i) => [value, large[i], times(large[i] / value)]);
-  const rows: (string | number)[][] = [];
-  for (const name of Object.keys(CACHES)) {
-    rows.push([
-      name,
-      ...beside(
+  const fastest = new Map<string, number[][]>();
+  // In turns, so that a slow spell of the machine falls on all alike.
+  for (let round = 0; round < 3; round++) {
+    for (const name of Object.keys(CACHES)) {
+      const results = [
         await isolated(import.meta.url, byCount, name, 1e5),
         await isolated(import.meta.url, byCount, name, 1e6),
-      ),
-    ]);
+      ];
+      const before = fastest.get(name) ?? results;
+      fastest.set(
+        name,
+        results.map((result, i) => (result[0] < before[i][0] ? result : before[i])),
+      );
+    }
   }
+  const rows = Array.from(fastest, ([name, [small, large]]) => [name, ...beside(small, large)]);
   const sizes = beside(await isolated(import.meta.url, bySize, 3), await isolated(import.meta.url, bySize, 30));
   return {
     text: [

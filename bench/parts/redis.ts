@@ -19,9 +19,16 @@ interface Remote {
   forget?(): void;
 }
 
+/** Keyv's gzip, giving Buffers: Keyv stores those as base64, but spells a plain Uint8Array out number by number. */
+class BinaryGzip extends KeyvGzip {
+  override async compress(value: Buffer): Promise<Buffer> {
+    return Buffer.from(await super.compress(value));
+  }
+}
+
 const CONTENDERS: Record<string, (port: number) => Remote> = {
   'Keyv, Redis store, gzip': (port) =>
-    new Keyv({ store: new KeyvRedis(`redis://127.0.0.1:${port}`), compression: new KeyvGzip() }),
+    new Keyv({ store: new KeyvRedis(`redis://127.0.0.1:${port}`), compression: new BinaryGzip({ to: undefined }) }),
   'Keyv, Redis store': (port) => new Keyv({ store: new KeyvRedis(`redis://127.0.0.1:${port}`) }),
   coldpack(port) {
     const cache = new TieredCache({ maxBytes: '256MiB', shared: redisTier(new Redis(port, '127.0.0.1')) });
@@ -35,7 +42,8 @@ const CONTENDERS: Record<string, (port: number) => Remote> = {
 
 /** Bytes in Redis, and milliseconds to write and to read, for each photo. */
 export async function measureRemote(contender: string, port: number): Promise<number[]> {
-  const photos = (await readPhotos()).map(({ width, height, data }) => ({ width, height, data: Buffer.from(data) }));
+  // Bare pixels, since Keyv's gzip takes only text or bytes.
+  const photos = (await readPhotos()).map(({ data }) => Buffer.from(data));
   const admin = new Redis(port, '127.0.0.1');
   await admin.flushall();
   const remote = CONTENDERS[contender](port);
@@ -48,7 +56,10 @@ export async function measureRemote(contender: string, port: number): Promise<nu
     for (const i of photos.keys()) values[i] = await remote.get(`${i}`);
   };
   const read = await best(3, readAll, remote.forget);
-  assert.deepEqual(values, photos);
+  assert(
+    photos.every((photo, i) => photo.equals(values[i] as Uint8Array)),
+    'wrong pixels',
+  );
   return [bytes, write, read].map((total) => total / photos.length);
 }
 
