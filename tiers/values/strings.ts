@@ -14,7 +14,8 @@ export function intern(text: string): void {
 /** Returns the value, or an equal one, that holds no larger string alive. */
 export function unsliced<T>(value: T): T {
   if (typeof value !== 'string') return value;
-  if (value.length > LONGEST_HASHED) return structuredClone(value);
+  // Slicing a concatenation makes V8 copy it first. structuredClone copies a string on Node 20, but not on 24.
+  if (value.length > LONGEST_HASHED) return ` ${value}`.slice(1) as T;
   intern(value);
   return value;
 }
