@@ -44,7 +44,7 @@ export class Budget<K> {
   }
 
   get isOver(): boolean {
-    return this.total > this.limits.maxBytes;
+    return !this.hasFree(0);
   }
 
   hasFree(bytes: number): boolean {
@@ -53,9 +53,7 @@ export class Budget<K> {
 
   /** Whether there is too little left for the allocator's holes, which are real memory too. */
   get isTight(): boolean {
-    const { maxBytes } = this.limits;
-    const holes = Math.min(this.#pool.holeBytes, this.#hot.largeBytes, maxBytes / 6);
-    return this.total + holes > maxBytes;
+    return !this.hasFree(Math.min(this.#pool.holeBytes, this.#hot.largeBytes, this.limits.maxBytes / 6));
   }
 
   /** With the whole budget as its share, the hot tier makes room by evicting: a blob would have nowhere to go. */
