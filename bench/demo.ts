@@ -3,7 +3,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { TieredCache } from 'coldpack';
 import sharp from 'sharp';
-import { usesSimd } from '../tiers/codec/filters/pixels.js';
+import { usesSimd } from '../tiers/codec/kernels/best.js';
 import { platform } from '../tiers/platform/node.js';
 import { decode, draw, filesIn, type Image, userFolder } from './lib/images.js';
 import { MiB, sum, time } from './lib/measure.js';
@@ -113,7 +113,9 @@ async function main(args: string[]): Promise<void> {
   console.log(
     `\n${sizes.length} images, ${figure(sum(sizes) / MiB)} MiB decoded; ${count} skewed requests; a budget of ${figure(maxBytes / MiB)} MiB`,
   );
-  console.log(`Pixel filter: ${usesSimd() ? 'WebAssembly SIMD' : 'plain TypeScript'}\n`);
+  console.log(
+    `Filters and deflate: ${usesSimd() ? "coldpack's own, in WebAssembly SIMD" : 'plain TypeScript and zlib'}\n`,
+  );
   console.log(
     table(
       ['', 'coldpack', 'lru-cache'],

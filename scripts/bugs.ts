@@ -13,9 +13,11 @@ export const BUGS: Record<string, [string, string, string]> = {
   'a late inflation beats a set': ['src/core.ts', 'this.inflations.supersede(key);', ''],
   'a moved block is lost': [
     'tiers/cold/pages.ts',
-    'else this.#setLink(back, NEXT, address);\n    if (next',
-    'if (next',
+    'if ((back & END) !== SLOT) this.#setLink(back, NEXT, address);',
+    'if ((back & END) !== SLOT);',
   ],
+  'a reader loses a moved block': ['tiers/cold/pages.ts', 'if (cursor.first === old) cursor.first = address;', ''],
+  'a blob is freed under its reader': ['tiers/cold/pages.ts', 'cursor.first !== first', 'true'],
   'a shared blob is freed early': [
     'tiers/cold/cold.ts',
     'if (heir === NONE) this.#pages.free',

@@ -105,9 +105,7 @@ export class Reading<K> {
     if (flight.superseded) return flight.land(undefined);
     let held: Held;
     try {
-      const blob = store.cold.read(store.find(key));
-      held = new Held(await store.codec.decodeAsync(blob, store.allocator(exact)), true);
-      store.codec.discard(blob);
+      held = new Held(await store.cold.decodeAsync(store.find(key), store.allocator(exact)), true);
     } catch (error) {
       if (flight.superseded) core.notifier.failed(error, key);
       else store.drop(store.find(key), error);

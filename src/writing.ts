@@ -1,6 +1,8 @@
 import { platform } from '#platform';
 import { isLong } from '../tiers/codec/blob.js';
 import { type Blob, INLINE_BYTES } from '../tiers/codec/codec.js';
+import type { Encoded } from '../tiers/cold/cold.js';
+import { Draft } from '../tiers/cold/draft.js';
 import { NONE } from '../tiers/columns.js';
 import { Held } from '../tiers/held.js';
 import type { Pace } from '../tiers/store.js';
@@ -66,7 +68,7 @@ export class Writing<K> {
     arrived?: () => void,
   ): Promise<boolean> {
     const job = async (): Promise<boolean> => {
-      let blob: Blob | undefined;
+      let blob: Encoded | undefined;
       while (this.#isCongested(write) && !ticket.superseded) await this.#progress();
       try {
         if (!ticket.superseded && this.#needsThreads(write)) blob = await this.#encode(write);
@@ -74,18 +76,11 @@ export class Writing<K> {
         this.#finish(write.held, NONE, false, 'background');
         throw error;
       }
-      const { cold, budget, codec } = this.#core.store;
-      return cold.prepare(
-        blob,
-        (bytes) => budget.hasFree(bytes),
-        () => {
-          if (!ticket.superseded) return this.#commit(write, blob, 'background', arriving, arrived);
-          if (blob) codec.discard(blob);
-          arrived?.();
-          this.#finish(write.held, NONE, true, 'background');
-          return false;
-        },
-      );
+      if (!ticket.superseded) return this.#commit(write, blob, 'background', arriving, arrived);
+      if (blob) this.#core.store.cold.discard(blob);
+      arrived?.();
+      this.#finish(write.held, NONE, true, 'background');
+      return false;
     };
     if (this.#isImmediate(write)) return job();
     const kept = this.#turnstile.run(job);
@@ -141,7 +136,8 @@ export class Writing<K> {
   }
 
   #needsThreads({ key, held, remote, share }: Write<K>): boolean {
-    if (remote || held.decodedBytes < INLINE_BYTES) return false;
+    if (remote) return remote.bytes.length > 16 * INLINE_BYTES;
+    if (held.decodedBytes < INLINE_BYTES) return false;
     return share !== undefined || !this.#core.store.budget.fitsHot(key, held.bytes, 0);
   }
 
@@ -159,8 +155,8 @@ export class Writing<K> {
     return store.demotions.isFull ? store.demotions.progress() : shared?.flush();
   }
 
-  async #encode({ key, held }: Write<K>): Promise<Blob> {
-    const { budget, codec } = this.#core.store;
+  async #encode({ key, held, remote }: Write<K>): Promise<Encoded> {
+    const { budget, cold } = this.#core.store;
     // Up to a share only: making room for all of a huge value would empty the cache to keep a far smaller blob.
     // And not at all if it might be refused, since a refusal evicts nothing.
     const { maxBytes } = budget.limits;
@@ -168,31 +164,36 @@ export class Writing<K> {
     budget.stagedBytes += charge;
     try {
       this.#core.store.settle(NONE, 'background');
-      return await codec.encodeAsync(held.value);
+      return await (remote ? cold.copyAsync(remote) : cold.encodeAsync(held.value));
     } finally {
       budget.stagedBytes -= charge;
     }
   }
 
-  #commit(write: Write<K>, made: Blob | undefined, pace: Pace, arriving: () => void, arrived?: () => void): boolean {
+  #commit(write: Write<K>, made: Encoded | undefined, pace: Pace, arriving: () => void, arrived?: () => void): boolean {
     const { store, shared, expiry, counts } = this.#core;
     const { key, held, expiresAt, remote, share } = write;
     let slot = NONE;
+    let blob: Encoded | undefined;
     try {
-      const portable = remote ?? made ?? (share ? store.codec.encode(held.value) : undefined);
+      const portable = made ?? remote ?? (share ? store.cold.encode(held.value, true) : undefined);
       // A short blob is better made with the dictionary, when it is needed.
-      let blob = portable && isLong(portable.bytes) ? portable : undefined;
-      if (!blob && !store.budget.fitsHot(key, held.bytes, 0)) blob = store.encode(held.value);
+      blob = portable && (portable instanceof Draft || isLong(portable.bytes)) ? portable : undefined;
+      if (!blob && !store.budget.fitsHot(key, held.bytes, 0)) blob = store.cold.encode(held.value, false);
       const ttl = share ? expiry.remaining(expiresAt) : 0;
 
       arriving();
-      if (share && portable) shared?.write(key as SharedKey, portable.bytes, ttl, share.stamp, pace === 'background');
+      if (share && portable) {
+        store.cold.withWhole(portable, ({ bytes }) =>
+          shared?.write(key as SharedKey, bytes, ttl, share.stamp, pace === 'background'),
+        );
+      }
       slot = store.write(key, held, blob, expiresAt);
-      if (blob && !remote) store.codec.discard(blob);
       if (slot === NONE) counts.refusals++;
       arrived?.();
       return slot !== NONE;
     } finally {
+      if (blob && blob !== remote) store.cold.discard(blob);
       this.#finish(held, slot, slot !== NONE, pace);
     }
   }

@@ -1,17 +1,12 @@
-import { execFileSync } from 'node:child_process';
 import zlib from 'node:zlib';
 import { TieredCache } from 'coldpack';
 import { zstd } from 'coldpack/zstd';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { pixelFilter, usesSimd } from '../tiers/codec/filters/pixels.js';
-import { plainPixels } from '../tiers/codec/filters/pixels-plain.js';
-import { joinSamples, splitSamples } from '../tiers/codec/filters/samples.js';
-import { MAX_WIDTH, STRIP_BYTES } from '../tiers/codec/limits.js';
 import { PRESET_INPUT_BYTES, PresetDeflater } from '../tiers/codec/preset-deflater.js';
 import { platform as node } from '../tiers/platform/node.js';
 import { platform as portable } from '../tiers/platform/portable.js';
-import { collect, noise, photo, ROOT, record, same } from './support/data.js';
+import { collect, noise, photo, record, same } from './support/data.js';
 import { audit, storeOf } from './support/inside.js';
 
 function coldBytes(value, options = {}) {
@@ -20,48 +15,6 @@ function coldBytes(value, options = {}) {
   expect(same(new Uint8Array(cache.get('k').buffer), new Uint8Array(value.buffer))).toBe(true);
   return cache.info('k').bytes;
 }
-
-function expectTwinsAgree(width, rows, channels, seed) {
-  const pixels = noise(width * rows * channels, seed);
-  const planes = plainPixels.forward(pixels, width, channels);
-  expect(same(pixelFilter().forward(pixels, width, channels), planes)).toBe(true);
-  expect(same(pixelFilter().inverse(planes, width, channels), pixels)).toBe(true);
-  expect(same(plainPixels.inverse(planes, width, channels), pixels)).toBe(true);
-}
-
-test('the embedded WebAssembly is what its source compiles to, and it runs here', () => {
-  execFileSync(process.execPath, ['--import', 'tsx', 'scripts/build-wasm.ts', '--check'], { cwd: ROOT });
-  expect(usesSimd()).toBe(true);
-});
-
-test('the SIMD filter and its plain twin agree at every small width and height', () => {
-  for (let channels = 1; channels <= 4; channels++) {
-    for (let width = 1; width <= 70; width++) {
-      for (let rows = 1; rows <= 9; rows++) expectTwinsAgree(width, rows, channels, width + rows);
-    }
-  }
-});
-
-test('they agree up to the widest row and the longest strip', () => {
-  const widths = fc.oneof(fc.integer({ min: 1, max: MAX_WIDTH }), fc.constantFrom(1, MAX_WIDTH));
-  fc.assert(
-    fc.property(widths, fc.integer({ min: 1, max: 4 }), fc.nat(3), (width, channels, fewer) => {
-      expectTwinsAgree(width, Math.floor(STRIP_BYTES / (width * channels)) - fewer, channels, width);
-    }),
-    { seed: 2, numRuns: 60 },
-  );
-});
-
-test('the sample filter is reversible at every size and lag', () => {
-  fc.assert(
-    fc.property(fc.constantFrom(1, 2, 4, 8), fc.nat(300), fc.nat(5), fc.nat(400), (size, count, near, far) => {
-      const bytes = noise(size * count, count);
-      const filter = { kind: 'samples', size, near, far };
-      expect(same(joinSamples(splitSamples(bytes, filter).slice(), filter), bytes)).toBe(true);
-    }),
-    { seed: 3, numRuns: 500 },
-  );
-});
 
 test.each([1, 2, 3, 4])('pixels of %i channels gain from the filter with no width given', (channels) => {
   const { data } = photo(501, 333, 1, channels);

@@ -133,7 +133,7 @@ test('any number of calls put one listener on their signal, and leave none', asy
   expect(getEventListeners(signal, 'abort')).toHaveLength(0);
 });
 
-test('asynchronous calls compress and inflate large values off the event loop, and a get among them is right', async () => {
+test('asynchronous calls leave zlib off the event loop, and a get among them is right', async () => {
   const [compress, decompress] = ['compress', 'decompress'].map((name) => vi.spyOn(platform.deflate, name));
   const cache = create({ maxBytes: '8MiB' });
   const writes = [0, 1, 2, 3, 4, 5].map((i) => cache.setAsync(i, pixels(i), { transfer: true }));
@@ -159,7 +159,8 @@ test.each([false, true])(
     await cache.setAsync('a', frame);
     await cache.setAsync('b', frame);
     if (deleted) {
-      while (cache.stats().bytes.cold < MiB) await tick();
+      await tick();
+      expect(cache.info('a').tier).toBe('hot');
       cache.delete('a');
     }
     await cache.flush();

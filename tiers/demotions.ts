@@ -1,17 +1,15 @@
 import { platform } from '#platform';
 import type { Budget } from './budget.js';
-import type { Blob, Codec } from './codec/codec.js';
-import type { ColdTier } from './cold/cold.js';
+import type { ColdTier, Encoded } from './cold/cold.js';
 import type { Held } from './held.js';
 import type { Pool } from './pool.js';
 import { Turnstile } from './turnstile.js';
 
 /** Completes a demotion, if the value is still queued. `encode` gives the blob, or throws what making it threw. */
-type Finish<K> = (key: K, held: Held, encode: () => Blob) => void;
+type Finish<K> = (key: K, held: Held, encode: () => Encoded) => void;
 
 /** The queue of values being compressed in the background. They stay hot, readable and charged until done. */
 export class Demotions<K> {
-  readonly #codec: Codec;
   readonly #cold: ColdTier;
   readonly #pool: Pool;
   readonly #budget: Budget<K>;
@@ -20,8 +18,7 @@ export class Demotions<K> {
   readonly #jobs = new Set<Promise<void>>();
   #bytes = 0;
 
-  constructor(codec: Codec, cold: ColdTier, pool: Pool, budget: Budget<K>, finish: Finish<K>) {
-    this.#codec = codec;
+  constructor(cold: ColdTier, pool: Pool, budget: Budget<K>, finish: Finish<K>) {
     this.#cold = cold;
     this.#pool = pool;
     this.#budget = budget;
@@ -58,19 +55,13 @@ export class Demotions<K> {
   async #run(key: K, held: Held): Promise<void> {
     if (held.place !== 'queued') return;
     held.hold();
-    const [result] = await Promise.allSettled([this.#codec.encodeAsync(held.value)]);
+    const [result] = await Promise.allSettled([this.#cold.encodeAsync(held.value)]);
     held.letGo(this.#pool);
-    const blob = result.status === 'fulfilled' ? result.value : undefined;
-    await this.#cold.prepare(
-      blob,
-      (bytes) => this.#budget.hasFree(bytes),
-      () => {
-        if (blob && held.place !== 'queued') this.#codec.discard(blob);
-        this.#finish(key, held, () => {
-          if (result.status === 'rejected') throw result.reason;
-          return result.value;
-        });
-      },
-    );
+    // The entry may have left meanwhile.
+    if (result.status === 'fulfilled' && held.place !== 'queued') this.#cold.discard(result.value);
+    this.#finish(key, held, () => {
+      if (result.status === 'rejected') throw result.reason;
+      return result.value;
+    });
   }
 }

@@ -1,6 +1,6 @@
 import { Budget, type Limits } from './budget.js';
 import { type Blob, type Codec, INLINE_BYTES } from './codec/codec.js';
-import { ColdTier } from './cold/cold.js';
+import { ColdTier, type Encoded } from './cold/cold.js';
 import { NONE } from './columns.js';
 import { Demotions } from './demotions.js';
 import { Entries } from './entries.js';
@@ -52,9 +52,9 @@ export class Store<K> {
     this.#events = events;
     this.pool = new Pool(0, options.detach);
     this.hot = new HotTier(entries, this.pool);
-    this.cold = new ColdTier(options.dedupe, discarder(options.detach));
+    this.cold = new ColdTier(codec, options.dedupe, discarder(options.detach));
     this.budget = new Budget({ maxBytes, hotRatio, maxEntries }, entries, this.hot, this.cold, this.pool);
-    this.demotions = new Demotions(codec, this.cold, this.pool, this.budget, (key, held, encode) => {
+    this.demotions = new Demotions(this.cold, this.pool, this.budget, (key, held, encode) => {
       if (held.place === 'queued') this.#demote(this.find(key), encode);
       this.settle(NONE, 'background');
       events.settled();
@@ -85,16 +85,11 @@ export class Store<K> {
     this.policy?.accessed(slot);
   }
 
-  /** A blob for this cache's own use, which may depend on its dictionary. */
-  encode(value: unknown): Blob {
-    return this.codec.encode(value, this.cold.learner);
-  }
-
   /**
    * Stores a value as the newest entry: hot if it fits there, else as its `blob`, which is then required.
    * Returns its slot, or `NONE` if it does not fit. Either way the key's older value is gone. Settle afterwards.
    */
-  write(key: K, held: Held, blob: Blob | undefined, expiresAt: number): number {
+  write(key: K, held: Held, blob: Encoded | undefined, expiresAt: number): number {
     const { entries, budget } = this;
     const blobBytes = blob ? this.cold.bytesAlone(blob) : Infinity;
     const hot = budget.fitsHot(key, held.bytes, 0);
@@ -140,10 +135,7 @@ export class Store<K> {
   /** Decodes a cold entry's blob into a value that the caller holds. If that fails, the entry is dropped. */
   decode(slot: number, exact: boolean): Held | undefined {
     try {
-      const blob = this.cold.read(slot);
-      const held = new Held(this.codec.decode(blob, this.allocator(exact)), true);
-      this.codec.discard(blob);
-      return held;
+      return new Held(this.cold.decode(slot, this.allocator(exact)), true);
     } catch (error) {
       this.drop(slot, error);
       return undefined;
@@ -167,7 +159,7 @@ export class Store<K> {
   /** Makes an entry cold now. If its value can no longer be stored, the entry is dropped. */
   demote(slot: number): void {
     const held = this.entries.held[slot];
-    if (held) this.#demote(slot, () => this.encode(held.value));
+    if (held) this.#demote(slot, () => this.cold.encode(held.value, false));
   }
 
   remove(slot: number, reason: RemovalReason): void {
@@ -222,15 +214,17 @@ export class Store<K> {
     }
   }
 
-  #demote(slot: number, encode: () => Blob): void {
+  #demote(slot: number, encode: () => Encoded): void {
     if (!this.cold.has(slot)) {
+      let blob: Encoded | undefined;
       try {
-        const blob = encode();
+        blob = encode();
         this.cold.add(slot, blob);
-        this.codec.discard(blob);
       } catch (error) {
         this.drop(slot, error);
         return;
+      } finally {
+        if (blob) this.cold.discard(blob);
       }
     }
     this.hot.remove(slot);
@@ -248,7 +242,7 @@ export class Store<K> {
     return slot;
   }
 
-  #addBlob(slot: number, blob: Blob): void {
+  #addBlob(slot: number, blob: Encoded): void {
     try {
       this.cold.add(slot, blob);
     } catch (error) {

@@ -2,11 +2,13 @@ import assert from 'node:assert/strict';
 import zlib from 'node:zlib';
 import { TieredCache } from 'coldpack';
 import { zstd } from 'coldpack/zstd';
+import { compressSync, uncompressSync } from 'lz4-napi';
 import { kinds, readKind } from '../lib/corpus.js';
-import { decode } from '../lib/images.js';
+import { decode, type Image } from '../lib/images.js';
 import { isolated } from '../lib/isolate.js';
 import { best, sum } from '../lib/measure.js';
 import { baseline } from '../lib/peers.js';
+import { RASTERS, readRasters } from '../lib/rasters.js';
 import { type Report, table, times } from '../lib/report.js';
 
 /** Speeds are decoded megabytes a second. */
@@ -17,7 +19,7 @@ interface Figures {
 }
 
 export async function measureCodec(kind: string, contender: string): Promise<Figures> {
-  const samples = await readKind(kind);
+  const samples = await (Object.hasOwn(RASTERS, kind) ? readRasters(kind) : readKind(kind));
   const bytes = sum(samples.map((sample) => sample.bytes));
   const runs = bytes > 1e8 ? 3 : 7;
   const figures = (stored: number, writeMs: number, readMs: number): Figures => ({
@@ -31,6 +33,18 @@ export async function measureCodec(kind: string, contender: string): Promise<Fig
       for (const { file, isDeep } of samples) await decode(file as Uint8Array, isDeep);
     });
     return figures(sum(samples.map(({ file }) => file?.length ?? 0)), Infinity, read);
+  }
+  if (contender === 'native LZ4') {
+    const views = samples.map(({ value }) => (ArrayBuffer.isView(value) ? value : (value as Image).data));
+    const inputs = views.map((view) => Buffer.from(view.buffer, view.byteOffset, view.byteLength));
+    let blobs: Buffer[] = [];
+    const write = await best(runs, () => {
+      blobs = inputs.map((input) => compressSync(input));
+    });
+    const read = await best(runs, () => {
+      for (const blob of blobs) uncompressSync(blob);
+    });
+    return figures(sum(blobs.map((blob) => blob.length)), write, read);
   }
   if (contender === 'baseline') {
     let blobs: Uint8Array[] = [];
@@ -64,10 +78,11 @@ export async function measureCodec(kind: string, contender: string): Promise<Fig
 
 export async function run(): Promise<Report> {
   const rows: (string | number)[][] = [];
-  for (const kind of kinds().keys()) {
+  for (const kind of [...kinds().keys(), ...Object.keys(RASTERS)]) {
     const contenders = ['baseline', 'coldpack'];
     if ('zstdCompressSync' in zlib) contenders.push('coldpack, zstd');
-    if (kind !== 'json' && kind !== 'signals') contenders.push('sharp');
+    if (kind !== 'json') contenders.push('native LZ4');
+    if (kind === 'from JPEG' || !['json', 'signals', ...Object.keys(RASTERS)].includes(kind)) contenders.push('sharp');
     let base: Figures | undefined;
     for (const contender of contenders) {
       const { ratio, write, read } = await isolated(import.meta.url, measureCodec, kind, contender);

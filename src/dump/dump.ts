@@ -1,6 +1,7 @@
 import { joinInto, totalLength } from '../../tiers/codec/bytes.js';
-import { type Blob, INLINE_BYTES } from '../../tiers/codec/codec.js';
+import { INLINE_BYTES } from '../../tiers/codec/codec.js';
 import type { Dictionary } from '../../tiers/codec/dictionary.js';
+import type { Encoded } from '../../tiers/cold/cold.js';
 import { NONE } from '../../tiers/columns.js';
 import type { Held } from '../../tiers/held.js';
 import type { Store } from '../../tiers/store.js';
@@ -22,12 +23,14 @@ const CHUNK_BYTES = 64 * 1024;
 const NOTHING = new Uint8Array(0);
 
 /** An entry's stored blob, or a new one if it has only ever been hot. The entry stays as it is. */
-async function blobOf<K>(store: Store<K>, slot: number): Promise<Blob> {
+async function blobOf<K>(store: Store<K>, slot: number): Promise<Encoded> {
   if (store.cold.has(slot)) return store.cold.read(slot);
   const held = store.entries.held[slot] as Held;
   held.hold();
   try {
-    return held.decodedBytes < INLINE_BYTES ? store.encode(held.value) : await store.codec.encodeAsync(held.value);
+    return held.decodedBytes < INLINE_BYTES
+      ? store.cold.encode(held.value, false)
+      : await store.cold.encodeAsync(held.value);
   } finally {
     held.letGo(store.pool);
     store.settle(NONE, 'background');
@@ -50,7 +53,7 @@ async function* records<K>(core: Core<K>): AsyncGenerator<Uint8Array> {
     const decodedBytes = store.entries.decodedBytes(slot);
     const expiresAt = store.entries.expiresAt(slot);
     let name: Uint8Array;
-    let blob: Blob;
+    let blob: Encoded;
     try {
       name = writeKey(key);
       blob = await blobOf(store, slot);
@@ -60,15 +63,20 @@ async function* records<K>(core: Core<K>): AsyncGenerator<Uint8Array> {
     }
     core.notifier.deliver();
 
-    let dictionary = defined.indexOf(blob.dictionary);
-    if (blob.dictionary && dictionary < 0) {
-      dictionary = 1 + (definitions++ % MAX_DICTIONARY_NUMBER);
-      defined[dictionary] = blob.dictionary;
-      yield writeRecord({ ...plain, type: DICTIONARY, dictionary }, NOTHING, blob.dictionary.bytes, checksum);
-    }
-    const record = writeRecord({ type: ENTRY, dictionary, decodedBytes, expiresAt }, name, blob.bytes, checksum);
-    store.codec.discard(blob);
-    yield record;
+    const written: Uint8Array[] = [];
+    store.cold.withWhole(blob, (whole) => {
+      let dictionary = defined.indexOf(whole.dictionary);
+      if (whole.dictionary && dictionary < 0) {
+        dictionary = 1 + (definitions++ % MAX_DICTIONARY_NUMBER);
+        defined[dictionary] = whole.dictionary;
+        written.push(
+          writeRecord({ ...plain, type: DICTIONARY, dictionary }, NOTHING, whole.dictionary.bytes, checksum),
+        );
+      }
+      written.push(writeRecord({ type: ENTRY, dictionary, decodedBytes, expiresAt }, name, whole.bytes, checksum));
+    });
+    store.cold.discard(blob);
+    yield* written;
   }
   yield writeRecord({ ...plain, type: END }, NOTHING, NOTHING, checksum);
 }

@@ -91,7 +91,7 @@ class Restore<K> implements Watcher<K> {
         if (this.#isAdmitting) this.added++;
       }
     } finally {
-      store.codec.discard(blob);
+      store.cold.discard(blob);
       core.finish();
     }
   }

@@ -29,7 +29,7 @@ describe.skipIf(!executablePath)('in Chromium', () => {
 
   test.each([
     [
-      'on the SIMD filter',
+      'on the SIMD kernel',
       'WebAssembly.Instance = class extends WebAssembly.Instance { made = (window.simd = true) }',
       true,
     ],
@@ -60,10 +60,10 @@ describe.skipIf(!executablePath)('in Chromium', () => {
     expect(result).toEqual({ isImageData: true, width: 400, exact: true, shrunk: true, simd });
   });
 
-  test("the browser and Node read each other's blobs", async () => {
+  test.each(['', 'delete window.WebAssembly'])("the browser and Node read each other's blobs (%s)", async (before) => {
     const cache = new TieredCache({ maxBytes: '1MiB', hotRatio: 0 });
     for (let i = 0; i < 400; i++) cache.set(i, i % 200 ? record(i) : photo(300, 300, i));
-    const page = await open();
+    const page = await open(before);
     const chunks = await page.evaluate(
       async (bytes) => {
         const [loaded, rewritten] = [1, 2].map(() => new coldpack.TieredCache({ maxBytes: '1MiB', hotRatio: 0 }));

@@ -1,12 +1,14 @@
+import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { Worker } from 'node:worker_threads';
+import { TieredCache } from 'coldpack';
 import { buildSync } from 'esbuild';
 import sharp from 'sharp';
 import { expect, onTestFinished, test } from 'vitest';
-import { photo, ROOT } from '../support/data.js';
+import { collect, noise, photo, ROOT } from '../support/data.js';
 
 /** A CommonJS program with coldpack in it. */
 function program(body) {
@@ -43,6 +45,69 @@ test('with detach: false, no buffer is ever detached', () => {
       input: program(`const detach = ${detach}; ${watch} ${WORK} cache.clear(); console.log(isExact, detached);`),
     });
   expect([run(false), run(true)]).toEqual(['true false\n', 'true true\n']);
+});
+
+test('a large value goes into the pages and out again with no second copy of it', () => {
+  const body = `
+    const value = require('node:crypto').randomFillSync(new Uint8Array(48 * 2 ** 20));
+    const cache = new TieredCache({ maxBytes: '128MiB', hotRatio: 0 });
+    await cache.setAsync('warm', value.subarray(0, 1e6));
+    const growth = async (work) => {
+      const before = process.memoryUsage.rss();
+      await work();
+      return (process.resourceUsage().maxRSS * 1024 - before) / value.length;
+    };
+    console.log(JSON.stringify([await growth(() => cache.setAsync('k', value)), await growth(() => cache.fetch('k'))]));`;
+  expect(Math.max(...JSON.parse(node([], { input: program(body) })))).toBeLessThan(1.5);
+});
+
+test("with a large Buffer.poolSize, the host's Buffers are left alone", () => {
+  const body = `
+    Buffer.poolSize = 16 * 2 ** 20;
+    const own = Array.from({ length: 200 }, () => Buffer.allocUnsafe(4000).fill(9));
+    const cache = new TieredCache({ maxBytes: '64MiB' });
+    const values = [require('node:crypto').randomBytes(300000), 'some text '.repeat(30000), Buffer.alloc(300000, 'ab')];
+    values.forEach((value, i) => cache.set(i, value));
+    cache.demote();
+    for (const [i, value] of values.entries()) require('node:assert').deepStrictEqual(await cache.fetch(i), value);
+    for await (const _ of cache.dump());
+    cache.clear();
+    console.log(own.every((buffer) => buffer.equals(Buffer.alloc(4000, 9))));`;
+  expect(node([], { input: program(body) })).toBe('true\n');
+});
+
+test.each([
+  [undefined, 3],
+  ['', 1],
+  ['0', 1],
+  ['many', 1],
+  ['8 threads', 6],
+  ['-1', 768],
+  ['5000', 768],
+])('UV_THREADPOOL_SIZE=%s is read as libuv reads it', (size, threads) => {
+  const input = program(`console.log(require('./tiers/platform/node.ts').platform.threads + '')`);
+  expect(node([], { input, env: { ...process.env, UV_THREADPOOL_SIZE: size } })).toBe(`${threads}\n`);
+});
+
+test('without WebAssembly, Node reads what the SIMD kernel wrote, and writes what it reads', async () => {
+  const cache = new TieredCache({ maxBytes: '8MiB' });
+  cache.set('pixels', photo(400, 300));
+  cache.set(
+    'samples',
+    Float32Array.from(noise(50000), (byte, i) => Math.sin(i / 90) + byte / 1e4),
+  );
+  const body = `
+    delete globalThis.WebAssembly;
+    const [loaded, rewritten] = [1, 2].map(() => new TieredCache({ maxBytes: '8MiB', hotRatio: 0 }));
+    await loaded.load(process.stdin);
+    for (const key of [...loaded.keys()].reverse()) await rewritten.setAsync(key, await loaded.fetch(key));
+    for await (const chunk of rewritten.dump()) process.stdout.write(chunk);`;
+  const folder = mkdtempSync(`${ROOT}.samples-`);
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  writeFileSync(`${folder}/plain.cjs`, program(body));
+  const back = new TieredCache({ maxBytes: '8MiB' });
+  await back.load(node([`${folder}/plain.cjs`], { input: await collect(cache.dump()), encoding: 'buffer' }));
+  assert.deepEqual([...back], [...cache]);
 });
 
 test('each worker thread can have a cache', async () => {

@@ -8,6 +8,7 @@ const EFFORT = Number(process.env.COLDPACK_EFFORT ?? 1);
 test.each([
   ['blob', 30000],
   ['dump', 3000],
+  ['stream', 20000],
 ])(
   'mutated, cut and oversized input to the %s reader gives a clear error, in bounded time and memory',
   { timeout: 0 },

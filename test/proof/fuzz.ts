@@ -1,19 +1,23 @@
-// Usage: fuzz.ts blob|dump count. Throws on the first input that is mishandled.
+// Usage: fuzz.ts blob|dump|stream count. Throws on the first input that is mishandled.
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
+import zlib from 'node:zlib';
 import { TieredCache } from 'coldpack';
 import { Checksum, HEAD_BYTES } from '../../src/dump/format.js';
 import { STORED, writeShort } from '../../tiers/codec/blob.js';
 import { writeUint32 } from '../../tiers/codec/bytes.js';
 import { Codec } from '../../tiers/codec/codec.js';
+import { NO_FILTER } from '../../tiers/codec/filters/filter.js';
 import { flatten } from '../../tiers/codec/flatten.js';
-import { MAX_EXPANSION } from '../../tiers/codec/limits.js';
+import { kernel } from '../../tiers/codec/kernels/best.js';
+import { MAX_EXPANSION, STRIP_BYTES } from '../../tiers/codec/limits.js';
 import { packTree } from '../../tiers/codec/msgpack.js';
 import { platform } from '../../tiers/platform/node.js';
 import { Classes } from '../../tiers/values/classes.js';
 import { ROOT, random } from '../support/data.js';
 import { fixtureClasses, fixtureEntries } from '../support/fixture.js';
-import { audit } from '../support/inside.js';
+import { audit, blobOf } from '../support/inside.js';
+import { planesOf, SHAPES } from '../support/residuals.js';
 
 const next = random(Number(process.env.COLDPACK_SEED ?? 8));
 const below = (limit) => Math.floor(next() * limit);
@@ -74,7 +78,7 @@ function expectClear(error) {
 
 const entries = fixtureEntries();
 const codec = new Codec(fixtureClasses, undefined, () => {});
-const blobs = entries.slice(0, 8).map(([, value]) => codec.encode(value).bytes);
+const blobs = entries.slice(0, 8).map(([, value]) => blobOf(codec, value));
 const { structure } = flatten(entries[0][1], new Classes(fixtureClasses));
 const dump = readFileSync(`${ROOT}test/fixtures/v1.dump`);
 
@@ -124,13 +128,44 @@ async function fuzzDump() {
   return refusal !== undefined;
 }
 
+const streams = Object.keys(SHAPES).flatMap((shape, seed) =>
+  [300, 20000].flatMap((count) => {
+    const filter = { kind: 'samples', size: 2, near: 0, far: 0 };
+    const planes = planesOf([shape, 'skewed'], count, seed);
+    const own = kernel().deflate(kernel().undoFilter(planes, filter).slice(), filter).slice();
+    return [own, own, zlib.deflateRawSync(planes)].map((stream) => ({ stream, length: planes.length }));
+  }),
+);
+
+/** Our reader must give just what zlib does, or refuse as zlib does. */
+function fuzzStream() {
+  const original = pick(streams);
+  // Backwards, the edits fall on the index.
+  const stream = next() < 0.7 ? mutate(original.stream) : mutate(original.stream.toReversed()).reverse();
+  let expected;
+  try {
+    expected = zlib.inflateRawSync(stream, { maxOutputLength: 100000 });
+  } catch {}
+  const length = expected?.length > 0 && next() < 0.9 ? expected.length : pick([original.length, STRIP_BYTES]);
+  let result;
+  try {
+    result = kernel().inflate(stream, length, NO_FILTER);
+  } catch (error) {
+    expectClear(error);
+    assert.notEqual(expected?.length, length, 'a stream that zlib reads was refused');
+    return true;
+  }
+  assert(expected && Buffer.compare(result, expected) === 0, 'a stream gave other bytes than zlib gives');
+  return false;
+}
+
 const inputs = Number(process.argv[3]);
 const start = process.memoryUsage.rss();
 const prototypes = () => [Object.prototype, Array.prototype].map((prototype) => Reflect.ownKeys(prototype));
 const pristine = prototypes();
 let refused = 0;
 for (let i = 0; i < inputs; i++) {
-  if (await (process.argv[2] === 'blob' ? fuzzBlob() : fuzzDump())) refused++;
+  if (await { blob: fuzzBlob, dump: fuzzDump, stream: fuzzStream }[process.argv[2]]()) refused++;
   // zlib finishes with a failed stream on the next turn of the event loop.
   if (i % 100 === 0) await new Promise(setImmediate);
 }

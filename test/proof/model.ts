@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { TieredCache } from 'coldpack';
+import { platform } from '../../tiers/platform/node.js';
 import { scheduledCompressor } from '../support/compressors.js';
 import { deferred, noise, same, tick } from '../support/data.js';
 import { audit, storeOf } from '../support/inside.js';
@@ -30,7 +31,7 @@ export class Model {
   leases = [];
   released = [];
   shown = [];
-  /** Compressions, inflations and loads that are waiting for `step`. */
+  /** Compressions, inflations, pauses and loads that are waiting for `step`. */
   blocked = [];
   work = [];
   controllers = [];
@@ -40,6 +41,10 @@ export class Model {
   smallestBudget = Infinity;
 
   constructor(options) {
+    // Steps pause by the clock. Here it counts its own readings, and a pause lasts until a `step`.
+    let readings = 0;
+    performance.now = () => readings++ / 4;
+    platform.pause = () => this.block();
     this.stale = options.staleWhileRevalidate;
     this.cache = new TieredCache({
       ...options,

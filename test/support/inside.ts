@@ -66,3 +66,11 @@ export function audit(cache) {
   // Only what callers hold can pass the budget, and then nothing else is kept.
   assert(bytes.total <= Math.max(maxBytes, bytes.leased + budget.stagedBytes), `${bytes.total} is within ${maxBytes}`);
 }
+
+/** A value's blob, in one piece. */
+export function blobOf(codec, value) {
+  const pieces = [];
+  return (
+    codec.encode(value, { write: (piece) => pieces.push(Buffer.from(piece)), end() {} })?.bytes ?? Buffer.concat(pieces)
+  );
+}

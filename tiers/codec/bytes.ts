@@ -4,16 +4,12 @@ export function damaged(cause: string): Error {
   return new Error(`the blob is damaged: ${cause}`);
 }
 
-/** Rethrows what a decompressor or a parser made of a blob's contents, as an error that names the blob. */
-export function rethrowAsDamaged(cause: unknown): never {
-  throw Object.assign(damaged(cause instanceof Error ? cause.message.slice(0, 200) : String(cause)), { cause });
-}
-
+/** Rethrows what a decompressor or a parser makes of a blob's contents, as an error that names the blob. */
 export function orDamaged<T>(parse: () => T): T {
   try {
     return parse();
-  } catch (error) {
-    return rethrowAsDamaged(error);
+  } catch (cause) {
+    throw Object.assign(damaged(cause instanceof Error ? cause.message.slice(0, 200) : String(cause)), { cause });
   }
 }
 
@@ -55,22 +51,10 @@ export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
 }
 
 /** Reads forward through untrusted bytes, and never past their end. */
-export class Reader {
-  readonly #bytes: Uint8Array;
-  #at = 0;
+export abstract class BaseReader {
+  abstract get remaining(): number;
 
-  constructor(bytes: Uint8Array) {
-    this.#bytes = bytes;
-  }
-
-  get remaining(): number {
-    return this.#bytes.length - this.#at;
-  }
-
-  byte(): number {
-    if (this.remaining < 1) throw damaged('it ends too soon');
-    return this.#bytes[this.#at++];
-  }
+  abstract byte(): number;
 
   /** Reads a number that must lie within `min` and `max`. */
   varint(what: string, min: number, max: number): number {
@@ -85,8 +69,32 @@ export class Reader {
     throw damaged(`${what} is ${value}, outside ${min} to ${max}`);
   }
 
-  take(length: number): Uint8Array {
+  protected need(length: number): void {
     if (this.remaining < length) throw damaged('it ends too soon');
+  }
+}
+
+/** A reader of bytes that are all in one piece. */
+export class Reader extends BaseReader {
+  readonly #bytes: Uint8Array;
+  #at = 0;
+
+  constructor(bytes: Uint8Array) {
+    super();
+    this.#bytes = bytes;
+  }
+
+  get remaining(): number {
+    return this.#bytes.length - this.#at;
+  }
+
+  byte(): number {
+    this.need(1);
+    return this.#bytes[this.#at++];
+  }
+
+  take(length: number): Uint8Array {
+    this.need(length);
     this.#at += length;
     return this.#bytes.subarray(this.#at - length, this.#at);
   }

@@ -1,4 +1,4 @@
-import { temporary } from '../temporaries.js';
+import { platform } from '#platform';
 import { type Binary, binaryType, bytesOf, elementSize } from '../values/binary.js';
 import { type ClassCodec, type Classes, nameOf } from '../values/classes.js';
 import { cycleThroughInstance, kindOf, refuseDepth, Unstorable } from '../values/kinds.js';
@@ -146,7 +146,7 @@ export function flatten(value: unknown, classes: Classes): Flat {
   try {
     const parts = [packTree(flattener.visit(value, 0))].concat(flattener.small);
     // Copy: msgpackr's buffer is also the host program's.
-    return { structure: joinInto(temporary(totalLength(parts)), parts), binaries: flattener.large };
+    return { structure: joinInto(platform.temporary(totalLength(parts)), parts), binaries: flattener.large };
   } catch (error) {
     if (error instanceof Unstorable) measure(value, classes);
     throw error;

@@ -1,19 +1,36 @@
-import { platform } from '#platform';
+import { CHECKSUM_BYTES, MAX_SHORT_BLOB } from '../codec/blob.js';
 import { readUint32, sameBytes } from '../codec/bytes.js';
-import type { Blob } from '../codec/codec.js';
-import type { Learner } from '../codec/dictionary.js';
+import type { Blob, Codec } from '../codec/codec.js';
+import { STRIP_BYTES } from '../codec/limits.js';
+import type { Source } from '../codec/long-blob.js';
+import type { Allocate } from '../codec/rebuild.js';
+import { gently, type Steps } from '../codec/steps.js';
 import { NONE, resized, type SlotOwner } from '../columns.js';
-import { type Discard, dropScratch } from '../temporaries.js';
+import type { Discard } from '../temporaries.js';
 import { MAP_ENTRY_BYTES } from '../values/heap.js';
+import type { Sized } from '../values/measure.js';
 import { Dictionaries } from './dictionaries.js';
-import { Pages } from './pages.js';
+import { Draft } from './draft.js';
+import { type Cursor, Pages } from './pages.js';
 import { Sharing } from './sharing.js';
 
-const PREFAULT_STEP = 2 * 1024 * 1024;
+/** A blob on its way into the tier, or out of it. `discard` it when done. */
+export type Encoded = Blob | Draft;
+
+function* copyInto(draft: Draft, bytes: Uint8Array): Steps<undefined> {
+  const end = bytes.length - CHECKSUM_BYTES;
+  for (let at = 0; at < end; at += STRIP_BYTES) {
+    draft.write(bytes.subarray(at, Math.min(end, at + STRIP_BYTES)));
+    yield;
+  }
+  draft.write(bytes.subarray(end));
+  draft.end();
+}
 
 /** The blobs: one for each cold entry, and for each hot entry that has been cold before. */
 export class ColdTier implements SlotOwner {
   readonly slotBytes: number;
+  readonly #codec: Codec;
   readonly #pages: Pages;
   readonly #dictionaries = new Dictionaries();
   readonly #sharing: Sharing | undefined;
@@ -23,7 +40,8 @@ export class ColdTier implements SlotOwner {
   #length = new Uint32Array(1);
   #dictionary = new Uint8Array(1);
 
-  constructor(dedupe: boolean, discard: Discard) {
+  constructor(codec: Codec, dedupe: boolean, discard: Discard) {
+    this.#codec = codec;
     this.#pages = new Pages(discard, (slot, first) => this.#readdress(slot, first));
     this.#sharing = dedupe ? new Sharing() : undefined;
     this.#discard = discard;
@@ -32,12 +50,6 @@ export class ColdTier implements SlotOwner {
 
   get bytes(): number {
     return this.#pages.bytes + this.#dictionaries.bytes + (this.#sharing?.bytes ?? 0);
-  }
-
-  /** The learner to encode with, if a blob made with it could be stored. */
-  get learner(): Learner | undefined {
-    const { learner } = this.#dictionaries;
-    return this.#dictionaries.accepts(learner.current) ? learner : undefined;
   }
 
   setBudget(maxBytes: number): void {
@@ -58,31 +70,96 @@ export class ColdTier implements SlotOwner {
   }
 
   /** What this tier would take with nothing in it but this blob. */
-  bytesAlone({ bytes, dictionary }: Blob): number {
-    const extra = (dictionary?.bytes.length ?? 0) + (this.#sharing ? MAP_ENTRY_BYTES : 0);
-    return this.#pages.bytesAlone(bytes.length) + extra;
+  bytesAlone(blob: Encoded): number {
+    const own =
+      blob instanceof Draft
+        ? this.#pages.bytesAlone(blob.length)
+        : this.#pages.bytesAlone(blob.bytes.length) + (blob.dictionary?.bytes.length ?? 0);
+    return own + (this.#sharing ? MAP_ENTRY_BYTES : 0);
   }
 
-  /** Stores a copy of a blob for an entry that has none. */
-  add(slot: number, { bytes, dictionary }: Blob): void {
+  /** Unless it has to be `portable`, a short blob may depend on this tier's dictionary. */
+  encode(value: unknown, portable: boolean): Encoded {
+    const { learner } = this.#dictionaries;
+    const learns = !portable && this.#dictionaries.accepts(learner.current);
+    const draft = new Draft(this.#pages, this.#discard);
+    try {
+      return this.#codec.encode(value, draft, learns ? learner : undefined) ?? draft;
+    } catch (error) {
+      draft.close();
+      throw error;
+    }
+  }
+
+  /** The result is portable. */
+  encodeAsync(value: unknown): Promise<Encoded> {
+    return this.#drafted((draft) => this.#codec.encodeAsync(value, draft));
+  }
+
+  /** Copies a long blob into the pages, a step at a time. */
+  copyAsync({ bytes }: Blob): Promise<Encoded> {
+    return this.#drafted((draft) => gently(copyInto(draft, bytes)));
+  }
+
+  /** Gives a blob to `use` in one piece, which is good during the call. */
+  withWhole<T>(blob: Encoded, use: (whole: Blob) => T): T {
+    if (!(blob instanceof Draft)) return use(blob);
+    const bytes = this.#pages.copy(blob.first, blob.length);
+    const result = use({ bytes });
+    this.#discard(bytes.buffer);
+    return result;
+  }
+
+  discard(blob: Encoded): void {
+    if (blob instanceof Draft) blob.close();
+    else this.#discard(blob.bytes.buffer);
+  }
+
+  /** Stores a blob for an entry that has none. */
+  add(slot: number, blob: Encoded): void {
+    const isDraft = blob instanceof Draft;
+    const length = isDraft ? blob.length : blob.bytes.length;
+    const dictionary = isDraft ? undefined : blob.dictionary;
     // The checksum serves as the hash, cut down to a small integer.
-    const hash = readUint32(bytes, bytes.length - 4) >>> 2;
+    const hash = (isDraft ? blob.checksum : readUint32(blob.bytes, length - CHECKSUM_BYTES)) >>> 2;
     const owner = this.#sharing?.candidate(hash) ?? NONE;
-    if (owner !== NONE && this.#dictionaries.at(this.#dictionary[owner]) === dictionary && this.#equals(owner, bytes)) {
+    if (owner !== NONE && this.withWhole(blob, (whole) => this.#equals(owner, whole))) {
       this.#first[slot] = this.#first[owner];
       this.#sharing?.join(slot, owner);
     } else {
-      this.#first[slot] = this.#pages.write(bytes, slot);
+      if (isDraft) this.#pages.setSlot(blob.first, slot);
+      this.#first[slot] = isDraft ? blob.first : this.#pages.write(blob.bytes, slot);
       this.#sharing?.start(slot, hash);
     }
-    this.#length[slot] = bytes.length;
+    this.#length[slot] = length;
     this.#dictionary[slot] = this.#dictionaries.use(dictionary);
   }
 
   /** A copy of an entry's blob. */
   read(slot: number): Blob {
-    const bytes = this.#pages.read(this.#first[slot], this.#length[slot]);
+    const bytes = this.#pages.copy(this.#first[slot], this.#length[slot]);
     return { bytes, dictionary: this.#dictionaries.at(this.#dictionary[slot]) };
+  }
+
+  decode(slot: number, allocate: Allocate): Sized {
+    if (this.#length[slot] <= MAX_SHORT_BLOB) return this.#codec.decode(this.read(slot), allocate);
+    const cursor = this.#pages.open(this.#first[slot]);
+    try {
+      return this.#codec.decode(this.#sourceAt(cursor, slot), allocate);
+    } finally {
+      this.#pages.close(cursor);
+    }
+  }
+
+  /** It reads the blob that the entry has now, whatever becomes of the entry. */
+  async decodeAsync(slot: number, allocate: Allocate): Promise<Sized> {
+    if (this.#length[slot] <= MAX_SHORT_BLOB) return this.#codec.decodeAsync(this.read(slot), allocate);
+    const cursor = this.#pages.open(this.#first[slot]);
+    try {
+      return await this.#codec.decodeAsync(this.#sourceAt(cursor, slot), allocate);
+    } finally {
+      this.#pages.close(cursor);
+    }
   }
 
   remove(slot: number): void {
@@ -94,32 +171,9 @@ export class ColdTier implements SlotOwner {
     else if (this.#sharing?.isOwner(heir)) this.#pages.setSlot(this.#first[heir], heir);
   }
 
-  /**
-   * Readies the pages for a large blob a step at a time, while `hasRoom` for a step, and then calls `add`.
-   * Copying into memory that has never been touched is ten times slower, and would stall the event loop.
-   */
-  async prepare<T>(blob: Blob | undefined, hasRoom: (bytes: number) => boolean, add: () => T): Promise<T> {
-    let ready = 0;
-    try {
-      while (blob && ready + PREFAULT_STEP < blob.bytes.length && hasRoom(2 * PREFAULT_STEP)) {
-        ready += PREFAULT_STEP;
-        this.#pages.prefault(ready);
-        await platform.pause();
-      }
-    } catch {
-      // `add` meets the same shortage, and reports it.
-    }
-    try {
-      return add();
-    } finally {
-      if (ready > 0) this.#pages.dropSpare();
-    }
-  }
-
   /** Gives back all that no stored blob needs. */
   shed(): void {
     this.#pages.dropSpare();
-    dropScratch(this.#discard);
     this.#dictionaries.learner.forget();
   }
 
@@ -140,11 +194,29 @@ export class ColdTier implements SlotOwner {
     this.#sharing?.resize(capacity);
   }
 
-  #equals(slot: number, bytes: Uint8Array): boolean {
+  async #drafted(write: (draft: Draft) => Promise<Blob | undefined>): Promise<Encoded> {
+    const draft = new Draft(this.#pages, this.#discard);
+    try {
+      return (await write(draft)) ?? draft;
+    } catch (error) {
+      draft.close();
+      throw error;
+    }
+  }
+
+  #sourceAt(cursor: Cursor, slot: number): Source {
+    return {
+      length: this.#length[slot],
+      byte: () => this.#pages.readByte(cursor),
+      read: (target) => this.#pages.read(cursor, target),
+    };
+  }
+
+  #equals(slot: number, { bytes, dictionary }: Blob): boolean {
     if (this.#length[slot] !== bytes.length) return false;
-    const stored = this.read(slot).bytes;
-    const equal = sameBytes(stored, bytes);
-    this.#discard(stored.buffer);
+    const stored = this.read(slot);
+    const equal = stored.dictionary === dictionary && sameBytes(stored.bytes, bytes);
+    this.discard(stored);
     return equal;
   }
 

@@ -1,5 +1,7 @@
+import { platform } from '#platform';
 import { readUint32, writeUint32 } from '../codec/bytes.js';
-import { type Discard, temporary } from '../temporaries.js';
+import { NONE } from '../columns.js';
+import type { Discard } from '../temporaries.js';
 import { Shelf } from './shelf.js';
 
 /** Each block starts with a link to the one before it (or to its slot, for the first) and to the one after. */
@@ -17,6 +19,16 @@ const SHELF_BITS = 5;
 const SLOT = 30;
 const END = 31;
 const MAX_NUMBER = 2 ** (32 - SHELF_BITS) - 1;
+
+export const BLOCK_BYTES: number = WHOLE[0];
+
+/** A place in a blob that is being written or read. The pages keep it right when blocks move. */
+export interface Cursor {
+  first: number;
+  block: number;
+  /** Bytes of `block` that have been read. */
+  offset: number;
+}
 
 function linkTo(shelf: number, number: number): number {
   return ((number << SHELF_BITS) | shelf) >>> 0;
@@ -48,8 +60,7 @@ export class Pages {
   readonly #shelves = SIZES.map((size) => new Shelf(size + LINKS));
   readonly #discard: Discard;
   readonly #firstMoved: (slot: number, first: number) => void;
-  /** Empty blocks of the largest size that are kept for the next blob. */
-  #spare = 0;
+  readonly #cursors = new Set<Cursor>();
 
   /** `firstMoved` hears when the first block of a slot's blob has a new address. */
   constructor(discard: Discard, firstMoved: (slot: number, first: number) => void) {
@@ -77,101 +88,152 @@ export class Pages {
 
   /** Copies a blob in and returns the address of its first block. If allocation fails, nothing is stored. */
   write(blob: Uint8Array, slot: number): number {
-    cut(blob.length, (number, blocks) => {
-      const shelf = this.#shelves[number];
-      if (shelf.count + blocks > MAX_NUMBER || slot > MAX_NUMBER) throw new RangeError('the cold tier is at its limit');
-      this.#account(shelf, () => shelf.reserve(blocks));
-    });
-    this.#spare = Math.min(Math.floor(blob.length / SIZES[0]), this.#shelves[0].count >> 7);
-
-    let first = END;
-    let back = linkTo(SLOT, slot);
-    for (let at = 0; at < blob.length; ) {
-      const number = shelfFor(blob.length - at);
-      const shelf = this.#shelves[number];
-      const block = shelf.count++;
-      const address = linkTo(number, block);
-      shelf.page(block).set(blob.subarray(at, at + SIZES[number]), shelf.offset(block) + LINKS);
-      this.#setLink(address, BACK, back);
-      this.#setLink(address, NEXT, END);
-      if (at === 0) first = address;
-      else this.#setLink(back, NEXT, address);
-      back = address;
-      at += SIZES[number];
-    }
-    return first;
+    const cursor = { first: END, block: END, offset: 0 };
+    this.append(cursor, blob, slot);
+    return cursor.first;
   }
 
-  /** Copies a blob out, into a temporary. */
-  read(first: number, length: number): Uint8Array {
-    const blob = temporary(length);
-    for (let at = 0, address = first; at < length; address = this.#link(address, NEXT)) {
-      const shelf = this.#shelves[address & END];
-      const block = address >>> SHELF_BITS;
-      const start = shelf.offset(block) + LINKS;
-      const size = Math.min(shelf.blockBytes - LINKS, length - at);
-      blob.set(shelf.page(block).subarray(start, start + size), at);
+  /** Starts a blob that is no entry's yet, or with `first` the reading of one. It lasts until it is closed. */
+  open(first: number = END): Cursor {
+    const cursor = { first, block: first, offset: 0 };
+    this.#cursors.add(cursor);
+    return cursor;
+  }
+
+  /** Adds to a blob. All but the last piece must be whole blocks of `BLOCK_BYTES`. */
+  append(cursor: Cursor, piece: Uint8Array, slot: number = NONE): void {
+    cut(piece.length, (number, blocks) => {
+      const shelf = this.#shelves[number];
+      if (shelf.count + blocks > MAX_NUMBER || slot > MAX_NUMBER) throw new RangeError('the cold tier is at its limit');
+      shelf.reserve(blocks);
+    });
+    for (let at = 0; at < piece.length; ) {
+      const number = shelfFor(piece.length - at);
+      const shelf = this.#shelves[number];
+      const block = shelf.count;
+      const address = linkTo(number, block);
+      this.#count(shelf, 1, slot === NONE ? 1 : 0);
+      shelf.page(block).set(piece.subarray(at, at + SIZES[number]), shelf.offset(block) + LINKS);
+      this.#setLink(address, BACK, cursor.first === END ? linkTo(SLOT, slot) : cursor.block);
+      this.#setLink(address, NEXT, END);
+      if (cursor.first === END) cursor.first = address;
+      else this.#setLink(cursor.block, NEXT, address);
+      cursor.block = address;
+      at += SIZES[number];
+    }
+  }
+
+  readByte(cursor: Cursor): number {
+    this.#leaveSpentBlock(cursor);
+    const shelf = this.#shelves[cursor.block & END];
+    const block = cursor.block >>> SHELF_BITS;
+    return shelf.page(block)[shelf.offset(block) + LINKS + cursor.offset++];
+  }
+
+  /** Fills `target` with the bytes at the cursor, and moves it on. */
+  read(cursor: Cursor, target: Uint8Array): void {
+    for (let at = 0; at < target.length; ) {
+      this.#leaveSpentBlock(cursor);
+      const shelf = this.#shelves[cursor.block & END];
+      const block = cursor.block >>> SHELF_BITS;
+      const start = shelf.offset(block) + LINKS + cursor.offset;
+      const size = Math.min(shelf.blockBytes - LINKS - cursor.offset, target.length - at);
+      target.set(shelf.page(block).subarray(start, start + size), at);
+      cursor.offset += size;
       at += size;
     }
+  }
+
+  /** A copy of a whole blob, in a temporary. */
+  copy(first: number, length: number): Uint8Array {
+    const blob = platform.temporary(length);
+    this.read({ first, block: first, offset: 0 }, blob);
     return blob;
   }
 
-  /** Names the slot that `firstMoved` is called with. */
+  /** Frees the blob too, if it is no entry's and nobody else is reading it. */
+  close(cursor: Cursor): void {
+    const { first } = cursor;
+    if (this.#cursors.delete(cursor) && first !== END && this.#isLoose(first)) this.free(first);
+  }
+
+  /** Names the slot that `firstMoved` is called with. `NONE` makes the blob loose. */
   setSlot(first: number, slot: number): void {
+    if (slot > MAX_NUMBER) throw new RangeError('the cold tier is at its limit');
+    const change = Number(slot === NONE) - Number(this.#isLoose(first));
     this.#setLink(first, BACK, linkTo(SLOT, slot));
+    if (change === 0) return;
+    const addresses = this.#addresses(first);
+    for (const address of addresses) this.#count(this.#shelves[address & END], 0, change);
+    if (slot !== NONE) this.#setSpare(Math.min(addresses.length, this.#shelves[0].count >> 7));
   }
 
+  /** Frees a blob: now, or when its last reader has closed it. */
   free(first: number): void {
-    const addresses: number[] = [];
-    for (let address = first; address !== END; address = this.#link(address, NEXT)) addresses.push(address);
-    // Highest first, so that a block that moves is never one of these.
-    for (const address of addresses.sort((a, b) => b - a)) {
-      const number = address & END;
-      const shelf = this.#shelves[number];
-      const last = --shelf.count;
-      if (last !== address >>> SHELF_BITS) this.#relocate(shelf, last, address);
-      this.#trim(number);
+    for (const cursor of this.#cursors) {
+      if (cursor.first !== first) continue;
+      this.setSlot(first, NONE);
+      return;
     }
-  }
-
-  /** Keeps empty blocks for a blob of this length, and writes to them so that the system maps them now. */
-  prefault(length: number): void {
-    const [shelf] = this.#shelves;
-    const blocks = Math.floor(length / SIZES[0]);
-    this.#account(shelf, () => shelf.reserve(blocks));
-    this.#spare = blocks;
-    for (let block = shelf.count; block < shelf.count + blocks; block++) {
-      for (let at = 0; at < shelf.blockBytes; at += 4096) shelf.page(block)[shelf.offset(block) + at] = 0;
+    const loose = this.#isLoose(first) ? -1 : 0;
+    // Highest first, so that a block that moves is never one of these.
+    for (const address of this.#addresses(first).sort((a, b) => b - a)) {
+      const shelf = this.#shelves[address & END];
+      this.#count(shelf, -1, loose);
+      if (shelf.count !== address >>> SHELF_BITS) this.#relocate(linkTo(address & END, shelf.count), address);
+      shelf.trim(this.#discard);
     }
   }
 
   dropSpare(): void {
-    this.#spare = 0;
-    for (let number = 0; number < SIZES.length; number++) this.#trim(number);
+    this.#setSpare(0);
+    for (const shelf of this.#shelves) shelf.trim(this.#discard);
   }
 
-  #trim(number: number): void {
-    const shelf = this.#shelves[number];
-    this.#account(shelf, () => shelf.trim(number === 0 && shelf.count > 0 ? this.#spare : 0, this.#discard));
+  #leaveSpentBlock(cursor: Cursor): void {
+    if (cursor.offset < SIZES[cursor.block & END]) return;
+    cursor.block = this.#link(cursor.block, NEXT);
+    cursor.offset = 0;
   }
 
-  #account(shelf: Shelf, change: () => void): void {
+  #setSpare(blocks: number): void {
+    const [largest] = this.#shelves;
+    this.bytes -= largest.bytes;
+    largest.spare = blocks;
+    this.bytes += largest.bytes;
+    largest.trim(this.#discard);
+  }
+
+  #isLoose(first: number): boolean {
+    return this.#link(first, BACK) === linkTo(SLOT, NONE);
+  }
+
+  #addresses(first: number): number[] {
+    const addresses: number[] = [];
+    for (let address = first; address !== END; address = this.#link(address, NEXT)) addresses.push(address);
+    return addresses;
+  }
+
+  #count(shelf: Shelf, blocks: number, loose: number): void {
     this.bytes -= shelf.bytes;
-    try {
-      change();
-    } finally {
-      this.bytes += shelf.bytes;
-    }
+    shelf.count += blocks;
+    shelf.loose += loose;
+    this.bytes += shelf.bytes;
   }
 
-  #relocate(shelf: Shelf, from: number, address: number): void {
+  #relocate(old: number, address: number): void {
+    const shelf = this.#shelves[address & END];
+    const [from, to] = [old >>> SHELF_BITS, address >>> SHELF_BITS];
     const start = shelf.offset(from);
-    const to = address >>> SHELF_BITS;
     shelf.page(to).set(shelf.page(from).subarray(start, start + shelf.blockBytes), shelf.offset(to));
+    for (const cursor of this.#cursors) {
+      if (cursor.first === old) cursor.first = address;
+      if (cursor.block === old) cursor.block = address;
+    }
     const back = this.#link(address, BACK);
     const next = this.#link(address, NEXT);
-    if ((back & END) === SLOT) this.#firstMoved(back >>> SHELF_BITS, address);
-    else this.#setLink(back, NEXT, address);
+    if ((back & END) !== SLOT) this.#setLink(back, NEXT, address);
+    else if (!this.#isLoose(address)) this.#firstMoved(back >>> SHELF_BITS, address);
     if (next !== END) this.#setLink(next, BACK, address);
   }
 

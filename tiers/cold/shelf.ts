@@ -16,6 +16,10 @@ export class Shelf {
   readonly blockBytes: number;
   /** Blocks in use. */
   count = 0;
+  /** Of those, the ones whose blob is no entry's: it is still being written, or only still being read. */
+  loose = 0;
+  /** Empty blocks that may be kept for the next blob. */
+  spare = 0;
   readonly #pages: Uint8Array[] = [];
   /** Blocks that the pages have room for. */
   #capacity = 0;
@@ -32,8 +36,9 @@ export class Shelf {
     this.#maxShift = Math.max(shiftFor(MAX_PAGE_BYTES, blockBytes), Math.log2(MAX_PAGE_BLOCKS));
   }
 
+  /** What the entries' blobs need. Loose blocks are work in progress. */
   get bytes(): number {
-    return this.#capacity * this.blockBytes + this.#pages.length * PAGE_OVERHEAD;
+    return this.count > this.loose ? this.bytesFor(this.count - this.loose + this.spare) : 0;
   }
 
   /** The memory that `count` blocks need. */
@@ -61,8 +66,9 @@ export class Shelf {
     }
   }
 
-  /** Frees the empty pages that are not needed for `spare` more blocks. */
-  trim(spare: number, discard: Discard): void {
+  /** Frees the empty pages that are not spare. */
+  trim(discard: Discard): void {
+    const spare = this.count > this.loose ? this.spare : 0;
     while (this.#capacity > 0) {
       const blocks = 1 << this.#shift(this.#capacity - 1);
       if (this.#capacity - blocks < this.count + spare) return;

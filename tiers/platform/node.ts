@@ -1,5 +1,5 @@
 import { totalmem } from 'node:os';
-import { setImmediate } from 'node:timers/promises';
+import timers from 'node:timers/promises';
 import { inspect, promisify } from 'node:util';
 import zlib, { type ZlibOptions } from 'node:zlib';
 import { inflateSync } from 'fflate';
@@ -7,6 +7,8 @@ import type { Content } from '../codec/compressor.js';
 import { crc32 } from './crc32.js';
 import type { Platform } from './platform.js';
 
+// Taken now, so that fake timers that are installed later cannot hold work up.
+const { setImmediate } = timers;
 const deflateRaw = promisify(zlib.deflateRaw);
 const inflateRaw = promisify(zlib.inflateRaw);
 
@@ -21,8 +23,10 @@ function inflating(length: number, dictionary?: Uint8Array): ZlibOptions {
   return { chunkSize: length + 64, maxOutputLength: length, dictionary };
 }
 
+/** As libuv reads it: text that is no number counts as 0, 0 as 1, and a negative number wraps round to the most. */
 function poolSize(): number {
-  return Number.parseInt(process.env.UV_THREADPOOL_SIZE ?? '', 10) || 4;
+  const size = Number.parseInt(process.env.UV_THREADPOOL_SIZE ?? '4', 10) || 1;
+  return size < 0 ? 1024 : Math.min(size, 1024);
 }
 
 export const platform: Platform = {

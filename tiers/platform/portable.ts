@@ -8,6 +8,16 @@ function inflate(bytes: Uint8Array, length: number, dictionary?: Uint8Array): Ui
   return inflateSync(bytes, { out: new Uint8Array(length + 1), dictionary });
 }
 
+/** By a message where that can be done, since browsers hold nested timers back for 4 ms. */
+function pause(): Promise<void> {
+  if (typeof MessageChannel === 'undefined') return new Promise((resolve) => setTimeout(resolve));
+  const { port1, port2 } = new MessageChannel();
+  return new Promise<void>((resolve) => {
+    Object.assign(port1, { onmessage: () => resolve() });
+    port2.postMessage(null);
+  }).then(() => port1.close());
+}
+
 export const platform: Platform = {
   deflate: {
     name: 'deflate',
@@ -21,6 +31,6 @@ export const platform: Platform = {
   // The only way to tell is to list every index, which for an image takes longer than compressing it.
   mayHaveNamedProperties: (list) => Array.isArray(list),
   memoryLimit: () => undefined,
-  pause: () => new Promise((resolve) => setTimeout(resolve)),
+  pause,
   threads: 1,
 };

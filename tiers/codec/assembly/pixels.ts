@@ -1,133 +1,175 @@
-// AssemblyScript. The SIMD form of ../filters/pixels-plain.ts, which defines the result.
-// Every loop works in whole vectors and may run past the end of a row, so each region has padding.
+// The SIMD form of ../filters/pixels.ts, which defines the result.
+import { OUTER, PLANES } from './memory';
+import { join, split } from './planes';
+import { runEnd } from './runs';
+import { subtractEarlier } from './samples';
+import { highWords, laneNumbers, lowWords, storeZipped } from './zip';
 
-const REGION: usize = 393216 + 256;
-const LINE: usize = 16384 * 4 + 128;
+/** A tile of 16 by 16 bytes, half way to being turned: on its way in, and on its way out. */
+const TILE_IN = memory.data(256, 64);
+const TILE_OUT = memory.data(256, 64);
+const HAS_ABOVE = memory.data(16, 16);
 
-export const INPUT: usize = 1024;
-export const OUTPUT: usize = INPUT + REGION;
-/** Five lines of working rows, each with zeros on its left. */
-const LINES: usize = OUTPUT + REGION + 16;
-
-function predict(left: v128, above: v128, corner: v128): v128 {
-  const high = i8x16.max_u(left, above);
-  const low = i8x16.min_u(left, above);
-  return i8x16.sub(i8x16.add(left, above), i8x16.min_u(high, i8x16.max_u(low, corner)));
+/** Adds the prediction to `residual`. `above` is the last to be known, so it is the last to be used. */
+function restore(residual: v128, left: v128, above: v128, corner: v128): v128 {
+  const median = i8x16.max_u(i8x16.min_u(left, corner), i8x16.min_u(i8x16.max_u(left, corner), above));
+  return i8x16.sub(i8x16.add(i8x16.add(residual, left), above), median);
 }
 
-/** Picks 16 bytes out of the 64 at `at`. */
-function gather(at: usize, picks: v128): v128 {
-  const a = i8x16.swizzle(v128.load(at), picks);
-  const b = i8x16.swizzle(v128.load(at, 16), i8x16.sub(picks, i8x16.splat(16)));
-  const c = i8x16.swizzle(v128.load(at, 32), i8x16.sub(picks, i8x16.splat(32)));
-  const d = i8x16.swizzle(v128.load(at, 48), i8x16.sub(picks, i8x16.splat(48)));
-  return v128.or(v128.or(a, b), v128.or(c, d));
+function residualsAt(at: usize, width: usize): v128 {
+  const guess = restore(i8x16.splat(0), v128.load(at - 1), v128.load(at - width), v128.load(at - width - 1));
+  return i8x16.sub(v128.load(at), guess);
 }
 
-export function forward(width: usize, rows: usize, channels: usize): void {
-  const lanes = i8x16(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
-  let starts = i8x16.splat(0);
-  for (let i: usize = 0; i < channels; i++) starts = i8x16.add(starts, lanes);
-  const greens = i8x16.add(starts, i8x16.splat(1));
+/** Turns a plane into residuals where it is: backwards, as one long row, with its first column put right afterwards. */
+function predictPlane(plane: usize, width: usize, rows: usize): void {
+  for (let y: usize = 1; y < rows; y++) {
+    store<u8>(OUTER + y, load<u8>(plane + y * width) - load<u8>(plane + (y - 1) * width));
+  }
+  let at = plane + width * rows;
+  while (at >= plane + width + 16) {
+    at -= 16;
+    v128.store(at, inline.always(residualsAt(at, width)));
+  }
+  while (at > plane + width) {
+    at--;
+    v128.store8_lane(at, residualsAt(at, width), 0);
+  }
+  subtractEarlier<u8>(plane, width, 1);
+  for (let y: usize = 1; y < rows; y++) store<u8>(plane + y * width, load<u8>(OUTER + y));
+}
 
-  let out = OUTPUT;
-  for (let channel: usize = 0; channel < channels; channel++) {
-    const picks = i8x16.add(starts, i8x16.splat(channel as i8));
-    const lessGreen = channels >= 3 && (channel & 1) === 0;
-    let line = LINES;
-    let previous = LINES + LINE;
-    memory.fill(previous, 0, width);
-    for (let y: usize = 0; y < rows; y++) {
-      const row = INPUT + y * width * channels;
-      for (let x: usize = 0; x < width; x += 16) {
-        let v = inline.always(gather(row + x * channels, picks));
-        if (lessGreen) v = v128.xor(i8x16.sub(v, inline.always(gather(row + x * channels, greens))), i8x16.splat(-128));
-        v128.store(line + x, v);
-      }
-      for (let x: usize = 0; x < width; x += 16) {
-        const guess = inline.always(
-          predict(v128.load(line + x - 1), v128.load(previous + x), v128.load(previous + x - 1)),
-        );
-        v128.store(out + x, i8x16.sub(v128.load(line + x), guess));
-      }
-      out += width;
-      const swap = line;
-      line = previous;
-      previous = swap;
-    }
+export function splitPixels(length: usize, channels: usize, width: usize): void {
+  const count = length / channels;
+  split(OUTER, PLANES, count, channels, channels >= 3);
+  for (let plane = PLANES; plane < PLANES + length; plane += count) {
+    if (runEnd(plane + 1, plane + count) === plane + count) memory.fill(plane + 1, 0, count - 1);
+    else predictPlane(plane, width, count / width);
   }
 }
 
-/** Spreads one row of each plane into four bytes a pixel. Lanes past `channels` hold junk. */
-function interleave(row: usize, plane: usize, channels: usize, width: usize, line: usize): void {
-  const second = channels > 1 ? row + plane : row;
-  const third = channels > 2 ? row + plane * 2 : row;
-  const fourth = channels > 3 ? row + plane * 3 : row;
-  for (let x: usize = 0; x < width; x += 16) {
-    const a = v128.load(row + x);
-    const b = v128.load(second + x);
-    const c = v128.load(third + x);
-    const d = v128.load(fourth + x);
-    const ab0 = i8x16.shuffle(a, b, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
-    const ab1 = i8x16.shuffle(a, b, 8, 24, 9, 25, 10, 26, 11, 27, 12, 28, 13, 29, 14, 30, 15, 31);
-    const cd0 = i8x16.shuffle(c, d, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
-    const cd1 = i8x16.shuffle(c, d, 8, 24, 9, 25, 10, 26, 11, 27, 12, 28, 13, 29, 14, 30, 15, 31);
-    const at = line + x * 4;
-    v128.store(at, i16x8.shuffle(ab0, cd0, 0, 8, 1, 9, 2, 10, 3, 11));
-    v128.store(at, i16x8.shuffle(ab0, cd0, 4, 12, 5, 13, 6, 14, 7, 15), 16);
-    v128.store(at, i16x8.shuffle(ab1, cd1, 0, 8, 1, 9, 2, 10, 3, 11), 32);
-    v128.store(at, i16x8.shuffle(ab1, cd1, 4, 12, 5, 13, 6, 14, 7, 15), 48);
-  }
+/** The lanes that are inside the image, of the 16 from column `x`. */
+function inside(x: isize, width: isize): v128 {
+  const first = i8x16.splat(max<isize>(-x, 0) as i8);
+  const end = i8x16.splat(max<isize>(min<isize>(width - x, 16), 0) as i8);
+  return v128.andnot(i8x16.lt_s(laneNumbers(), end), i8x16.lt_s(laneNumbers(), first));
+}
+
+function loadRow(at: usize, x: isize, width: usize, isEdge: bool): v128 {
+  return isEdge ? v128.and(v128.load(at), inside(x, width)) : v128.load(at);
+}
+
+function storeRow(at: usize, row: v128, x: isize, width: usize, isEdge: bool): void {
+  v128.store(at, isEdge ? v128.bitselect(row, v128.load(at), inside(x, width)) : row);
+}
+
+function loadRows(tile: usize, y: usize, x: isize, width: usize, isEdge: bool): void {
+  const at = tile + y * (width - 1);
+  const a = inline.always(loadRow(at, x - y, width, isEdge));
+  const b = inline.always(loadRow(at + (width - 1), x - y - 1, width, isEdge));
+  const c = inline.always(loadRow(at + 2 * (width - 1), x - y - 2, width, isEdge));
+  const d = inline.always(loadRow(at + 3 * (width - 1), x - y - 3, width, isEdge));
+  inline.always(storeZipped(TILE_IN + 16 * y, a, b, c, d));
+}
+
+function storeRows(tile: usize, y: usize, x: isize, width: usize, isEdge: bool): void {
+  const at = tile + y * (width - 1);
+  const from = TILE_OUT + 4 * y;
+  const ac0 = lowWords(v128.load(from), v128.load(from, 128));
+  const ac1 = highWords(v128.load(from), v128.load(from, 128));
+  const bd0 = lowWords(v128.load(from, 64), v128.load(from, 192));
+  const bd1 = highWords(v128.load(from, 64), v128.load(from, 192));
+  inline.always(storeRow(at, lowWords(ac0, bd0), x - y, width, isEdge));
+  inline.always(storeRow(at + (width - 1), highWords(ac0, bd0), x - y - 1, width, isEdge));
+  inline.always(storeRow(at + 2 * (width - 1), lowWords(ac1, bd1), x - y - 2, width, isEdge));
+  inline.always(storeRow(at + 3 * (width - 1), highWords(ac1, bd1), x - y - 3, width, isEdge));
+}
+
+function loadTile(tile: usize, x: isize, width: usize, isEdge: bool): void {
+  inline.always(loadRows(tile, 0, x, width, isEdge));
+  inline.always(loadRows(tile, 4, x, width, isEdge));
+  inline.always(loadRows(tile, 8, x, width, isEdge));
+  inline.always(loadRows(tile, 12, x, width, isEdge));
+}
+
+function storeTile(tile: usize, x: isize, width: usize, isEdge: bool): void {
+  inline.always(storeRows(tile, 0, x, width, isEdge));
+  inline.always(storeRows(tile, 4, x, width, isEdge));
+  inline.always(storeRows(tile, 8, x, width, isEdge));
+  inline.always(storeRows(tile, 12, x, width, isEdge));
+}
+
+/** What is above each lane's next pixel: the lane before it, and for the first lane the byte at `top`. */
+function aboveOf(left: v128, top: usize, hasAbove: v128): v128 {
+  const shifted = i8x16.shuffle(
+    v128.load(top - 15),
+    left,
+    15,
+    16,
+    17,
+    18,
+    19,
+    20,
+    21,
+    22,
+    23,
+    24,
+    25,
+    26,
+    27,
+    28,
+    29,
+    30,
+  );
+  return v128.and(shifted, hasAbove);
 }
 
 /**
- * Turns the residuals in lines 1 to 4 into pixels, under the finished row in line 0. A pixel needs its left
- * neighbour, so one row cannot be vectorised. Four rows can, when each lags the one above by a pixel.
+ * Restores 16 rows where they are. A pixel needs its left neighbour, so one row cannot be vectorised. Sixteen can,
+ * one to a lane, when each lags the one above by a pixel. So tiles are cut on the slant, and turned on their side.
  */
-function wavefront(width: usize): void {
+function restoreBand(band: usize, width: usize, hasAbove: v128): void {
   let left = i8x16.splat(0);
   let corner = i8x16.splat(0);
-  const end = LINES + (width + 3) * 4;
-  for (let at = LINES; at < end; at += 4) {
-    let residual = v128.load32_zero(at, LINE);
-    residual = v128.load32_lane(at + LINE * 2 - 4, residual, 1);
-    residual = v128.load32_lane(at + LINE * 3 - 8, residual, 2);
-    residual = v128.load32_lane(at + LINE * 4 - 12, residual, 3);
-    const above = i32x4.shuffle(v128.load32_splat(at), left, 3, 4, 5, 6);
-    left = i8x16.add(residual, inline.always(predict(left, above, corner)));
-    corner = above;
-    v128.store32_lane(at + LINE, left, 0);
-    v128.store32_lane(at + LINE * 2 - 4, left, 1);
-    v128.store32_lane(at + LINE * 3 - 8, left, 2);
-    v128.store32_lane(at + LINE * 4 - 12, left, 3);
+  for (let x: usize = 0; x < width + 15; x += 16) {
+    const isEdge = x === 0 || x + 16 > width;
+    if (isEdge) loadTile(band + x, x, width, true);
+    else inline.always(loadTile(band + x, x, width, false));
+    for (let i: usize = 0; i < 16; i += 4) {
+      const from = TILE_IN + 4 * i;
+      const top = band - width + x + i;
+      const ac0 = lowWords(v128.load(from), v128.load(from, 128));
+      const ac1 = highWords(v128.load(from), v128.load(from, 128));
+      const bd0 = lowWords(v128.load(from, 64), v128.load(from, 192));
+      const bd1 = highWords(v128.load(from, 64), v128.load(from, 192));
+      const aboveA = inline.always(aboveOf(left, top, hasAbove));
+      const a = inline.always(restore(lowWords(ac0, bd0), left, aboveA, corner));
+      const aboveB = inline.always(aboveOf(a, top + 1, hasAbove));
+      const b = inline.always(restore(highWords(ac0, bd0), a, aboveB, aboveA));
+      const aboveC = inline.always(aboveOf(b, top + 2, hasAbove));
+      const c = inline.always(restore(lowWords(ac1, bd1), b, aboveC, aboveB));
+      corner = inline.always(aboveOf(c, top + 3, hasAbove));
+      left = inline.always(restore(highWords(ac1, bd1), c, corner, aboveC));
+      inline.always(storeZipped(TILE_OUT + 16 * i, a, b, c, left));
+    }
+    if (isEdge) storeTile(band + x, x, width, true);
+    else inline.always(storeTile(band + x, x, width, false));
   }
 }
 
-/** Adds green back and packs a line down to `channels` bytes a pixel. */
-function emit(line: usize, width: usize, channels: usize, to: usize): void {
-  let packing = i8x16(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
-  if (channels === 3) packing = i8x16(0, 1, 2, 4, 5, 6, 8, 9, 10, 12, 13, 14, 0, 0, 0, 0);
-  if (channels === 2) packing = i8x16(0, 1, 4, 5, 8, 9, 12, 13, 0, 0, 0, 0, 0, 0, 0, 0);
-  if (channels === 1) packing = i8x16(0, 4, 8, 12, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0);
-  const greens = channels >= 3 ? i8x16(1, -1, 1, -1, 5, -1, 5, -1, 9, -1, 9, -1, 13, -1, 13, -1) : i8x16.splat(-1);
-  const bias = i32x4.splat(channels >= 3 ? 0x00800080 : 0);
-  for (let x: usize = 0; x < width; x += 4) {
-    const v = v128.load(line + x * 4);
-    v128.store(to + x * channels, i8x16.swizzle(i8x16.add(v128.xor(v, bias), i8x16.swizzle(v, greens)), packing));
+export function joinPixels(length: usize, channels: usize, width: usize): void {
+  const count = length / channels;
+  const rows = count / width;
+  // The last plane is often the alpha of an opaque image.
+  const last = PLANES + length - count;
+  const first = load<u8>(last);
+  const isFlat = load<u8>(last + 1) === 0 && runEnd(last + 2, last + count) === last + count;
+  // The planes are restored as one tall one, so that few lanes are idle even where a strip has few rows.
+  for (let y: usize = 0; y < rows * (isFlat ? channels - 1 : channels); y += 16) {
+    v128.store(HAS_ABOVE, i8x16.splat(-1));
+    for (let lane = (rows - (y % rows)) % rows; lane < 16; lane += rows) store<u8>(HAS_ABOVE + lane, 0);
+    restoreBand(PLANES + y * width, width, v128.load(HAS_ABOVE));
   }
-}
-
-export function inverse(width: usize, rows: usize, channels: usize): void {
-  memory.fill(LINES, 0, width * 4);
-  for (let y: usize = 0; y < rows; y += 4) {
-    const count = min<usize>(4, rows - y);
-    for (let i: usize = 0; i < count; i++) {
-      interleave(INPUT + (y + i) * width, width * rows, channels, width, LINES + (i + 1) * LINE);
-    }
-    wavefront(width);
-    for (let i: usize = 0; i < count; i++) {
-      emit(LINES + (i + 1) * LINE, width, channels, OUTPUT + (y + i) * width * channels);
-    }
-    memory.copy(LINES, LINES + 4 * LINE, width * 4);
-  }
+  if (isFlat) memory.fill(last, first, count);
+  join(PLANES, OUTER, count, channels, channels >= 3);
 }

@@ -1,51 +1,14 @@
 // Picks a binary's filter from its bytes alone, so that pixels with no stated width gain as much as any.
+import { kernel } from '../kernels/best.js';
 import { MAX_WIDTH } from '../limits.js';
-import { entropyBytes } from './estimate.js';
-import { applyFilter, type Filter, NO_FILTER } from './filter.js';
+import { type Filter, NO_FILTER } from './filter.js';
+import { findRow, GOLDEN } from './rows.js';
 
 /** A multiple of every pixel and sample size, so that a tile cut there stays aligned. */
 const ALIGN = 24;
-const TILE_ROW = 16 * ALIGN;
+const TILE_ROW = 10 * ALIGN;
 const TILE_ROWS = 8;
 const MAX_TILES = 6;
-const MIN_ROW = 2 * ALIGN;
-const MAX_ROW = 4 * MAX_WIDTH;
-const GOLDEN = 0.6180339887;
-
-/** How unlike the samples `lag` bytes apart are: the mean bit length of their difference. */
-function roughness(view: DataView, size: number, lag: number, probes: number): number {
-  const samples = (view.byteLength - lag) / size;
-  let bits = 0;
-  for (let i = 1; i <= probes; i++) {
-    const at = Math.floor(((i * GOLDEN) % 1) * samples) * size;
-    let difference: number;
-    if (size === 1) difference = view.getUint8(at) - view.getUint8(at + lag);
-    else if (size === 2) difference = view.getInt16(at, true) - view.getInt16(at + lag, true);
-    else difference = view.getInt32(at + size - 4, true) - view.getInt32(at + size - 4 + lag, true);
-    bits += 32 - Math.clz32(Math.abs(difference));
-  }
-  return bits / probes;
-}
-
-/** The likeliest length of a row in bytes: the divisor of the whole at which samples are most alike. Else 0. */
-function findRow(bytes: Uint8Array, size: number): number {
-  const { length } = bytes;
-  const view = new DataView(bytes.buffer, bytes.byteOffset, length);
-  const rows: number[] = [];
-  for (let low = 1; low * low <= length; low++) {
-    if (length % low === 0) rows.push(low, length / low);
-  }
-  const rank = (candidates: number[], probes: number): number[] =>
-    candidates
-      .map((row) => ({ row, cost: roughness(view, size, row, probes) }))
-      .sort((a, b) => a.cost - b.cost)
-      .map(({ row }) => row);
-  const possible = rows.filter(
-    (row) => row >= MIN_ROW && row <= MAX_ROW && row % size === 0 && row * TILE_ROWS <= length,
-  );
-  const probes = Math.min(128, 32 + (length >> 12));
-  return rank(rank(possible, probes).slice(0, 6), probes * 8)[0] ?? 0;
-}
 
 /** Stacks a few small tiles from across the binary into one image, `across` bytes wide. */
 function sampleTiles(bytes: Uint8Array, row: number, across: number): Uint8Array {
@@ -86,23 +49,24 @@ function candidates(length: number, size: number, row: number): ((rowBytes: numb
     samples(2, 1, 1);
     samples(2, 2, 0);
     samples(4, 1, 0);
-    if (row > 0 && row % 2 === 0) found.push((rowBytes) => ({ kind: 'samples', size: 2, near: 1, far: rowBytes / 2 }));
+    for (const near of [1, 3, 4]) {
+      if (row > 0 && row % (2 * near) === 0)
+        found.push((rowBytes) => ({ kind: 'samples', size: 2, near, far: rowBytes / 2 }));
+    }
   }
   return found;
 }
 
 /** The best filter for a binary of at least `SECTION_BYTES`, whose elements are `size` bytes each. */
 export function chooseFilter(bytes: Uint8Array, size: number): Filter {
-  const row = findRow(bytes, size);
+  const row = findRow(bytes, size, 2 * ALIGN, TILE_ROWS);
   const across = row > 0 ? Math.min(TILE_ROW, row - (row % ALIGN)) : TILE_ROW;
   const sample = sampleTiles(bytes, row || TILE_ROW, across);
 
   let best = NO_FILTER;
-  let least = entropyBytes(sample, 1) * 0.97;
+  let least = kernel().entropyBytes(sample, NO_FILTER) * 0.97;
   for (const make of candidates(bytes.length, size, row)) {
-    const trial = make(across);
-    const planes = trial.kind === 'pixels' ? trial.channels : trial.kind === 'samples' ? trial.size : 1;
-    const cost = entropyBytes(applyFilter(sample, trial), planes);
+    const cost = kernel().entropyBytes(sample, make(across));
     if (cost < least) {
       least = cost;
       best = make(row);

@@ -1,9 +1,9 @@
 import { STRIP_BYTES } from '../limits.js';
-import { pixelFilter } from './pixels.js';
-import { joinSamples, type SampleFilter, splitSamples } from './samples.js';
+import type { PixelFilter } from './pixels.js';
+import type { SampleFilter } from './samples.js';
 
 /** A reversible rewrite of a binary that makes it compress better. */
-export type Filter = { kind: 'none' } | { kind: 'pixels'; channels: number; width: number } | SampleFilter;
+export type Filter = { kind: 'none' } | PixelFilter | SampleFilter;
 
 export const NO_FILTER: Filter = { kind: 'none' };
 
@@ -11,6 +11,11 @@ export const NO_FILTER: Filter = { kind: 'none' };
 export function unitOf(filter: Filter): number {
   if (filter.kind === 'pixels') return filter.width * filter.channels;
   return filter.kind === 'samples' ? filter.size : 1;
+}
+
+/** The planes that a filter makes: one for each byte of a pixel or a sample. */
+export function planesOf(filter: Filter): number {
+  return filter.kind === 'pixels' ? filter.channels : unitOf(filter);
 }
 
 /** Cuts a binary into strips of whole units. */
@@ -22,16 +27,4 @@ export function* stripsOf(bytes: Uint8Array, filter: Filter): Generator<Uint8Arr
 
 export function stripLength(filter: Filter): number {
   return STRIP_BYTES - (STRIP_BYTES % unitOf(filter));
-}
-
-/** Filters one strip. The result is good until the next call. */
-export function applyFilter(strip: Uint8Array, filter: Filter): Uint8Array {
-  if (filter.kind === 'pixels') return pixelFilter().forward(strip, filter.width, filter.channels);
-  return filter.kind === 'samples' ? splitSamples(strip, filter) : strip;
-}
-
-/** Restores one strip. The result is good until the next call. */
-export function undoFilter(strip: Uint8Array, filter: Filter): Uint8Array {
-  if (filter.kind === 'pixels') return pixelFilter().inverse(strip, filter.width, filter.channels);
-  return filter.kind === 'samples' ? joinSamples(strip, filter) : strip;
 }

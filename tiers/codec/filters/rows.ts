@@ -1,0 +1,53 @@
+// Finds the length of a binary's rows from its bytes alone.
+import { MAX_WIDTH } from '../limits.js';
+
+/** Its multiples spread evenly over 0 to 1, however many are taken. */
+export const GOLDEN = 0.6180339887;
+
+const MAX_ROW = 4 * MAX_WIDTH;
+/** Fetching a place from memory is most of the cost, so each gives a few samples, an odd number apart. */
+const SAMPLES_A_SPOT = 4;
+const SPACING = 3;
+/** A row that is this many bits a sample rougher than the best, at first sight, is not looked at again. */
+const HOPELESS = 0.75;
+const FINALISTS = 6;
+
+/** How unlike the samples `lag` bytes apart are: the mean bit length of their difference, before `end`. */
+function roughness(view: DataView, size: number, lag: number, end: number, spots: number): number {
+  const span = SAMPLES_A_SPOT * SPACING * size;
+  const places = Math.floor((end - span) / size);
+  const stride = Math.floor(places * GOLDEN);
+  let bits = 0;
+  for (let spot = 0, place = stride; spot < spots; spot++, place = (place + stride) % places) {
+    for (let at = place * size; at < place * size + span; at += SPACING * size) {
+      let difference: number;
+      if (size === 1) difference = view.getUint8(at) - view.getUint8(at + lag);
+      else if (size === 2) difference = view.getInt16(at, true) - view.getInt16(at + lag, true);
+      else difference = view.getInt32(at + size - 4, true) - view.getInt32(at + size - 4 + lag, true);
+      bits += 32 - Math.clz32(Math.abs(difference));
+    }
+  }
+  return bits / (spots * SAMPLES_A_SPOT);
+}
+
+/** The likeliest length of a row in bytes: the divisor of the whole at which samples are most alike. Else 0. */
+export function findRow(bytes: Uint8Array, size: number, shortest: number, fewestRows: number): number {
+  const { length } = bytes;
+  const view = new DataView(bytes.buffer, bytes.byteOffset, length);
+  const divisors: number[] = [];
+  for (let low = 1; low * low <= length; low++) {
+    if (length % low === 0) divisors.push(low, length / low);
+  }
+  const longest = Math.min(MAX_ROW, Math.floor(length / fewestRows));
+  // Every row is judged at the same places, so that the detail of the image there cancels out.
+  const finalists = (rows: number[], spots: number): number[] =>
+    rows
+      .map((row) => ({ row, cost: roughness(view, size, row, length - longest, spots) }))
+      .sort((a, b) => a.cost - b.cost)
+      .filter(({ cost }, i, [best]) => i < FINALISTS && cost < best.cost + HOPELESS)
+      .map(({ row }) => row);
+  const possible = divisors.filter((row) => row >= shortest && row <= longest && row % size === 0);
+  const spots = Math.min(32, 16 + (length >> 14));
+  const rows = finalists(possible, spots);
+  return (rows.length > 1 ? finalists(rows, 6 * spots) : rows)[0] ?? 0;
+}

@@ -1,0 +1,19 @@
+import type { Filter } from '../filters/filter.js';
+
+/** The loops that touch every byte of a strip. A result may be scratch memory, good until the next call. */
+export interface Kernel {
+  applyFilter(strip: Uint8Array, filter: Filter): Uint8Array;
+  undoFilter(planes: Uint8Array, filter: Filter): Uint8Array;
+  /** The bytes that a Huffman code for each plane would need, after the filter. */
+  entropyBytes(strip: Uint8Array, filter: Filter): number;
+  /** The share of positions, `step` bytes apart, whose next twelve bytes were seen at an earlier one. */
+  repeatShare(bytes: Uint8Array, step: number): number;
+  /** CRC-32 of up to a strip's length, continued from `seed`. It leaves its input as it is. */
+  crc32(bytes: Uint8Array, seed: number): number;
+  /** Scratch for up to a strip's length, which the other calls take without a copy. */
+  inbox(length: number): Uint8Array;
+  /** Filters and deflates in one. Without it, that is left to the platform's deflate. */
+  deflate?(strip: Uint8Array, filter: Filter): Uint8Array;
+  /** Inflates to exactly `length` bytes and undoes the filter, or throws. */
+  inflate?(payload: Uint8Array, length: number, filter: Filter): Uint8Array;
+}
