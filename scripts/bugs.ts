@@ -3,14 +3,18 @@ import type { Plugin } from 'vitest/config';
 
 /** By name: a file, some of its text, and what replaces that. */
 export const BUGS: Record<string, [string, string, string]> = {
-  'a leased buffer is recycled': ['tiers/held.ts', '--this.#holders > 0', '--this.#holders > this.leases'],
-  'what get handed out is recycled': ['tiers/held.ts', 'this.recyclable !== undefined', 'false'],
-  'a buffer under two keys is recycled': ['tiers/ownership.ts', 'claim.holders++', 'claim.holders = 1'],
-  'a second release counts': ['src/lease.ts', 'if (this.#unreleased.unregister(release))', ''],
-  'a replaced value keeps its old blob': ['tiers/store.ts', 'this.cold.remove(slot);\n      this.touch', 'this.touch'],
-  'a late load beats a set': ['src/core.ts', 'this.loads.supersede(key);', ''],
-  'a late setAsync beats a set': ['src/core.ts', 'write.superseded = true;', ''],
-  'a late inflation beats a set': ['src/core.ts', 'this.inflations.supersede(key);', ''],
+  'a leased buffer is recycled': ['tiers/hot/decoded.ts', '--this.holders > 0', '--this.holders > this.leases'],
+  'what get handed out is recycled': ['tiers/hot/decoded.ts', 'this.recyclable !== undefined', 'false'],
+  'a buffer under two keys is recycled': ['tiers/pool/ownership.ts', 'claim.holders++', 'claim.holders = 1'],
+  'a second release counts': ['tiers/store/leases.ts', 'if (unreleased.unregister(release))', ''],
+  'a replaced value keeps its old blob': [
+    'tiers/store/placement.ts',
+    'this.cold.remove(slot);\n      this.touch',
+    'this.touch',
+  ],
+  'a late load beats a set': ['tiers/store/tickets.ts', "['inflation', 'load', ", "['inflation', "],
+  'a late setAsync beats a set': ['tiers/store/tickets.ts', "'write', 'restore']", "'restore']"],
+  'a late inflation beats a set': ['tiers/store/reads.ts', 'flight.isSuperseded ? NONE : ', ''],
   'a moved block is lost': [
     'tiers/cold/pages.ts',
     'if ((back & END) !== SLOT) this.#setLink(back, NEXT, address);',
@@ -24,11 +28,11 @@ export const BUGS: Record<string, [string, string, string]> = {
     'if (true) this.#pages.free',
   ],
   'a demoted lease is not charged': [
-    'tiers/hot.ts',
-    'this.looseBytes -= sign * held.leasedBytes',
+    'tiers/hot/hot.ts',
+    'this.looseBytes -= sign * decoded.leasedBytes',
     'this.looseBytes += 0',
   ],
-  'renumbering loses the expiry': ['tiers/entries.ts', 'this.expiresAt(from)', 'Infinity'],
+  'renumbering loses the expiry': ['tiers/table/entries.ts', 'this.expiresAt(from)', 'Infinity'],
 };
 
 export function plantBug(name: string | undefined): Plugin {

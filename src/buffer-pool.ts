@@ -1,6 +1,6 @@
-import { Pool } from '../tiers/pool.js';
-import { parseByteSize } from './byte-size.js';
-import * as is from './check.js';
+import { type BufferPoolStats, type Lender, Pool } from '../tiers/pool/pool.js';
+import { parseByteSize } from './input/byte-size.js';
+import * as is from './input/check.js';
 
 /** The options of a `BufferPool` that stands alone. */
 export interface BufferPoolOptions {
@@ -10,29 +10,17 @@ export interface BufferPoolOptions {
   detach?: boolean;
 }
 
-/** What a `BufferPool` has done, and holds. */
-export interface BufferPoolStats {
-  /** Requests met by an idle buffer. */
-  reused: number;
-  /** Requests that needed a new one. */
-  allocated: number;
-  /** What the idle buffers take now. */
-  bytes: number;
-}
-
-/** Gives a cache's own pool its public face. `released` runs after each release. */
-export let exposePool: (pool: Pool, released: () => void) => BufferPool;
+/** Gives a cache's own pool its public face. */
+export let exposePool: (pool: Lender) => BufferPool;
 
 /** Reuses byte buffers. Each `TieredCache` has one as `cache.pool`, inside its budget. */
 export class BufferPool {
-  #pool: Pool;
-  #released: (() => void) | undefined;
+  #pool: Lender;
 
   static {
-    exposePool = (pool, released) => {
+    exposePool = (pool) => {
       const face = new BufferPool();
       face.#pool = pool;
-      face.#released = released;
       return face;
     };
   }
@@ -45,7 +33,7 @@ export class BufferPool {
   /** Returns `byteLength` zeros at the start of a buffer, which may be up to a quarter longer. */
   acquire(byteLength: number): Uint8Array<ArrayBuffer> {
     is.length('byteLength', byteLength);
-    return this.#pool.take(byteLength, false, true) as Uint8Array<ArrayBuffer>;
+    return this.#pool.acquire(byteLength) as Uint8Array<ArrayBuffer>;
   }
 
   /**
@@ -55,12 +43,10 @@ export class BufferPool {
   release(bytes: ArrayBufferView): void {
     if (!ArrayBuffer.isView(bytes)) throw is.wrong('bytes', bytes, 'a Uint8Array or another view of a buffer');
     this.#pool.release(bytes);
-    this.#released?.();
   }
 
   /** A snapshot of the pool's counts. */
   stats(): BufferPoolStats {
-    const { reused, allocated, bytes } = this.#pool;
-    return { reused, allocated, bytes };
+    return this.#pool.stats();
   }
 }

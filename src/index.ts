@@ -1,13 +1,18 @@
-export type { Compressor } from '../tiers/codec/compressor.js';
-export type { Policy, PolicyName } from '../tiers/policies/policy.js';
-export type { RemovalReason } from '../tiers/store.js';
-export type { ClassCodec } from '../tiers/values/classes.js';
-export { BufferPool, type BufferPoolOptions, type BufferPoolStats } from './buffer-pool.js';
-export { TieredCache } from './cache.js';
-export type { Lease } from './lease.js';
-export type { Loader } from './loading.js';
+export type { BufferPoolStats } from '../tiers/pool/pool.js';
+export type { SharedTier } from '../tiers/shared/contract.js';
+export type {
+  ClassCodec,
+  Compressor,
+  EntryInfo,
+  Lease,
+  Policy,
+  PolicyName,
+  RemovalReason,
+} from '../tiers/store/index.js';
+export { BufferPool, type BufferPoolOptions } from './buffer-pool.js';
+export { TieredCache } from './cache/cache.js';
+export type { Loader } from './cache/loading.js';
+export type { CacheLimits, FetchOptions, SetOptions, TieredCacheOptions } from './cache/options.js';
+export type { CacheStats } from './cache/stats.js';
 export { LRU, type LRULimits, type LRUOptions, type LRUStats } from './lru.js';
-export { type Memoized, type MemoizeOptions, type MemoizeStats, memoize } from './memoize.js';
-export type { CacheLimits, FetchOptions, SetOptions, TieredCacheOptions } from './options.js';
-export type { SharedTier } from './shared.js';
-export type { CacheStats, EntryInfo } from './stats.js';
+export { type Memoized, type MemoizeOptions, type MemoizeStats, memoize } from './memoize/memoize.js';

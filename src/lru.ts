@@ -1,12 +1,12 @@
-import { NONE, resized, resizedArray } from '../tiers/columns.js';
-import { KeyIndex } from '../tiers/key-index.js';
 import { createPolicy, isBusy } from '../tiers/policies/create.js';
 import { leastRecent } from '../tiers/policies/custom.js';
+import { hitRatio } from '../tiers/policies/hit-ratio.js';
 import type { Policy, PolicyName, SlotPolicy } from '../tiers/policies/policy.js';
-import { RecencyList } from '../tiers/recency.js';
-import * as is from './check.js';
-import { checkPolicy } from './options.js';
-import { hitRatio } from './stats.js';
+import { NONE, resized, resizedArray } from '../tiers/table/columns.js';
+import { KeyIndex } from '../tiers/table/key-index.js';
+import { RecencyList } from '../tiers/table/recency.js';
+import * as is from './input/check.js';
+import { checkPolicy } from './input/plugins.js';
 
 /** The limits of an `LRU`, which `resize` can change. `Infinity` lifts one. */
 export interface LRULimits {

@@ -1,5 +1,5 @@
 import type { TieredCache } from 'coldpack';
-import { hasMethods, wrong } from '../check.js';
+import { hasMethods, wrong } from '../input/check.js';
 
 /**
  * A `TieredCache` as a store for Keyv 5 or 6, and so for cacheable and cache-manager.

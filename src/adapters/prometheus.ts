@@ -1,6 +1,6 @@
 import type { CacheStats } from 'coldpack';
 import { Counter, Gauge, type Registry, type RegistryContentType, register } from 'prom-client';
-import { check, checkOptions, hasMethods, wrong } from '../check.js';
+import { check, checkOptions, hasMethods, wrong } from '../input/check.js';
 
 /** The options of `registerMetrics`. */
 export interface MetricsOptions {

@@ -1,8 +1,8 @@
-import { parseByteSize } from '../byte-size.js';
-import * as is from '../check.js';
-import type { RedisClient } from '../redis/connection.js';
-import { RedisLink } from '../redis/link.js';
-import { CONNECT, type Connectable, type SharedTier } from '../shared.js';
+import { CONNECT, type Connectable, type SharedTier } from '../../tiers/shared/contract.js';
+import { parseByteSize } from '../input/byte-size.js';
+import * as is from '../input/check.js';
+import type { RedisClient } from './redis/connection.js';
+import { RedisLink } from './redis/link.js';
 
 export type { RedisClient };
 

@@ -1,7 +1,7 @@
 import { promisify } from 'node:util';
 import zlib, { type ZstdOptions } from 'node:zlib';
-import type { Compressor } from '../../tiers/codec/compressor.js';
-import { check, checkOptions } from '../check.js';
+import type { Compressor } from '../../tiers/platform/compressor.js';
+import { check, checkOptions } from '../input/check.js';
 
 /** The options of `zstd`. */
 export interface ZstdCompressorOptions {

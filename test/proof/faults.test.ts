@@ -1,8 +1,8 @@
 import { TieredCache } from 'coldpack';
 import { afterEach, expect, test, vi } from 'vitest';
-import { STORED, writeShort } from '../../tiers/codec/blob.js';
-import { packTree } from '../../tiers/codec/msgpack.js';
-import * as tag from '../../tiers/codec/tags.js';
+import { STORED, writeShort } from '../../tiers/codec/format/blob.js';
+import { packTree } from '../../tiers/codec/structure/msgpack.js';
+import * as tag from '../../tiers/codec/structure/tags.js';
 import { scheduledCompressor } from '../support/compressors.js';
 import { photo, record, same } from '../support/data.js';
 import { audit, tamper } from '../support/inside.js';

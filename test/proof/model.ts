@@ -209,7 +209,7 @@ export class Model {
     audit(this.cache);
     this.smallestBudget = Math.min(this.smallestBudget, this.store.budget.limits.maxBytes);
     const owners = new Map();
-    const hot = this.store.entries.held.filter((held) => held?.value.data);
+    const hot = this.store.hot.values.filter((held) => held?.value.data);
     for (const { id, data } of [...hot, ...this.leases, ...this.shown].map((held) => held.value)) {
       assert.equal(owners.get(data.buffer) ?? id, id, 'no buffer has two owners');
       owners.set(data.buffer, id);

@@ -1,19 +1,19 @@
 import assert from 'node:assert/strict';
-import { keyBytes } from '../../tiers/entries.js';
-import { HELD_BYTES } from '../../tiers/held.js';
-import { Store } from '../../tiers/store.js';
+import { DECODED_OVERHEAD } from '../../tiers/hot/decoded.js';
+import { Placement } from '../../tiers/store/placement.js';
+import { keyBytes } from '../../tiers/table/entries.js';
 
 const stores = new WeakMap();
 
-/** The store behind a cache, caught as it settles. */
+/** The tiers behind a cache, caught during a change. */
 export function storeOf(cache) {
   if (!stores.has(cache)) {
-    const { settle } = Store.prototype;
-    Store.prototype.settle = function () {
+    const { change } = Placement.prototype;
+    Placement.prototype.change = function () {
       stores.set(cache, this);
     };
     cache.resize({});
-    Store.prototype.settle = settle;
+    Placement.prototype.change = change;
   }
   return stores.get(cache);
 }
@@ -34,7 +34,7 @@ export function audit(cache) {
   const sum = { count: 0, values: 0, charged: 0, queued: 0, decoded: 0, blobs: 0, keys: 0 };
   for (const slot of slots) {
     const key = entries.keys[slot];
-    const held = entries.held[slot];
+    const held = hot.values[slot];
     assert.equal(entries.index.find(key), slot, 'the index finds each key');
     assert.equal(entries.order.newer[entries.order.older[slot]], slot, 'links agree');
     assert(held || cold.has(slot), 'an entry has a value or a blob');
@@ -44,7 +44,7 @@ export function audit(cache) {
     sum.keys += keyBytes(key);
     if (!held) continue;
     sum.count++;
-    sum.values += held.bytes + HELD_BYTES;
+    sum.values += held.bytes + DECODED_OVERHEAD;
     sum.charged += hot.charge(key, held.bytes);
     if (held.place === 'queued') sum.queued += hot.charge(key, held.bytes);
   }

@@ -1,18 +1,18 @@
 import { platform } from '#platform';
-import type { Discard } from '../temporaries.js';
+import type { Compressor } from '../platform/compressor.js';
+import type { Discard } from '../platform/detach.js';
+import { atOnce, gently, type Steps } from '../platform/steps.js';
 import { type ClassCodec, Classes } from '../values/classes.js';
 import { measure, type Sized } from '../values/measure.js';
-import * as layout from './blob.js';
-import { damaged, orDamaged } from './bytes.js';
-import type { Compressor } from './compressor.js';
-import type { Dictionary, Learner } from './dictionary.js';
-import { flatten } from './flatten.js';
-import { MAX_DECODED_BYTES, SHORT_BYTES } from './limits.js';
-import { type Sink, type Source, sourceOf } from './long-blob.js';
-import { LongCodec } from './long-codec.js';
-import { Pipeline } from './pipeline.js';
-import { type Allocate, rebuild } from './rebuild.js';
-import { atOnce, gently, type Steps } from './steps.js';
+import type { Dictionary, Learner } from './deflate/dictionary.js';
+import * as layout from './format/blob.js';
+import { damaged, orDamaged } from './format/bytes.js';
+import { MAX_DECODED_BYTES, SHORT_BYTES } from './format/limits.js';
+import { type Sink, type Source, sourceOf } from './format/long-blob.js';
+import { LongCodec } from './strips/long-codec.js';
+import { Pipeline } from './strips/pipeline.js';
+import { flatten } from './structure/flatten.js';
+import { type Allocate, rebuild } from './structure/rebuild.js';
 
 /** A value in its cold form, in one piece. */
 export interface Blob {

@@ -1,12 +1,13 @@
-import { CHECKSUM_BYTES, MAX_SHORT_BLOB } from '../codec/blob.js';
-import { readUint32, sameBytes } from '../codec/bytes.js';
 import type { Blob, Codec } from '../codec/codec.js';
-import { STRIP_BYTES } from '../codec/limits.js';
-import type { Source } from '../codec/long-blob.js';
-import type { Allocate } from '../codec/rebuild.js';
-import { gently, type Steps } from '../codec/steps.js';
-import { NONE, resized, type SlotOwner } from '../columns.js';
-import type { Discard } from '../temporaries.js';
+import type { Dictionary } from '../codec/deflate/dictionary.js';
+import { CHECKSUM_BYTES, MAX_SHORT_BLOB, isLong as startsLong } from '../codec/format/blob.js';
+import { readUint32, sameBytes } from '../codec/format/bytes.js';
+import { STRIP_BYTES } from '../codec/format/limits.js';
+import type { Source } from '../codec/format/long-blob.js';
+import type { Allocate } from '../codec/structure/rebuild.js';
+import type { Discard } from '../platform/detach.js';
+import { gently, type Steps } from '../platform/steps.js';
+import { bytesPerSlot, NONE, resized, type SlotOwner } from '../table/columns.js';
 import { MAP_ENTRY_BYTES } from '../values/heap.js';
 import type { Sized } from '../values/measure.js';
 import { Dictionaries } from './dictionaries.js';
@@ -16,6 +17,10 @@ import { Sharing } from './sharing.js';
 
 /** A blob on its way into the tier, or out of it. `discard` it when done. */
 export type Encoded = Blob | Draft;
+
+export function isLong(blob: Encoded): boolean {
+  return blob instanceof Draft || startsLong(blob.bytes);
+}
 
 function* copyInto(draft: Draft, bytes: Uint8Array): Steps<undefined> {
   const end = bytes.length - CHECKSUM_BYTES;
@@ -45,7 +50,7 @@ export class ColdTier implements SlotOwner {
     this.#pages = new Pages(discard, (slot, first) => this.#readdress(slot, first));
     this.#sharing = dedupe ? new Sharing() : undefined;
     this.#discard = discard;
-    this.slotBytes = 9 + (dedupe ? Sharing.SLOT_BYTES : 0);
+    this.slotBytes = bytesPerSlot(this.#first, this.#length, this.#dictionary) + (this.#sharing?.slotBytes ?? 0);
   }
 
   get bytes(): number {
@@ -71,11 +76,12 @@ export class ColdTier implements SlotOwner {
 
   /** What this tier would take with nothing in it but this blob. */
   bytesAlone(blob: Encoded): number {
-    const own =
-      blob instanceof Draft
-        ? this.#pages.bytesAlone(blob.length)
-        : this.#pages.bytesAlone(blob.bytes.length) + (blob.dictionary?.bytes.length ?? 0);
-    return own + (this.#sharing ? MAP_ENTRY_BYTES : 0);
+    return blob instanceof Draft ? this.#bytesAlone(blob.length) : this.#bytesAlone(blob.bytes.length, blob.dictionary);
+  }
+
+  /** The same for an entry's blob. */
+  bytesAloneOf(slot: number): number {
+    return this.#bytesAlone(this.#length[slot], this.#dictionaries.at(this.#dictionary[slot]));
   }
 
   /** Unless it has to be `portable`, a short blob may depend on this tier's dictionary. */
@@ -101,13 +107,9 @@ export class ColdTier implements SlotOwner {
     return this.#drafted((draft) => gently(copyInto(draft, bytes)));
   }
 
-  /** Gives a blob to `use` in one piece, which is good during the call. */
-  withWhole<T>(blob: Encoded, use: (whole: Blob) => T): T {
-    if (!(blob instanceof Draft)) return use(blob);
-    const bytes = this.#pages.copy(blob.first, blob.length);
-    const result = use({ bytes });
-    this.#discard(bytes.buffer);
-    return result;
+  /** A blob in one piece, which outlasts a draft. */
+  whole(blob: Encoded): Blob {
+    return blob instanceof Draft ? { bytes: this.#pages.copy(blob.first, blob.length) } : blob;
   }
 
   discard(blob: Encoded): void {
@@ -123,7 +125,7 @@ export class ColdTier implements SlotOwner {
     // The checksum serves as the hash, cut down to a small integer.
     const hash = (isDraft ? blob.checksum : readUint32(blob.bytes, length - CHECKSUM_BYTES)) >>> 2;
     const owner = this.#sharing?.candidate(hash) ?? NONE;
-    if (owner !== NONE && this.withWhole(blob, (whole) => this.#equals(owner, whole))) {
+    if (owner !== NONE && this.#equals(owner, blob)) {
       this.#first[slot] = this.#first[owner];
       this.#sharing?.join(slot, owner);
     } else {
@@ -172,7 +174,7 @@ export class ColdTier implements SlotOwner {
   }
 
   /** Gives back all that no stored blob needs. */
-  shed(): void {
+  freeUnused(): void {
     this.#pages.dropSpare();
     this.#dictionaries.learner.forget();
   }
@@ -194,6 +196,10 @@ export class ColdTier implements SlotOwner {
     this.#sharing?.resize(capacity);
   }
 
+  #bytesAlone(length: number, dictionary?: Dictionary): number {
+    return this.#pages.bytesAlone(length) + (dictionary?.bytes.length ?? 0) + (this.#sharing ? MAP_ENTRY_BYTES : 0);
+  }
+
   async #drafted(write: (draft: Draft) => Promise<Blob | undefined>): Promise<Encoded> {
     const draft = new Draft(this.#pages, this.#discard);
     try {
@@ -212,11 +218,11 @@ export class ColdTier implements SlotOwner {
     };
   }
 
-  #equals(slot: number, { bytes, dictionary }: Blob): boolean {
-    if (this.#length[slot] !== bytes.length) return false;
-    const stored = this.read(slot);
-    const equal = stored.dictionary === dictionary && sameBytes(stored.bytes, bytes);
+  #equals(slot: number, blob: Encoded): boolean {
+    const [stored, whole] = [this.read(slot), this.whole(blob)];
+    const equal = stored.dictionary === whole.dictionary && sameBytes(stored.bytes, whole.bytes);
     this.discard(stored);
+    if (whole !== blob) this.discard(whole);
     return equal;
   }
 

@@ -1,4 +1,4 @@
-import { type Dictionary, Learner } from '../codec/dictionary.js';
+import { type Dictionary, Learner } from '../codec/deflate/dictionary.js';
 
 const MAX_DICTIONARIES = 255;
 

@@ -1,8 +1,8 @@
 import { platform } from '#platform';
-import { CHECKSUM_BYTES } from '../codec/blob.js';
-import { readUint32 } from '../codec/bytes.js';
-import type { Sink } from '../codec/long-blob.js';
-import type { Discard } from '../temporaries.js';
+import { CHECKSUM_BYTES } from '../codec/format/blob.js';
+import { readUint32 } from '../codec/format/bytes.js';
+import type { Sink } from '../codec/format/long-blob.js';
+import type { Discard } from '../platform/detach.js';
 import { BLOCK_BYTES, type Cursor, type Pages } from './pages.js';
 
 /** A long blob that is written straight into the pages, and is no entry's yet. Close it, kept or not. */

@@ -1,7 +1,7 @@
 import { platform } from '#platform';
-import { readUint32, writeUint32 } from '../codec/bytes.js';
-import { NONE } from '../columns.js';
-import type { Discard } from '../temporaries.js';
+import { readUint32, writeUint32 } from '../codec/format/bytes.js';
+import type { Discard } from '../platform/detach.js';
+import { NONE } from '../table/columns.js';
 import { Shelf } from './shelf.js';
 
 /** Each block starts with a link to the one before it (or to its slot, for the first) and to the one after. */

@@ -1,13 +1,13 @@
-import { NONE, resized, type SlotOwner } from '../columns.js';
-import { Links } from '../recency.js';
+import { bytesPerSlot, NONE, resized, type SlotOwner } from '../table/columns.js';
+import { Links } from '../table/recency.js';
 import { MAP_ENTRY_BYTES } from '../values/heap.js';
 
 /** Which entries share a blob. They form a ring, and one of them is the blob's owner. */
 export class Sharing implements SlotOwner {
-  static readonly SLOT_BYTES = 13;
   readonly #rings = new Links(1);
   #hashes = new Int32Array(1);
   #owns = new Uint8Array(1);
+  readonly slotBytes: number = this.#rings.slotBytes + bytesPerSlot(this.#hashes, this.#owns);
   /** The owner of the first blob with each hash. A different blob with the same hash goes unshared. */
   readonly #owners = new Map<number, number>();
 

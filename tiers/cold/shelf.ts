@@ -1,4 +1,4 @@
-import type { Discard } from '../temporaries.js';
+import type { Discard } from '../platform/detach.js';
 import { BUFFER_BYTES, VIEW_BYTES } from '../values/heap.js';
 
 const MIN_PAGE_BYTES = 512;

@@ -3,7 +3,7 @@ import timers from 'node:timers/promises';
 import { inspect, promisify } from 'node:util';
 import zlib, { type ZlibOptions } from 'node:zlib';
 import { inflateSync } from 'fflate';
-import type { Content } from '../codec/compressor.js';
+import type { Content } from './compressor.js';
 import { crc32 } from './crc32.js';
 import type { Platform } from './platform.js';
 

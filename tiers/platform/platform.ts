@@ -1,4 +1,4 @@
-import type { Compressor } from '../codec/compressor.js';
+import type { Compressor } from './compressor.js';
 
 /** What differs between Node and everywhere else. The import `#platform` resolves to one of the two. */
 export interface Platform {

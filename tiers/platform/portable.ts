@@ -1,5 +1,5 @@
 import { deflateSync, inflateSync } from 'fflate';
-import type { Content } from '../codec/compressor.js';
+import type { Content } from './compressor.js';
 import { crc32 } from './crc32.js';
 import type { Platform } from './platform.js';
 

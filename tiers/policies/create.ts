@@ -1,4 +1,4 @@
-import type { RecencyList } from '../recency.js';
+import type { RecencyList } from '../table/recency.js';
 import { CustomPolicy, type PolicyHost } from './custom.js';
 import { FrequencyPolicy } from './frequency.js';
 import type { Policy, PolicyName, SlotPolicy } from './policy.js';

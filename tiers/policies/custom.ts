@@ -1,5 +1,5 @@
-import { NONE } from '../columns.js';
-import type { RecencyList } from '../recency.js';
+import { NONE } from '../table/columns.js';
+import type { RecencyList } from '../table/recency.js';
 import type { Policy, SlotPolicy } from './policy.js';
 
 /** What a policy needs of its cache. */

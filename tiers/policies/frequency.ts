@@ -1,6 +1,6 @@
-import { NONE, resized } from '../columns.js';
-import { hashKey } from '../hash.js';
-import { Links } from '../recency.js';
+import { bytesPerSlot, NONE, resized } from '../table/columns.js';
+import { hashKey } from '../table/hash.js';
+import { Links } from '../table/recency.js';
 import type { SlotPolicy } from './policy.js';
 import { Sketch } from './sketch.js';
 
@@ -17,12 +17,12 @@ const PROTECTED_SHARE = 0.8 * (1 - WINDOW_SHARE);
  * its key has been seen more often. Shares are of the present count, so any kind of budget works.
  */
 export class FrequencyPolicy implements SlotPolicy {
-  readonly slotBytes = 13 + Sketch.SLOT_BYTES;
   readonly #links = new Links(3);
   readonly #sketch = new Sketch();
   readonly #lengths = [0, 0, 0];
   #queues = new Uint8Array(1);
   #hashes = new Int32Array(1);
+  readonly slotBytes: number = this.#links.slotBytes + bytesPerSlot(this.#queues, this.#hashes) + Sketch.SLOT_BYTES;
   #size = 0;
   /** The entry that last left the window, until it has faced a victim. */
   #challenger = NONE;

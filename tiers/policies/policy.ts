@@ -1,4 +1,4 @@
-import type { SlotOwner } from '../columns.js';
+import type { SlotOwner } from '../table/columns.js';
 
 /**
  * Your own rule for who leaves a full cache. Give each cache its own instance.
@@ -20,7 +20,6 @@ export type PolicyName = 'lru' | 'mru' | 'random' | 'frequency';
 
 /** A policy as the caches drive it: by slot. LRU has none, since the recency list is all that it needs. */
 export interface SlotPolicy extends SlotOwner {
-  readonly slotBytes: number;
   added(slot: number, key: unknown): void;
   accessed(slot: number): void;
   removed(slot: number): void;

@@ -1,12 +1,12 @@
-import { NONE, resized } from '../columns.js';
+import { bytesPerSlot, NONE, resized } from '../table/columns.js';
 import type { SlotPolicy } from './policy.js';
 
 /** Evicts any entry, each as likely as another. */
 export class RandomPolicy implements SlotPolicy {
-  readonly slotBytes = 8;
   /** The slots in use, with no gaps, and where each is among them. */
   #slots = new Int32Array(1);
   #places = new Int32Array(1);
+  readonly slotBytes: number = bytesPerSlot(this.#slots, this.#places);
   #size = 0;
 
   added(slot: number): void {

@@ -1,4 +1,4 @@
-import { mix } from '../hash.js';
+import { mix } from '../table/hash.js';
 
 const COUNTERS_PER_ENTRY = 16;
 const MAX_COUNT = 15;

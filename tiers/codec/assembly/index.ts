@@ -1,8 +1,8 @@
 // AssemblyScript, which `npm run build:wasm` compiles into ../kernels/simd-code.ts.
 export { foldChecksum } from './checksum';
-export { deflate } from './deflate';
-export { entropyBytes, repeatShare } from './estimate';
-export { inflate } from './inflate';
+export { deflate } from './deflate/deflate';
+export { inflate } from './deflate/inflate';
+export { entropyBytes, repeatShare } from './filters/estimate';
+export { joinPixels, splitPixels } from './filters/pixels';
+export { joinSamples, splitSamples } from './filters/samples';
 export { OUTER, PLANES } from './memory';
-export { joinPixels, splitPixels } from './pixels';
-export { joinSamples, splitSamples } from './samples';

@@ -1,5 +1,5 @@
 // The two regions that a strip moves between. Loops work in whole vectors and run past their data, so each has slack.
-import { MAX_WIDTH, STRIP_BYTES } from '../limits';
+import { MAX_WIDTH, STRIP_BYTES } from '../format/limits';
 
 const SLACK = 16384;
 const REGION = STRIP_BYTES + SLACK;

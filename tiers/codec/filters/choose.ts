@@ -1,6 +1,7 @@
 // Picks a binary's filter from its bytes alone, so that pixels with no stated width gain as much as any.
+
+import { MAX_WIDTH } from '../format/limits.js';
 import { kernel } from '../kernels/best.js';
-import { MAX_WIDTH } from '../limits.js';
 import { type Filter, NO_FILTER } from './filter.js';
 import { findRow, GOLDEN } from './rows.js';
 

@@ -1,4 +1,4 @@
-import { STRIP_BYTES } from '../limits.js';
+import { STRIP_BYTES } from '../format/limits.js';
 import type { PixelFilter } from './pixels.js';
 import type { SampleFilter } from './samples.js';
 

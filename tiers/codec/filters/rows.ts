@@ -1,5 +1,5 @@
 // Finds the length of a binary's rows from its bytes alone.
-import { MAX_WIDTH } from '../limits.js';
+import { MAX_WIDTH } from '../format/limits.js';
 
 /** Its multiples spread evenly over 0 to 1, however many are taken. */
 export const GOLDEN = 0.6180339887;

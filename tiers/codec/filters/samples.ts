@@ -1,4 +1,4 @@
-import { STRIP_BYTES } from '../limits.js';
+import { STRIP_BYTES } from '../format/limits.js';
 
 /** The filter for numbers: up to two rounds of differences, then one plane for each byte of a sample. */
 export interface SampleFilter {
@@ -16,7 +16,7 @@ interface Workspace {
   bytes: Uint8Array;
 }
 
-/** Held weakly: a cache of images needs it only to choose their filter. */
+/** Decoded weakly: a cache of images needs it only to choose their filter. */
 let scratch: WeakRef<Workspace> | undefined;
 
 function workspace(length: number): Workspace {

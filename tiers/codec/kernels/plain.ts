@@ -3,7 +3,7 @@ import { entropyBytes, repeatShare } from '../filters/estimate.js';
 import { type Filter, planesOf } from '../filters/filter.js';
 import { joinPixels, splitPixels } from '../filters/pixels.js';
 import { joinSamples, splitSamples } from '../filters/samples.js';
-import { STRIP_BYTES } from '../limits.js';
+import { STRIP_BYTES } from '../format/limits.js';
 import type { Kernel } from './kernel.js';
 
 let inbox: Uint8Array | undefined;

@@ -1,6 +1,6 @@
 import { platform } from '#platform';
-import { damaged } from '../bytes.js';
 import { type Filter, planesOf } from '../filters/filter.js';
+import { damaged } from '../format/bytes.js';
 import type { Kernel } from './kernel.js';
 import { SIMD_CODE } from './simd-code.js';
 

@@ -1,0 +1,181 @@
+import type {
+  ReadPurpose,
+  SharedEntry,
+  SharedKey,
+  SharedLink,
+  SharedListener,
+} from '../../../tiers/shared/contract.js';
+import { Connection, type RedisClient } from './connection.js';
+import { type Change, Outbox } from './outbox.js';
+import {
+  type Notice,
+  nameOf,
+  READ,
+  RESTAMP,
+  readNotice,
+  STAMP_BYTES,
+  STAMP_START,
+  Stamps,
+  WRITE,
+  writeNotice,
+} from './protocol.js';
+
+export interface LinkSettings {
+  prefix: string;
+  timeout: number;
+  maxQueueBytes: number;
+  maxBlobBytes: number;
+}
+
+const REPAY_MS = 500;
+
+/** A view would keep all of its buffer alive in the queue, uncounted. */
+function unshared(blob: Uint8Array): Uint8Array {
+  return blob.length === blob.buffer.byteLength ? blob : new Uint8Array(blob);
+}
+
+/** One cache's link to Redis. */
+export class RedisLink implements SharedLink {
+  readonly #settings: LinkSettings;
+  readonly #listener: SharedListener;
+  readonly #channel: string;
+  readonly #connection: Connection;
+  readonly #outbox: Outbox;
+  readonly #stamps = new Stamps();
+  /** For each key's latest read that is under way, the stamps of the writes that were announced meanwhile. */
+  readonly #reads = new Map<SharedKey, string[]>();
+  readonly #timer: ReturnType<typeof setInterval>;
+  #isClosed = false;
+
+  constructor(client: RedisClient, settings: LinkSettings, listener: SharedListener) {
+    this.#settings = settings;
+    this.#listener = listener;
+    this.#channel = `${settings.prefix}changes`;
+    this.#outbox = new Outbox(settings.maxQueueBytes, {
+      send: (change) => this.#send(change),
+      failed: listener.failed,
+    });
+    this.#connection = new Connection(client, this.#channel, settings.timeout, {
+      message: (text) => this.#hear(text),
+      gap: listener.distrust,
+      failed: listener.failed,
+    });
+    this.#timer = setInterval(() => this.#connection.isUp && this.#outbox.flush(), REPAY_MS).unref();
+  }
+
+  get isFull(): boolean {
+    return this.#outbox.isFull;
+  }
+
+  async read(key: SharedKey, purpose: ReadPurpose): Promise<SharedEntry | undefined> {
+    if (this.#isClosed) return undefined;
+    const announced: string[] = [];
+    this.#reads.set(key, announced);
+    try {
+      const entry = await this.#read(key, purpose);
+      // Word of a write often arrives during the very read that finds it. On a miss, the load is yet to begin.
+      const isOutOfDate = announced.length > 0 && entry.blob && announced.at(-1) !== String(entry.stamp);
+      if (isOutOfDate) this.#listener.overtaken(key);
+      return entry;
+    } catch (error) {
+      this.#listener.failed(error, key);
+      return undefined;
+    } finally {
+      if (this.#reads.get(key) === announced) this.#reads.delete(key);
+    }
+  }
+
+  write(key: SharedKey, blob: Uint8Array, ttl: number, stamp: Uint8Array | undefined, hasWaited: boolean): void {
+    if (this.#isClosed) return;
+    const fits = blob.length <= this.#settings.maxBlobBytes;
+    if (!fits) this.#listener.failed(this.#tooLarge(blob.length), key);
+    this.#outbox.add(
+      { key, blob: fits ? unshared(blob) : undefined, expiresAt: performance.now() + ttl, stamp },
+      hasWaited,
+    );
+  }
+
+  delete(key: SharedKey): void {
+    if (!this.#isClosed) this.#outbox.add({ key }, false);
+  }
+
+  async flush(): Promise<void> {
+    if (!this.#isClosed || this.isFull) await this.#outbox.flush();
+  }
+
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    clearInterval(this.#timer);
+    await this.#outbox.flush();
+    this.#connection.close();
+  }
+
+  async #read(key: SharedKey, purpose: ReadPurpose): Promise<SharedEntry> {
+    const { prefix, maxBlobBytes } = this.#settings;
+    if (this.#connection.isKnownDown) throw new Error('Redis cannot be reached');
+    const args = [STAMP_BYTES + maxBlobBytes, purpose === 'look' ? '' : this.#stamps.next()];
+    let start = performance.now();
+    // This process's own changes come first, or the read would bring back what they replace.
+    const ownChanges = this.#outbox.settled(key)?.then(() => {
+      if (this.#outbox.isBehind(key)) throw new Error('an earlier change to this key has not reached Redis');
+      start = performance.now();
+    });
+    const reply = await this.#connection.run(
+      purpose === 'refresh' ? RESTAMP : READ,
+      prefix + nameOf(key),
+      args,
+      ownChanges,
+    );
+
+    const [length, left, value] = reply as [number | string, number | string, Buffer];
+    const ttl = Number(left) < 0 ? Infinity : Math.max(0, Number(left) - (performance.now() - start));
+    const miss = { ttl, stamp: value.length > 0 ? value.subarray(0, STAMP_BYTES) : undefined };
+    if (value.length === 0) return miss;
+    if (Number(length) > value.length) this.#listener.failed(this.#tooLarge(Number(length) - STAMP_BYTES), key);
+    else if (value.length < STAMP_BYTES || !String(miss.stamp).startsWith(STAMP_START)) {
+      this.#listener.failed(
+        new Error('the value in Redis is damaged, or of a format that this coldpack cannot read'),
+        key,
+      );
+    } else if (value.length > STAMP_BYTES) return { ...miss, blob: value.subarray(STAMP_BYTES) };
+    return miss;
+  }
+
+  async #send(change: Change): Promise<void> {
+    const { key, blob, expiresAt = Infinity, stamp: expected } = change;
+    const stamp = this.#stamps.next();
+    const ttl = Math.ceil(expiresAt - performance.now());
+    const value = blob && ttl > 0 ? Buffer.concat([Buffer.from(stamp), blob]) : '';
+    const written = await this.#connection.run(WRITE, this.#settings.prefix + nameOf(key), [
+      this.#channel,
+      writeNotice({ stamp, deleted: value === '', key }),
+      expected ? Buffer.from(expected) : '',
+      value,
+      ttl < Number.MAX_SAFE_INTEGER ? ttl : '',
+    ]);
+    // Another process got there first, so what was loaded here is not to be trusted either.
+    if (Number(written) === 0 && this.#outbox.isLatest(change)) this.#listener.changed(key, false);
+  }
+
+  #hear(text: string): void {
+    let notice: Notice;
+    try {
+      notice = readNotice(text);
+    } catch (error) {
+      // It may be word of a change, from a later version.
+      this.#listener.failed(error);
+      this.#listener.distrust();
+      return;
+    }
+    const { stamp, deleted, key } = notice;
+    if (this.#stamps.isOwn(stamp)) return;
+    const announced = this.#reads.get(key);
+    if (announced) announced.push(stamp);
+    else this.#listener.overtaken(key);
+    this.#listener.changed(key, deleted);
+  }
+
+  #tooLarge(length: number): RangeError {
+    return new RangeError(`a blob of ${length} bytes is over maxBlobBytes, which is ${this.#settings.maxBlobBytes}`);
+  }
+}

@@ -1,0 +1,211 @@
+import { type EntryInfo, FOR_KEEPS, type Handover, type Lease, type Store } from '../../tiers/store/index.js';
+import { type BufferPool, exposePool } from '../buffer-pool.js';
+import { parseByteSize } from '../input/byte-size.js';
+import { callback, checkOptions } from '../input/check.js';
+import { dump } from './dump/dump.js';
+import { load } from './dump/load.js';
+import { type Loader, Loading } from './loading.js';
+import {
+  CACHE_OPTIONS,
+  type CacheLimits,
+  FETCH_OPTIONS,
+  type FetchOptions,
+  LIMITS,
+  SET_OPTIONS,
+  type SetOptions,
+  type TieredCacheOptions,
+} from './options.js';
+import { CacheParts } from './parts.js';
+import { type CacheStats, statsOf } from './stats.js';
+import { Writing } from './writing.js';
+
+/**
+ * A cache in one byte budget: a hot tier of decoded values in front of a cold tier of compressed blobs.
+ * Keys are any `Map` key. Values are read-only: to change one, `set` it again.
+ *
+ * @example
+ * const cache = new TieredCache<string, Image>({ maxBytes: '256MiB' });
+ * using lease = await cache.fetchLease('a.png', decode);
+ */
+export class TieredCache<K = unknown, V = unknown> {
+  /** This cache's buffers, for a loader to decode into. Pass `transfer: true` to give them back with the value. */
+  readonly pool: BufferPool;
+  readonly #parts: CacheParts<K>;
+  readonly #store: Store<K>;
+  readonly #writing: Writing<K>;
+  readonly #loading: Loading<K>;
+
+  /** Throws if an option is wrong or unknown. */
+  constructor(options: TieredCacheOptions<K>) {
+    checkOptions('TieredCache', options, CACHE_OPTIONS);
+    const parts = new CacheParts(options);
+    this.#parts = parts;
+    this.#store = parts.store;
+    this.#writing = new Writing(parts);
+    this.#loading = new Loading(parts, this.#writing);
+    this.pool = exposePool(parts.store.lender);
+  }
+
+  /** The number of entries in both tiers, with those that have expired and are not purged yet. */
+  get size(): number {
+    return this.#store.size;
+  }
+
+  /** Returns a key's value, or `undefined`. A cold value is inflated and promoted. It is yours to keep. */
+  get(key: K): V | undefined {
+    const hot = this.#store.useIfHot(key);
+    return (hot === undefined ? this.#use(key, FOR_KEEPS) : hot.giveAway()) as V | undefined;
+  }
+
+  /** Like `get`, but leaves recency, tier and the hit counts alone. */
+  peek(key: K): V | undefined {
+    return this.#store.peek(key)?.result as V | undefined;
+  }
+
+  /** Whether a key has a value that has not expired. Leaves recency and tier alone. */
+  has(key: K): boolean {
+    return this.#store.has(key);
+  }
+
+  /** Like `get`, but as a loan, which lets the cache recycle the value's buffers afterwards. Release it. */
+  lease(key: K): Lease<V> | undefined {
+    return this.#use(key, this.#store.onLease) as Lease<V> | undefined;
+  }
+
+  /**
+   * Returns a key's value from the hot, cold or shared tier, or else from `load`, which runs once however
+   * many wait. Large values are compressed and inflated off the event loop.
+   */
+  fetch(key: K, load: Loader<K, V>, options?: FetchOptions): Promise<V>;
+  /** With no loader, an asynchronous `get` that also looks in the shared tier. */
+  fetch(key: K, load?: Loader<K, V>, options?: FetchOptions): Promise<V | undefined>;
+  fetch(key: K, load?: Loader<K, V>, options?: FetchOptions): Promise<V | undefined> {
+    return this.#fetch(FOR_KEEPS as Handover<V>, key, load, options);
+  }
+
+  /** Like `fetch`, but each caller gets a lease of its own. Release it. */
+  fetchLease(key: K, load: Loader<K, V>, options?: FetchOptions): Promise<Lease<V>>;
+  /** With no loader, an asynchronous `lease` that also looks in the shared tier. */
+  fetchLease(key: K, load?: Loader<K, V>, options?: FetchOptions): Promise<Lease<V> | undefined>;
+  fetchLease(key: K, load?: Loader<K, V>, options?: FetchOptions): Promise<Lease<V> | undefined> {
+    return this.#fetch(this.#store.onLease as Handover<Lease<V>>, key, load, options);
+  }
+
+  /**
+   * Stores a value. Returns `false` if it cannot fit even compressed: the key's older value is then gone,
+   * and nothing else is evicted. Throws a `TypeError`, and changes nothing, if it could not come back exactly.
+   */
+  set(key: K, value: V, options?: SetOptions): boolean {
+    if (options !== undefined) checkOptions('set', options, SET_OPTIONS);
+    return this.#writing.set(key, value, options);
+  }
+
+  /**
+   * Like `set`, with compression off the event loop. It waits while the queue is full, though reads see the
+   * value at once. Also resolves to `false` if a later `set`, `delete` or `clear` overtakes it.
+   */
+  async setAsync(key: K, value: V, options?: SetOptions): Promise<boolean> {
+    if (options !== undefined) checkOptions('setAsync', options, SET_OPTIONS);
+    return this.#writing.setAsync(key, value, options);
+  }
+
+  /** Removes a key, from the shared tier too. Returns whether this process had a value for it. */
+  delete(key: K): boolean {
+    return this.#writing.delete(key);
+  }
+
+  /** Removes every entry in this process, and empties the pool. Leased values stay whole. */
+  clear(): void {
+    this.#writing.clear();
+  }
+
+  /** Moves one entry to the cold tier now. With no argument, moves all. */
+  demote(...key: [key?: K]): void {
+    for (const each of key.length > 0 ? (key as K[]) : this.#store.hotKeys()) this.#store.demote(each);
+  }
+
+  /** Changes the limits that are given, and demotes and evicts until they hold. */
+  resize(limits: Partial<CacheLimits>): void {
+    checkOptions('resize', limits, LIMITS);
+    const old = this.#store.limits;
+    const { maxBytes = old.maxBytes, hotRatio = old.hotRatio, maxEntries = old.maxEntries } = limits;
+    this.#store.resize({ maxBytes: parseByteSize('maxBytes', maxBytes), hotRatio, maxEntries });
+  }
+
+  /** Removes the entries that have expired and can no longer be served stale. Returns how many. */
+  purgeExpired(): number {
+    const store = this.#store;
+    return store.change('inline', () => store.keys().filter((key) => store.purge(key)).length);
+  }
+
+  /** Resolves when the background work that is queued now is done: writes, demotions, and the shared tier's. */
+  flush(): Promise<void> {
+    return this.#writing.flush();
+  }
+
+  /** Where an entry is and what it takes, or `undefined`. Leaves recency and tier alone. */
+  info(key: K): EntryInfo | undefined {
+    return this.#store.info(key);
+  }
+
+  /** A snapshot of the counts and the accounts. */
+  stats(): CacheStats {
+    return statsOf(this.#parts);
+  }
+
+  /**
+   * Streams the entries out, compressed, most recent first, for `load` to read back.
+   * An entry whose key is an object or a symbol is left out, and `onError` hears of it.
+   */
+  dump(): AsyncIterable<Uint8Array> {
+    return dump(this.#parts, () => this.#writing.settled());
+  }
+
+  /**
+   * Reads a dump in, behind the entries that are here, for as long as there is room. Resolves to the number
+   * added. Rejects with the cause if the dump is cut or damaged; the entries before that point stay.
+   */
+  load(chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array> | Uint8Array): Promise<number> {
+    return load(this.#parts, chunks);
+  }
+
+  /** The keys, most recent first, in their order at the first step. Any that has left since is skipped. */
+  *keys(): IterableIterator<K> {
+    for (const key of this.#store.keys()) if (this.has(key)) yield key;
+  }
+
+  /** The values, in the order of `keys`. Cold ones are inflated one at a time, and stay cold. */
+  *values(): IterableIterator<V> {
+    for (const [, value] of this.entries()) yield value;
+  }
+
+  /** The keys with their values, in the order of `keys`. */
+  *entries(): IterableIterator<[K, V]> {
+    for (const key of this.#store.keys()) {
+      const answer = this.#store.peek(key);
+      if (answer) yield [key, answer.result as V];
+    }
+  }
+
+  /** The same as `entries`. */
+  [Symbol.iterator](): IterableIterator<[K, V]> {
+    return this.entries();
+  }
+
+  #use(key: K, handover: Handover<unknown>): unknown {
+    const answer = this.#store.use(key, handover);
+    return answer ? answer.result : this.#parts.missed(key);
+  }
+
+  async #fetch<T>(
+    handover: Handover<T>,
+    key: K,
+    load?: Loader<K, V>,
+    options: FetchOptions = {},
+  ): Promise<T | undefined> {
+    checkOptions('fetch', options, FETCH_OPTIONS);
+    if (load !== undefined) callback('load', load);
+    else if (options.forceRefresh) throw new TypeError('forceRefresh needs a loader');
+    return this.#loading.fetch({ key, load, options, handover });
+  }
+}

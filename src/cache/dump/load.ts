@@ -1,0 +1,89 @@
+import { Dictionary } from '../../../tiers/codec/deflate/dictionary.js';
+import { readUint32, sameBytes } from '../../../tiers/codec/format/bytes.js';
+import { MAX_DECODED_BYTES, MAX_DICTIONARY_BYTES } from '../../../tiers/codec/format/limits.js';
+import type { RestoreTicket } from '../../../tiers/store/index.js';
+import type { CacheParts } from '../parts.js';
+import { ChunkReader, type Chunks } from './chunks.js';
+import * as format from './format.js';
+
+function checkHead({ type, dictionary, keyLength, bodyLength, decodedBytes, expiresAt }: format.Head): void {
+  const valid =
+    type === format.ENTRY
+      ? keyLength <= format.MAX_KEY_BYTES && decodedBytes <= MAX_DECODED_BYTES && !Number.isNaN(expiresAt)
+      : type === format.DICTIONARY
+        ? keyLength === 0 && dictionary > 0 && bodyLength <= MAX_DICTIONARY_BYTES
+        : type === format.END && keyLength === 0 && bodyLength === 0;
+  if (!valid) throw format.damagedDump(`a record of type ${type} is outside the format's limits`);
+}
+
+/** One reading of a dump into a cache. What happens to the cache meanwhile is newer than the dump, and wins. */
+class Restore<K> {
+  added = 0;
+  readonly #parts: CacheParts<K>;
+  readonly #reader: ChunkReader;
+  readonly #checksum = new format.Checksum();
+  readonly #dictionaries = new Map<number, Dictionary>();
+  /** Once it is superseded, the rest of the dump is only checked. */
+  readonly #ticket: RestoreTicket<K>;
+
+  constructor(parts: CacheParts<K>, reader: ChunkReader, ticket: RestoreTicket<K>) {
+    this.#parts = parts;
+    this.#reader = reader;
+    this.#ticket = ticket;
+  }
+
+  async run(): Promise<void> {
+    const reader = this.#reader;
+    const start = this.#checksum.add(await reader.read(format.MAGIC.length + 1));
+    if (!sameBytes(start.subarray(0, -1), format.MAGIC))
+      throw new Error('this is not a coldpack dump: it does not start with "coldpack"');
+    const version = start[format.MAGIC.length];
+    if (version !== format.VERSION) {
+      throw new Error(`the dump has format version ${version}; this coldpack reads version ${format.VERSION}`);
+    }
+
+    for (;;) {
+      const head = format.readHead(await reader.read(format.HEAD_BYTES), this.#checksum);
+      checkHead(head);
+      const content = await this.#readContent(head);
+      if (head.type === format.END) break;
+      if (!content) continue;
+      if (head.type === format.DICTIONARY) this.#dictionaries.set(head.dictionary, new Dictionary(content));
+      else this.#add(head, content);
+    }
+    if (!(await reader.isAtEnd())) throw format.damagedDump('it has bytes past its end');
+  }
+
+  /** A record's key and body, checked. What could not be kept is passed over without being held. */
+  async #readContent({ type, keyLength, bodyLength }: format.Head): Promise<Uint8Array | undefined> {
+    const checksum = this.#checksum;
+    const length = keyLength + bodyLength;
+    const wanted = !this.#ticket.isSuperseded && (type !== format.ENTRY || length <= this.#parts.store.limits.maxBytes);
+    let content: Uint8Array | undefined;
+    if (wanted) content = checksum.add(await this.#reader.read(length));
+    else await this.#reader.scan(length, (piece) => checksum.add(piece));
+    if (readUint32(await this.#reader.read(4), 0) !== checksum.value)
+      throw format.damagedDump('a checksum does not match');
+    return content;
+  }
+
+  #add({ dictionary, keyLength, decodedBytes, expiresAt }: format.Head, content: Uint8Array): void {
+    const key = format.readKey(content.subarray(0, keyLength)) as K;
+    const blob = { bytes: content.subarray(keyLength), dictionary: this.#dictionaries.get(dictionary) };
+    this.#parts.checkKey(key);
+    if (this.#parts.store.restore(key, { blob, decodedBytes, expiresAt }, this.#ticket)) this.added++;
+  }
+}
+
+export async function load<K>(parts: CacheParts<K>, chunks: Chunks): Promise<number> {
+  const reader = new ChunkReader(chunks);
+  const ticket = parts.store.tickets.issueForRestore();
+  const restore = new Restore(parts, reader, ticket);
+  try {
+    await restore.run();
+    return restore.added;
+  } finally {
+    ticket.retire();
+    await reader.close();
+  }
+}

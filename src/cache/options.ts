@@ -1,0 +1,95 @@
+import { CONNECT, type SharedTier } from '../../tiers/shared/contract.js';
+import type { ClassCodec, Compressor, Policy, PolicyName, RemovalReason } from '../../tiers/store/index.js';
+import * as is from '../input/check.js';
+import { checkClasses, checkCompressor, checkPolicy } from '../input/plugins.js';
+
+/** The limits of a `TieredCache`, which `resize` can change. */
+export interface CacheLimits {
+  /**
+   * One budget for all that the cache retains: hot values, blobs, pool, leased values, keys and index.
+   * Bytes, or text such as `'256MiB'`, `'1.5GB'` or `'25%'` (of the container's limit, else of the machine).
+   */
+  maxBytes: number | string;
+  /** The most that decoded values may take of the budget, 0 to 1. Default 0.2. */
+  hotRatio?: number;
+  /** A cap on the number of entries, over both tiers. Default: none. */
+  maxEntries?: number;
+}
+
+/** The options of a `TieredCache`. Only `maxBytes` is required. */
+export interface TieredCacheOptions<K = unknown> extends CacheLimits {
+  /** Milliseconds from a write until its entry expires. Default: never. */
+  ttl?: number;
+  /** For this many milliseconds past expiry, `fetch` answers with the old value and loads in the background. */
+  staleWhileRevalidate?: number;
+  /** For this many milliseconds past expiry, `fetch` answers with the old value if the loader fails. */
+  staleIfError?: number;
+  /** Who leaves a full cache. Default `'lru'`. */
+  policy?: PolicyName | Policy<K>;
+  /** Whether keys with equal values share one blob. Default `false`. */
+  dedupe?: boolean;
+  /** How this cache stores instances of your classes. */
+  // biome-ignore lint/suspicious/noExplicitAny: each codec has types of its own, and inline ones need them inferred
+  classes?: readonly ClassCodec<any, any>[];
+  /** What compresses large values. Default: deflate. See `coldpack/zstd`. */
+  compressor?: Compressor;
+  /**
+   * Whether recycled buffers and temporaries are detached, so that a view kept by mistake reads as empty and
+   * memory is freed at once. The first detach in a process slows V8's typed-array loops for good. Default `true`.
+   */
+  detach?: boolean;
+  /** A tier outside the process, from `coldpack/redis`. Keys must then be strings or numbers. */
+  shared?: SharedTier;
+  /** Called once for each entry that leaves, when the cache is consistent again. It may use the cache. */
+  onRemove?: (key: K, reason: RemovalReason) => void;
+  /** Called with each fault that has no caller to be thrown to, such as a damaged blob or a failed refresh. */
+  onError?: (error: Error, key: K | undefined) => void;
+  /** The clock, in milliseconds. Default: `Date.now`. */
+  now?: () => number;
+}
+
+/** The options of `set` and `setAsync`. */
+export interface SetOptions {
+  /** Milliseconds until this entry expires, in place of the cache's `ttl`. `Infinity` for never. */
+  ttl?: number;
+  /** Gives up the value's buffers, so that the cache may recycle them. Do not use them afterwards. */
+  transfer?: boolean;
+}
+
+/** The options of `fetch` and `fetchLease`. `ttl` and `transfer` apply to what the loader returns. */
+export interface FetchOptions extends SetOptions {
+  /** Rejects this call. The load itself is aborted only when all who wait for it have left. */
+  signal?: AbortSignal;
+  /** Loads even if the cache has a fresh value. */
+  forceRefresh?: boolean;
+}
+
+export const LIMITS: Record<keyof CacheLimits, is.Check> = {
+  maxBytes: is.parsedLater,
+  hotRatio: is.ratio,
+  maxEntries: is.count,
+};
+
+export const CACHE_OPTIONS: Record<keyof TieredCacheOptions, is.Check> = {
+  ...LIMITS,
+  ttl: is.duration,
+  staleWhileRevalidate: is.duration,
+  staleIfError: is.duration,
+  policy: checkPolicy,
+  dedupe: is.flag,
+  classes: checkClasses,
+  compressor: checkCompressor,
+  detach: is.flag,
+  shared: is.check('the result of redisTier()', (tier) => CONNECT in Object(tier)),
+  onRemove: is.callback,
+  onError: is.callback,
+  now: is.callback,
+};
+
+export const SET_OPTIONS: Record<keyof SetOptions, is.Check> = { ttl: is.duration, transfer: is.flag };
+
+export const FETCH_OPTIONS: Record<keyof FetchOptions, is.Check> = {
+  ...SET_OPTIONS,
+  signal: is.check('an AbortSignal', (signal) => is.hasMethods(signal, 'addEventListener', 'throwIfAborted')),
+  forceRefresh: is.flag,
+};

@@ -1,0 +1,61 @@
+import { CONNECT, type Connectable, LOCAL_PREFIX, type SharedLink } from '../../tiers/shared/contract.js';
+import { Store } from '../../tiers/store/index.js';
+import { parseByteSize } from '../input/byte-size.js';
+import { wrong } from '../input/check.js';
+import { Lifetimes } from './lifetimes.js';
+import { Notifier } from './notifier.js';
+import type { TieredCacheOptions } from './options.js';
+
+/** What one cache is made of, wired together from its options. */
+export class CacheParts<K> {
+  readonly store: Store<K>;
+  readonly lifetimes: Lifetimes;
+  readonly notifier: Notifier<K>;
+  readonly shared: SharedLink | undefined;
+  /** Those that the store does not keep. */
+  readonly counts = { sharedHits: 0, misses: 0, loads: 0, loadErrors: 0, refusals: 0 };
+
+  constructor(options: TieredCacheOptions<K>) {
+    const { hotRatio = 0.2, maxEntries = Infinity, policy = 'lru', dedupe = false, detach = true } = options;
+    const { classes = [], compressor } = options;
+    const maxBytes = parseByteSize('maxBytes', options.maxBytes);
+    const notifier = new Notifier(options);
+    this.notifier = notifier;
+    this.lifetimes = new Lifetimes(options);
+    const { now, grace } = this.lifetimes;
+    const store = new Store<K>(
+      { maxBytes, hotRatio, maxEntries, policy, dedupe, detach, classes, compressor, now, grace },
+      {
+        removed: (key, reason) => notifier.removed(key, reason),
+        failed: (error, key) => notifier.failed(error, key),
+        ended: () => notifier.deliver(),
+      },
+    );
+    this.store = store;
+    // A waiting write has yet to reach the shared tier, so it is later than any change that is heard from there.
+    this.shared = (options.shared as Connectable | undefined)?.[CONNECT]({
+      changed: (key, deleted) => store.remove(key as K, deleted ? 'deleted' : 'replaced', ['restore']),
+      overtaken: (key) => store.tickets.supersede(key as K, ['load']),
+      distrust: () => store.clear(['load', 'restore']),
+      // A moment later, since the tier may report from within a write.
+      failed: (error, key) => queueMicrotask(() => notifier.report(error, key as K)),
+    });
+  }
+
+  checkKey(key: K): void {
+    if (this.shared && typeof key !== 'string' && typeof key !== 'number') {
+      throw wrong('with a shared tier, a key', key, 'a string or a number');
+    }
+  }
+
+  /** The shared tier, if there is one and this key belongs in it. */
+  sharedFor(key: K): SharedLink | undefined {
+    return this.shared && !(typeof key === 'string' && key.startsWith(LOCAL_PREFIX)) ? this.shared : undefined;
+  }
+
+  /** Counts a miss. An entry that is past all use leaves when one finds it. */
+  missed(key: K): undefined {
+    this.counts.misses++;
+    this.store.purge(key);
+  }
+}

@@ -1,0 +1,133 @@
+import { platform } from '#platform';
+import { Turnstile } from '../../tiers/platform/turnstile.js';
+import type { SharedKey, SharedLink } from '../../tiers/shared/contract.js';
+import type { Pace, Ticket, Write } from '../../tiers/store/index.js';
+import type { SetOptions } from './options.js';
+import type { CacheParts } from './parts.js';
+
+/** Where else a write goes. With a `stamp`, it takes effect there only if the key still has that one. */
+export interface Sharing {
+  link: SharedLink;
+  stamp?: Uint8Array;
+}
+
+/** Sets and deletes, here and in the shared tier. A write starts, waits if it must, commits and ends. */
+export class Writing<K> {
+  readonly #parts: CacheParts<K>;
+  readonly #turnstile = new Turnstile(platform.threads);
+  readonly #underWay = new Set<Promise<unknown>>();
+
+  constructor(parts: CacheParts<K>) {
+    this.#parts = parts;
+  }
+
+  set(key: K, value: unknown, options: SetOptions | undefined): boolean {
+    return this.#parts.store.change('inline', () => {
+      const write = this.start(key, value, options);
+      try {
+        return this.#commit(write, this.#sharingOf(key), undefined, 'inline');
+      } finally {
+        write.end();
+      }
+    });
+  }
+
+  async setAsync(key: K, value: unknown, options: SetOptions | undefined): Promise<boolean> {
+    const write = this.start(key, value, options);
+    const sharing = this.#sharingOf(key);
+    let ticket: Ticket | undefined;
+    try {
+      if (this.#isReady(write, sharing)) return this.#commit(write, sharing, undefined, 'background');
+      ticket = this.#parts.store.announce(write);
+      return await this.commitAsync(write, sharing, ticket);
+    } catch (error) {
+      // Reads have seen the new value, so the older one must not come back from the shared tier.
+      if (ticket && !ticket.isSuperseded) this.delete(key);
+      throw error;
+    } finally {
+      write.end();
+    }
+  }
+
+  /** Checks and sizes a value. If this throws, nothing has changed. */
+  start(key: K, value: unknown, options: SetOptions | undefined): Write<K> {
+    const parts = this.#parts;
+    parts.checkKey(key);
+    return parts.store.startWrite(key, value, options?.transfer === true, parts.lifetimes.deadline(options?.ttl));
+  }
+
+  /** Commits a write once there is room in the queues, and its blob is made if it needs one. */
+  commitAsync(write: Write<K>, sharing: Sharing | undefined, ticket: Ticket): boolean | Promise<boolean> {
+    if (this.#isReady(write, sharing)) return this.#commit(write, sharing, ticket, 'background');
+    const { store } = this.#parts;
+    const kept = this.#turnstile.run(async () => {
+      while (this.#isCongested(sharing) && !ticket.isSuperseded) {
+        await (store.isCongested ? store.progress() : sharing?.link.flush());
+      }
+      if (!ticket.isSuperseded && write.isSlow(sharing !== undefined)) await write.prepare();
+      return this.#commit(write, sharing, ticket, 'background');
+    });
+    const forget = (): boolean => this.#underWay.delete(settled);
+    const settled: Promise<unknown> = kept.then(forget, forget);
+    this.#underWay.add(settled);
+    return kept;
+  }
+
+  delete(key: K): boolean {
+    const parts = this.#parts;
+    return parts.store.change('inline', () => {
+      parts.checkKey(key);
+      const live = parts.store.has(key);
+      parts.store.remove(key, live ? 'deleted' : 'expired');
+      parts.sharedFor(key)?.delete(key as SharedKey);
+      return live;
+    });
+  }
+
+  clear(): void {
+    const parts = this.#parts;
+    parts.store.change('inline', () => {
+      // These writes will not happen, and the values that they were to replace must not come back.
+      for (const key of parts.store.tickets.keysWith('write')) parts.sharedFor(key)?.delete(key as SharedKey);
+      parts.store.clear();
+    });
+  }
+
+  /** Resolves when the writes that are waiting now have reached the store. */
+  async settled(): Promise<void> {
+    await Promise.all(this.#underWay);
+  }
+
+  async flush(): Promise<void> {
+    const { store, shared } = this.#parts;
+    await this.settled();
+    await store.flush();
+    await shared?.flush();
+  }
+
+  #sharingOf(key: K): Sharing | undefined {
+    const link = this.#parts.sharedFor(key);
+    return link && { link };
+  }
+
+  #isCongested(sharing: Sharing | undefined): boolean {
+    return this.#parts.store.isCongested || sharing?.link.isFull === true;
+  }
+
+  #isReady(write: Write<K>, sharing: Sharing | undefined): boolean {
+    return !this.#isCongested(sharing) && !write.isSlow(sharing !== undefined);
+  }
+
+  #commit(write: Write<K>, sharing: Sharing | undefined, ticket: Ticket | undefined, pace: Pace): boolean {
+    const { store, lifetimes, counts } = this.#parts;
+    return store.change(pace, () => {
+      // What can fail comes before anything changes.
+      const blob = sharing && !ticket?.isSuperseded ? write.portableBlob() : undefined;
+      const ttl = blob ? lifetimes.remaining(write.expiresAt) : 0;
+      const outcome = write.commit(ticket);
+      if (outcome === 'refused') counts.refusals++;
+      if (blob) sharing?.link.write(write.key as SharedKey, blob, ttl, sharing.stamp, pace === 'background');
+      return outcome === 'kept';
+    });
+  }
+}

@@ -1,0 +1,127 @@
+import { hitRatio } from '../../tiers/policies/hit-ratio.js';
+import { LOCAL_PREFIX } from '../../tiers/shared/contract.js';
+import * as is from '../input/check.js';
+import { LRU } from '../lru.js';
+import { argumentKey } from './argument-key.js';
+
+/** What `memoize` uses of a cache. */
+interface ResultCache {
+  get(key: unknown): unknown;
+  set(key: unknown, value: unknown): unknown;
+  has(key: unknown): boolean;
+  delete(key: unknown): unknown;
+  keys(): Iterable<unknown>;
+  resize(limits: object): void;
+  setAsync?(key: unknown, value: unknown): Promise<unknown>;
+  fetch?(key: unknown, load: () => unknown): Promise<unknown>;
+}
+
+/** The options of `memoize`. With neither `maxEntries` nor `cache`, it keeps every result. */
+export interface MemoizeOptions<Args extends unknown[] = unknown[]> {
+  /** Keeps this many results, in an `LRU` of its own. */
+  maxEntries?: number;
+  /** Keeps results in this `LRU` or `TieredCache`, under string keys. Other functions can share it. */
+  cache?: ResultCache;
+  /** Returns what identifies a call, in place of its arguments. */
+  key?: (...args: Args) => unknown;
+}
+
+/** How the calls of a memoized function have gone. */
+export interface MemoizeStats {
+  /** Calls answered by a kept result, or by one that was pending. */
+  hits: number;
+  /** Calls that ran the function. */
+  misses: number;
+  /** Hits over all calls. 0 before the first. */
+  hitRatio: number;
+}
+
+/** A function that remembers its results. */
+export interface Memoized<Args extends unknown[], Result> {
+  (...args: Args): Result;
+  /** A snapshot of this function's counts. */
+  stats(): MemoizeStats;
+  /** Forgets this function's results, and leaves all else in its cache. */
+  clear(): void;
+}
+
+const OPTIONS: Record<keyof MemoizeOptions, is.Check> = {
+  maxEntries: is.count,
+  cache: is.check('an LRU or a TieredCache', (cache) => is.hasMethods(cache, 'get', 'set', 'has', 'keys', 'resize')),
+  key: is.callback,
+};
+
+/**
+ * Wraps a function so that it runs once for each list of arguments. Data matches by type and content, functions
+ * and class instances by identity; `this` is passed on but not compared. A pending promise is shared, and
+ * a rejection or a throw is not kept.
+ *
+ * @example
+ * const fib = memoize((n: number): number => (n < 2 ? n : fib(n - 1) + fib(n - 2)));
+ */
+export function memoize<Args extends unknown[], Result>(
+  fn: (...args: Args) => Result,
+  options: MemoizeOptions<Args> = {},
+): Memoized<Args, Result> {
+  is.callback('the first argument of memoize', fn);
+  is.checkOptions('memoize', options, OPTIONS);
+  const { maxEntries, key: keyOf } = options;
+  if (options.cache && maxEntries !== undefined) throw new TypeError('memoize takes maxEntries or cache, not both');
+  const cache: ResultCache = options.cache ?? new LRU({ maxEntries: maxEntries ?? Infinity });
+  // Random rather than counted: a dump can bring in the keys of another process.
+  const prefix = options.cache
+    ? `${LOCAL_PREFIX}${crypto.getRandomValues(new BigUint64Array(1))[0].toString(36)}:`
+    : '';
+  const pending = new Map<string, Promise<unknown>>();
+  let hasBeenAsync = false;
+  let hits = 0;
+  let misses = 0;
+
+  /** What a promise resolved to is kept as it is, so its key says that it must be a promise again. */
+  const promisedKey = (key: string): string => `${key}async`;
+
+  function keep(key: string, result: PromiseLike<unknown>): Promise<unknown> {
+    hasBeenAsync = true;
+    const promise: Promise<unknown> = Promise.resolve(result)
+      .then(async (value) => {
+        if (pending.get(key) !== promise) return value;
+        await (cache.setAsync ? cache.setAsync(promisedKey(key), value) : cache.set(promisedKey(key), value));
+        return value;
+      })
+      .finally(() => {
+        if (pending.get(key) === promise) pending.delete(key);
+      });
+    pending.set(key, promise);
+    return promise;
+  }
+
+  function recall(key: string, run: () => unknown): Promise<unknown> | undefined {
+    const promised = promisedKey(key);
+    if (pending.has(key) || !cache.has(promised)) return pending.get(key);
+    return cache.fetch ? cache.fetch(promised, run) : Promise.resolve(cache.get(promised));
+  }
+
+  function memoized(this: unknown, ...args: Args): Result {
+    const key = prefix + argumentKey(keyOf ? [keyOf(...args)] : args);
+    const promise = hasBeenAsync ? recall(key, () => fn.apply(this, args)) : undefined;
+    const kept = promise ?? cache.get(key);
+    if (kept !== undefined || cache.has(key)) {
+      hits++;
+      return kept as Result;
+    }
+    misses++;
+    const result = fn.apply(this, args);
+    if (is.hasMethods(result, 'then')) return keep(key, result as PromiseLike<unknown>) as Result;
+    cache.set(key, result);
+    return result;
+  }
+
+  memoized.stats = (): MemoizeStats => ({ hits, misses, hitRatio: hitRatio(hits, misses) });
+  memoized.clear = (): void => {
+    // A result that waits in setAsync is not among the keys yet.
+    const keys = [...cache.keys(), ...Array.from(pending.keys(), promisedKey)];
+    pending.clear();
+    for (const key of keys) if (typeof key === 'string' && key.startsWith(prefix)) cache.delete(key);
+  };
+  return memoized;
+}

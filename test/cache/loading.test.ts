@@ -1,0 +1,197 @@
+import { getEventListeners } from 'node:events';
+import { readFile } from 'node:fs/promises';
+import { TieredCache } from 'coldpack';
+import { describe, expect, test, vi } from 'vitest';
+import { platform } from '../../tiers/platform/node.js';
+import { scheduledCompressor } from '../support/compressors.js';
+import { deferred, MiB, noise, photo, same, tick } from '../support/data.js';
+import { audit } from '../support/inside.js';
+
+const create = (options) => new TieredCache({ maxBytes: '4MiB', ...options });
+const pixels = (seed) => photo(400, 400, seed).data;
+
+test('ten keys loading into room for two all resolve', async () => {
+  const cache = create({ maxEntries: 2 });
+  const keys = [...'0123456789'];
+  expect(await Promise.all(keys.map((key) => cache.fetch(key, (k) => tick().then(() => k))))).toEqual(keys);
+  expect(cache.stats()).toMatchObject({ loads: 10, evictions: 8 });
+});
+
+test('one load serves all who wait, each with a lease of their own', async () => {
+  const cache = create({ hotRatio: 0 });
+  const load = vi.fn(async () => pixels(1));
+  const [a, b] = await Promise.all([1, 2].map(() => cache.fetchLease('k', load, { transfer: true })));
+  a.release();
+  expect([same(b.value, pixels(1)), load.mock.calls.length]).toEqual([true, 1]);
+  b.release();
+  expect(b.value.length).toBe(0);
+  expect(await cache.fetchLease('absent')).toBeUndefined();
+});
+
+test('forceRefresh loads anew, while others still get the cached value', async () => {
+  const cache = create();
+  cache.set('k', 'old');
+  const fresh = deferred();
+  const forced = cache.fetch('k', () => fresh.promise, { forceRefresh: true });
+  expect(await cache.fetch('k', () => 'unused')).toBe('old');
+  fresh.resolve(undefined);
+  expect([await forced, cache.has('k'), cache.get('k')]).toEqual([undefined, true, undefined]);
+});
+
+describe.each([
+  ['delete', (cache) => cache.delete('k'), undefined],
+  ['set', (cache) => cache.set('k', 'later'), 'later'],
+  ['setAsync', (cache) => cache.setAsync('k', 'later'), 'later'],
+  ['clear', (cache) => cache.clear(), undefined],
+])('a later %s wins', (_name, change, expected) => {
+  async function expectWins(cache, work) {
+    await Promise.resolve();
+    change(cache);
+    const result = await work;
+    await cache.flush();
+    expect(cache.get('k')).toBe(expected);
+    audit(cache);
+    return result;
+  }
+
+  test('over a load, whose waiter is still answered', async () => {
+    const cache = create();
+    expect(
+      await expectWins(
+        cache,
+        cache.fetch('k', () => tick().then(() => 'loaded')),
+      ),
+    ).toBe('loaded');
+  });
+
+  test('over the compression of a write', async () => {
+    const cache = create({ hotRatio: 0 });
+    expect(await expectWins(cache, cache.setAsync('k', pixels(1), { transfer: true }))).toBe(false);
+  });
+
+  test('over a background demotion', async () => {
+    const cache = create();
+    cache.set('k', pixels(1), { transfer: true });
+    await expectWins(cache, cache.setAsync('other', pixels(2)));
+  });
+
+  test('over an inflation, whose waiter is still answered', async () => {
+    const cache = create();
+    cache.set('k', pixels(1));
+    cache.demote();
+    expect(same(await expectWins(cache, cache.fetch('k')), pixels(1))).toBe(true);
+  });
+});
+
+test('a waiter that aborts leaves alone, and the load is aborted only when all have left', async () => {
+  const cache = create();
+  for (const leavers of [1, 3]) {
+    const result = deferred();
+    const load = vi.fn(() => result.promise);
+    const controllers = [1, 2, 3].map(() => new AbortController());
+    const waiters = Promise.allSettled(controllers.map(({ signal }) => cache.fetch(leavers, load, { signal })));
+    for (const controller of controllers.slice(0, leavers)) controller.abort('gone');
+    expect(load.mock.calls[0][1].signal.aborted).toBe(leavers === 3);
+    result.resolve('v');
+    expect((await waiters).map((waiter) => waiter.value ?? waiter.reason)).toEqual(
+      leavers === 1 ? ['gone', 'v', 'v'] : ['gone', 'gone', 'gone'],
+    );
+    await tick();
+    expect(cache.has(leavers)).toBe(leavers === 1);
+  }
+  await expect(cache.fetch(1, () => 1, { signal: AbortSignal.abort('early') })).rejects.toBe('early');
+});
+
+test.each([
+  ['throws', () => JSON.parse('{'), /JSON/],
+  ['rejects', () => tick().then(() => JSON.parse('{')), /JSON/],
+  ['returns what cannot be stored', () => ({ f() {} }), /value\.f is a function/],
+])('a loader that %s rejects every waiter and leaves the cache as it was', async (_name, load, message) => {
+  const cache = create();
+  cache.set('old', 1);
+  const calls = [cache.fetch('k', load), cache.fetchLease('k', load), cache.fetch('old', load, { forceRefresh: true })];
+  await Promise.all(calls.map((call) => expect(call).rejects.toThrow(message)));
+  expect([...cache]).toEqual([['old', 1]]);
+  expect(await cache.fetch('k', () => 2)).toBe(2);
+});
+
+test("another caller's failing load is a miss to one with no loader", async () => {
+  const cache = create();
+  const results = await Promise.allSettled([
+    cache.fetch('k', () => tick().then(() => JSON.parse('{'))),
+    cache.fetch('k'),
+  ]);
+  expect(results).toMatchObject([{ status: 'rejected' }, { status: 'fulfilled', value: undefined }]);
+});
+
+test('any number of calls put one listener on their signal, and leave none', async () => {
+  const cache = create();
+  const { signal } = new AbortController();
+  const calls = Array.from({ length: 50 }, (_, key) => cache.fetch(key, tick, { signal }));
+  expect(getEventListeners(signal, 'abort')).toHaveLength(1);
+  await Promise.all(calls);
+  expect(getEventListeners(signal, 'abort')).toHaveLength(0);
+});
+
+test('asynchronous calls leave zlib off the event loop, and a get among them is right', async () => {
+  const [compress, decompress] = ['compress', 'decompress'].map((name) => vi.spyOn(platform.deflate, name));
+  const cache = create({ maxBytes: '8MiB' });
+  const writes = [0, 1, 2, 3, 4, 5].map((i) => cache.setAsync(i, pixels(i), { transfer: true }));
+  expect(same(cache.get(5), pixels(5))).toBe(true);
+  expect(await Promise.all(writes)).not.toContain(false);
+  await cache.flush();
+  expect(cache.stats().entries).toEqual({ hot: 2, cold: 4 });
+  expect(same(await cache.fetch(0), pixels(0))).toBe(true);
+  await cache.flush();
+  expect([compress.mock.calls.length, decompress.mock.calls.length]).toEqual([0, 0]);
+
+  const reading = cache.fetchLease(1);
+  expect([same(cache.get(1), pixels(1)), same((await reading).value, pixels(1))]).toEqual([true, true]);
+  audit(cache);
+  vi.restoreAllMocks();
+});
+
+test.each([false, true])(
+  'a frame is demoted in the background in steps, and leaves no spare pages (deleted: %s)',
+  async (deleted) => {
+    const cache = create({ maxBytes: '64MiB' });
+    const frame = noise(7 * MiB);
+    await cache.setAsync('a', frame);
+    await cache.setAsync('b', frame);
+    if (deleted) {
+      await tick();
+      expect(cache.info('a').tier).toBe('hot');
+      cache.delete('a');
+    }
+    await cache.flush();
+    audit(cache);
+    expect(Math.round(cache.stats().bytes.cold / MiB)).toBe(deleted ? 0 : 7);
+    expect(deleted ? !cache.has('a') : same(await cache.fetch('a'), frame)).toBe(true);
+  },
+);
+
+test('30,000 setAsync calls at once keep to the budget and the threads, and fs is still served', async () => {
+  let running = 0;
+  let most = 0;
+  let done = 0;
+  const compressor = scheduledCompressor(async () => {
+    most = Math.max(most, ++running);
+    await tick();
+    running--;
+  });
+  const cache = create({ compressor });
+  const large = new Uint8Array(70000).fill(7);
+  const writes = Array.from({ length: 30000 }, (_, i) =>
+    cache.setAsync(i, i % 10 ? `small ${i}` : large).then((kept) => {
+      if (++done % 100 === 0) expect(cache.stats().bytes.total).toBeLessThanOrEqual(4 * MiB);
+      return kept;
+    }),
+  );
+  expect(cache.stats().bytes.hot).toBeLessThan(1.2 * MiB);
+  await readFile(import.meta.filename);
+  expect(done).toBeLessThan(30000);
+  expect(await Promise.all(writes)).not.toContain(false);
+  await cache.flush();
+  expect(most).toBe(platform.threads);
+  audit(cache);
+});

@@ -1,0 +1,115 @@
+import zlib from 'node:zlib';
+import { TieredCache } from 'coldpack';
+import { zstd } from 'coldpack/zstd';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { PRESET_INPUT_BYTES, PresetDeflater } from '../../tiers/codec/deflate/preset-deflater.js';
+import { platform as node } from '../../tiers/platform/node.js';
+import { platform as portable } from '../../tiers/platform/portable.js';
+import { collect, noise, photo, record, same } from '../support/data.js';
+import { audit, storeOf } from '../support/inside.js';
+
+function coldBytes(value, options = {}) {
+  const cache = new TieredCache({ maxBytes: '64MiB', hotRatio: 0, ...options });
+  cache.set('k', value);
+  expect(same(new Uint8Array(cache.get('k').buffer), new Uint8Array(value.buffer))).toBe(true);
+  return cache.info('k').bytes;
+}
+
+test.each([1, 2, 3, 4])('pixels of %i channels gain from the filter with no width given', (channels) => {
+  const { data } = photo(501, 333, 1, channels);
+  expect(coldBytes(data)).toBeLessThan(zlib.deflateRawSync(data).length * 0.8);
+});
+
+test.each([Int16Array, Int32Array, Float32Array, Float64Array])(
+  'a smooth signal gains from the filter (%#)',
+  (Type) => {
+    const grain = noise(100003);
+    const signal = Type.from(
+      grain,
+      (byte, i) => 9000 * Math.sin(i / 50) + (byte & 7) + (Type.name[0] === 'F' ? 2e4 : 0),
+    );
+    expect(coldBytes(signal)).toBeLessThan(zlib.deflateRawSync(signal).length * 0.9);
+  },
+);
+
+test('noise is stored as it is, and a repeating pattern of noise is not', () => {
+  expect(coldBytes(noise(1e6))).toBeLessThan(1.005e6);
+  const pattern = noise(5003);
+  expect(coldBytes(new Uint8Array(1e6).map((_, i) => pattern[i % 5003]))).toBeLessThan(5e4);
+});
+
+test("node:zlib and fflate read each other's output, and agree on checksums", () => {
+  const { data } = photo(100, 100);
+  const dictionary = data.subarray(0, 2000);
+  for (const [writer, reader] of [
+    [node, portable],
+    [portable, node],
+  ]) {
+    for (const content of ['general', 'residuals']) {
+      expect(same(reader.deflate.decompress(writer.deflate.compress(data, content), data.length), data)).toBe(true);
+    }
+    const short = data.subarray(1000, 3000);
+    expect(same(reader.inflateShort(writer.deflateShort(short, dictionary), 2000, dictionary), short)).toBe(true);
+  }
+  expect(portable.crc32(data, 7)).toBe(node.crc32(data, 7));
+  expect(portable.crc32(Buffer.from('123456789'), 0)).toBe(0xcbf43926);
+});
+
+test('zlib and fflate read what the preset deflater writes', () => {
+  const pieces = fc.array(fc.tuple(fc.nat(40000), fc.nat(600)), { maxLength: 30 });
+  fc.assert(
+    fc.property(fc.constantFrom(1024, 5000, 32768), fc.constantFrom(1, 7, 255), pieces, (size, mask, ranges) => {
+      const source = noise(41000).map((byte) => byte & mask);
+      const dictionary = source.subarray(0, size);
+      const parts = ranges.map(([at, length]) => source.subarray(at, at + length));
+      const input = Buffer.concat([Buffer.of(200), ...parts, ...parts]).subarray(0, PRESET_INPUT_BYTES);
+      const deflated = new PresetDeflater(dictionary).deflate(input);
+      expect(same(zlib.inflateRawSync(deflated, { dictionary }), input)).toBe(true);
+      expect(same(portable.inflateShort(deflated, input.length, dictionary), input)).toBe(true);
+    }),
+    { seed: 9, numRuns: 1000 },
+  );
+});
+
+test('the cache learns a dictionary, renews it when the data drifts, and keeps each while a blob needs it', () => {
+  const cache = new TieredCache({ maxBytes: '1MiB', hotRatio: 0 });
+  const { cold } = storeOf(cache);
+  const other = (i) => ({
+    temperatureInCelsius: i % 40,
+    stationName: `north ridge weather mast ${i % 9}`,
+    batteryIsCharging: true,
+  });
+  const fill = (from, to, make) => {
+    for (let i = from; i < to; i++) cache.set(i, make(i));
+    return cold.bytesOf(storeOf(cache).find(to - 1));
+  };
+  const unlearned = fill(0, 1, record);
+  expect(fill(1, 1000, record)).toBeLessThan(unlearned / 2);
+  const drifted = fill(1000, 1001, other);
+  expect(fill(1001, 3000, other)).toBeLessThan(drifted / 2);
+  for (let i = 0; i < 3000; i++) expect(cache.get(i)).toEqual(i < 1000 ? record(i) : other(i));
+  audit(cache);
+
+  const { dictionary } = cold.read(storeOf(cache).find(999));
+  for (let i = 0; i < 2000; i++) cache.delete(i);
+  expect(cold.read(storeOf(cache).find(2999)).dictionary).not.toBe(dictionary);
+  cache.clear();
+  expect(cold.bytes).toBe(0);
+});
+
+test.runIf(zlib.zstdCompressSync)('zstd stores values, and a cache without it names what it lacks', async () => {
+  const compressor = zstd();
+  expect(coldBytes(photo(500, 400).data, { compressor })).toBeLessThan(400000);
+  expect(coldBytes(new Uint8Array(3e7), { compressor })).toBeLessThan(40000);
+  const cache = new TieredCache({ maxBytes: '8MiB', hotRatio: 0, compressor });
+  await cache.setAsync('k', photo(500, 400).data);
+  expect(same(await cache.fetch('k'), photo(500, 400).data)).toBe(true);
+  await expect(new TieredCache({ maxBytes: '8MiB' }).load(await collect(cache.dump()))).rejects.toThrow(
+    /compressor "zstd"/,
+  );
+});
+
+test.skipIf(zlib.zstdCompressSync)('zstd names the Node that it needs', () => {
+  expect(() => zstd()).toThrow(/Node 22\.15/);
+});

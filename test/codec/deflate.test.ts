@@ -1,0 +1,122 @@
+import zlib from 'node:zlib';
+import fc from 'fast-check';
+import { deflateSync, inflateSync } from 'fflate';
+import { expect, test } from 'vitest';
+import { NO_FILTER } from '../../tiers/codec/filters/filter.js';
+import { STRIP_BYTES } from '../../tiers/codec/format/limits.js';
+import { kernel } from '../../tiers/codec/kernels/best.js';
+import { noise, same } from '../support/data.js';
+import { planesOf, SHAPES } from '../support/residuals.js';
+
+const RUNS = 400 * Number(process.env.COLDPACK_EFFORT ?? 1);
+const SEED = Number(process.env.COLDPACK_SEED ?? 5);
+
+/** Deflates these very planes, by way of the strip whose residuals they are. */
+function deflate(bytes, planes = 1) {
+  const filter =
+    planes === 3 ? { kind: 'pixels', channels: 3, width: 1 } : { kind: 'samples', size: planes, near: 0, far: 0 };
+  return kernel().deflate(kernel().undoFilter(bytes, filter).slice(), filter).slice();
+}
+
+const inflate = (stream, length) => kernel().inflate(stream, length, NO_FILTER);
+
+const inputs = fc
+  .tuple(
+    fc.constantFrom(1, 2, 3, 4, 8),
+    fc.array(fc.constantFrom(...Object.keys(SHAPES)), { minLength: 8, maxLength: 8 }),
+    fc.oneof(...[20, 600, 5000, 70000].map((max) => fc.noBias(fc.integer({ min: 1, max }))), fc.constant(Infinity)),
+    fc.nat(),
+  )
+  .map(([planes, shapes, count, seed]) => ({
+    planes,
+    bytes: planesOf(shapes.slice(0, planes), Math.min(count, STRIP_BYTES / planes), seed),
+  }));
+
+test('zlib, fflate and our own reader read all that we write, which is never much longer than its input', () => {
+  fc.assert(
+    fc.property(inputs, ({ bytes, planes }) => {
+      const stream = deflate(bytes, planes);
+      expect(stream.length).toBeLessThan(bytes.length + 300);
+      expect(same(zlib.inflateRawSync(stream), bytes)).toBe(true);
+      expect(same(inflateSync(stream), bytes)).toBe(true);
+      expect(same(inflate(stream, bytes.length), bytes)).toBe(true);
+    }),
+    { seed: SEED, numRuns: 2 * RUNS, endOnFailure: true },
+  );
+});
+
+test('we read all that zlib and fflate write, at any level and by any strategy', () => {
+  fc.assert(
+    fc.property(
+      inputs,
+      fc.nat(6),
+      fc.nat(4),
+      fc.integer({ min: 1, max: 9 }),
+      ({ bytes }, level, strategy, memLevel) => {
+        for (const stream of [
+          zlib.deflateRawSync(bytes, { level, strategy, memLevel }),
+          deflateSync(bytes, { level }),
+        ]) {
+          expect(same(inflate(stream, bytes.length), bytes)).toBe(true);
+        }
+      },
+    ),
+    { seed: SEED, numRuns: RUNS, endOnFailure: true },
+  );
+});
+
+test.each(['skewed', 'unsigned', 'flat', 'sparse', 'runs', 'dotted'])(
+  '%s planes are about as short as zlib makes them',
+  (shape) => {
+    let [ours, theirs] = [0, 0];
+    for (let seed = 0; seed < 20; seed++) {
+      const bytes = planesOf([shape], 98304, seed);
+      ours += deflate(bytes).length;
+      theirs += zlib.deflateRawSync(bytes, { strategy: zlib.constants.Z_RLE }).length;
+    }
+    expect(ours).toBeLessThan(theirs * 1.04 + 20 * 30);
+  },
+);
+
+test('the index after the last block is only a hint: a wrong one changes nothing', () => {
+  const bytes = planesOf(['skewed', 'sparse'], 50000, 3);
+  const stream = deflate(bytes, 2);
+  const { bytesWritten } = zlib.inflateRawSync(stream, { info: true }).engine;
+  expect(stream.length - bytesWritten).toBeGreaterThan(24);
+  for (let at = bytesWritten; at < stream.length; at++) {
+    for (const mask of [1, 8, 128]) {
+      const changed = stream.map((byte, i) => (i === at ? byte ^ mask : byte));
+      expect(same(inflate(changed, bytes.length), bytes)).toBe(true);
+    }
+  }
+});
+
+/** A stream from its fields, each a value and a number of bits. */
+function streamOf(...fields) {
+  const bits = fields.flatMap(([value, count]) => Array.from({ length: count }, (_, i) => (value >> i) & 1));
+  return Uint8Array.from({ length: Math.ceil(bits.length / 8) + 40 }, (_, at) =>
+    bits.slice(8 * at, 8 * at + 8).reduce((byte, bit, i) => byte | (bit << i), 0),
+  );
+}
+
+const GOOD = planesOf(['skewed'], 9000, 1);
+const dynamic = (...lengths) => streamOf([5, 3], [0, 14], ...lengths.map((length) => [length, 3]));
+
+test.each([
+  ['is cut', () => deflate(GOOD).subarray(0, 700), 9000, /ends too soon/],
+  ['has no last block', () => Uint8Array.of(0, 0, 0, 255, 255), 9000, /ends too soon/],
+  ['holds too much', () => deflate(GOOD), 8999, /does not hold the length/],
+  ['holds too little', () => deflate(GOOD), 9001, /does not hold the length/],
+  ['stores more than it has', () => Uint8Array.of(1, 200, 0, 55, 255, 7), 200, /ends too soon/],
+  ['has the reserved block type', () => streamOf([7, 3]), 10, /no known form/],
+  ['has an over-subscribed code', () => dynamic(1, 1, 1, 0), 10, /over-subscribed/],
+  ['has an incomplete code', () => dynamic(2, 2, 2, 0), 10, /incomplete code/],
+  ['starts with a match', () => zlib.deflateRawSync(GOOD, { dictionary: GOOD }), 9000, /reaches outside/],
+])('a stream that %s is refused by name, and the next is read', (_how, make, length, message) => {
+  const stream = make();
+  // What the last value left in the module's memory would complete some of them.
+  expect(same(inflate(deflate(GOOD), GOOD.length), GOOD)).toBe(true);
+  expect(() => inflate(stream, length)).toThrow(message);
+  const other = noise(5000).map((byte) => byte & 7);
+  expect(same(inflate(deflate(other), other.length), other)).toBe(true);
+});

@@ -1,0 +1,95 @@
+import { isDeepStrictEqual } from 'node:util';
+import { LRU, memoize, TieredCache } from 'coldpack';
+import fc from 'fast-check';
+import { describe, expect, test, vi } from 'vitest';
+import { deferred, photo, same } from '../support/data.js';
+import { anyValue } from '../support/values.js';
+
+describe.each([
+  ['no bound', () => ({})],
+  ['an LRU', () => ({ cache: new LRU({ maxEntries: 500 }) })],
+  ['a TieredCache', () => ({ cache: new TieredCache({ maxBytes: '8MiB', hotRatio: 0 }) })],
+])('over %s', (_name, options) => {
+  test('a recursive function runs once for each argument', () => {
+    const fib = memoize((n) => (n < 2 ? BigInt(n) : fib(n - 1) + fib(n - 2)), options());
+    expect(fib(90)).toBe(2880067194370816120n);
+    expect(fib.stats()).toMatchObject({ misses: 91, hits: 88 });
+  });
+
+  test('arguments match by type and content, instances by identity, and undefined is kept', () => {
+    const fn = vi.fn();
+    const memoized = memoize(fn, options());
+    const url = new URL('http://localhost/');
+    const cyclic = () => {
+      const list = [];
+      list.push(list);
+      return list;
+    };
+    const calls = () => [
+      [],
+      [undefined],
+      [1],
+      ['1'],
+      [[1]],
+      [1, 2],
+      ['1,2'],
+      [0],
+      [-0],
+      [url],
+      [fn],
+      [{ a: 1, b: [2] }],
+      [cyclic()],
+    ];
+    for (const args of [...calls(), ...calls(), [{ b: [2], a: 1 }]]) memoized(...args);
+    expect(fn).toHaveBeenCalledTimes(calls().length);
+    memoized(new URL(url));
+    expect(fn).toHaveBeenCalledTimes(calls().length + 1);
+  });
+
+  test('a promise is shared while pending, its value is kept, and a rejection is not', async () => {
+    const fn = vi.fn(async (seed) => photo(200, 200, seed).data).mockRejectedValueOnce(new Error('once'));
+    const memoized = memoize(fn, options());
+    await Promise.all([memoized(1), memoized(1)].map((call) => expect(call).rejects.toThrow('once')));
+    await Promise.all([memoized(1), memoized(1)]);
+    expect(await memoized(1).then((data) => same(data, photo(200, 200, 1).data))).toBe(true);
+    expect(fn).toHaveBeenCalledTimes(2);
+  });
+
+  test('two functions keep their results apart, and clear forgets one, even a pending one', async () => {
+    const shared = options();
+    const late = deferred();
+    const double = memoize((n) => (n ? 2 * n : late.promise), shared);
+    const square = memoize((n) => n * n, shared);
+    expect([double(3), square(3)]).toEqual([6, 9]);
+    const pending = double(0);
+    double.clear();
+    late.resolve(1);
+    await Promise.all([pending, double(3), square(3)]);
+    await double(0);
+    expect([double.stats().hits, square.stats().hits]).toEqual([0, 1]);
+  });
+});
+
+test('unequal arguments never share a result', () => {
+  fc.assert(
+    fc.property(anyValue, anyValue, (a, b) => {
+      const identity = memoize((value) => value);
+      identity(a);
+      expect(isDeepStrictEqual(identity(b), b)).toBe(true);
+    }),
+    { seed: 6, numRuns: 1000 },
+  );
+});
+
+test('maxEntries bounds it, key names a call, and wrong options are refused', () => {
+  const name = memoize((user) => user.name, { maxEntries: 1, key: (user) => user.id });
+  const users = [
+    [1, 'a'],
+    [1, 'b'],
+    [2, 'c'],
+    [1, 'd'],
+  ];
+  expect(users.map(([id, text]) => name({ id, name: text }))).toEqual(['a', 'a', 'c', 'd']);
+  expect(() => memoize(name, { maxEntries: 1, cache: new LRU({ maxEntries: 1 }) })).toThrow(/not both/);
+  expect(() => memoize(name, { cache: new Map() })).toThrow(/cache must be/);
+});

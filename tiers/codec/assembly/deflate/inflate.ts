@@ -1,0 +1,137 @@
+// Reads any deflate stream, from OUTER into PLANES, and refuses just what zlib does.
+
+import { OUTER, PLANES } from '../memory';
+import {
+  DISTANCES,
+  END_OF_BLOCK,
+  HEADER_ORDER,
+  HEADER_SYMBOLS,
+  INDEX_MARK,
+  LANE_BYTES,
+  LANES,
+  SYMBOLS,
+} from './alphabet';
+import { bitOf, bitsAt, DISTANCE_TABLE, decodeLane, decodeLanes, placeOf, SYMBOL_TABLE } from './symbols';
+import { buildLiterals, buildTable, lookUp } from './tables';
+
+// The results, which ../../kernels/simd.ts puts into words.
+const DONE = 0;
+const CUT = 1;
+const BAD_BLOCK = 2;
+const BAD_CODE = 3;
+const BAD_SYMBOL = 4;
+const WRONG_LENGTH = 5;
+
+/** With room for a repeat that runs over. */
+const LENGTHS = memory.data(288 + 32 + 138, 16);
+
+let bit: u32 = 0;
+let out: u32 = 0;
+
+function take(count: u32): u32 {
+  const bits = (bitsAt(bit) as u32) & ((1 << count) - 1);
+  bit += count;
+  return bits;
+}
+
+function useCodes(symbols: u32, distances: u32): bool {
+  if (load<u8>(LENGTHS + END_OF_BLOCK) === 0) return false;
+  if (!buildTable(DISTANCE_TABLE, LENGTHS + symbols, distances, true)) return false;
+  if (!buildTable(SYMBOL_TABLE, LENGTHS, symbols, true)) return false;
+  buildLiterals();
+  return true;
+}
+
+function useFixedCodes(): bool {
+  memory.fill(LENGTHS, 8, 288);
+  memory.fill(LENGTHS + 144, 9, 112);
+  memory.fill(LENGTHS + 256, 7, 24);
+  memory.fill(LENGTHS + 288, 5, 32);
+  return useCodes(288, 32);
+}
+
+function readCodes(): bool {
+  const symbols = take(5) + 257;
+  const distances = take(5) + 1;
+  const given = take(4) + 4;
+  for (let i: u32 = 0; i < HEADER_SYMBOLS; i++)
+    store<u8>(LENGTHS + load<u8>(HEADER_ORDER + i), i < given ? take(3) : 0);
+  if (symbols > SYMBOLS || distances > DISTANCES || !buildTable(SYMBOL_TABLE, LENGTHS, HEADER_SYMBOLS, false))
+    return false;
+
+  let count: u32 = 0;
+  while (count < symbols + distances) {
+    const entry = lookUp(SYMBOL_TABLE, bitsAt(bit) as u32);
+    const symbol = entry >> 4;
+    bit += entry & 15;
+    if (symbol < 16) {
+      store<u8>(LENGTHS + count++, symbol);
+      continue;
+    }
+    if (symbol === 16 && count === 0) return false;
+    const repeats: u32 = symbol === 16 ? 3 + take(2) : symbol === 17 ? 3 + take(3) : 11 + take(7);
+    const length: u8 = symbol === 16 ? load<u8>(LENGTHS + count - 1) : 0;
+    for (let i: u32 = 0; i < repeats; i++) store<u8>(LENGTHS + count++, length);
+  }
+  return count === symbols + distances && useCodes(symbols, distances);
+}
+
+function copyStored(inputEnd: u32, end: u32): i32 {
+  bit = (bit + 7) & ~7;
+  const length = take(16);
+  if ((length ^ take(16)) !== 0xffff) return BAD_BLOCK;
+  if ((bit >> 3) + length > inputEnd) return CUT;
+  if (length > end - out) return WRONG_LENGTH;
+  memory.copy(out, bit >> 3, length);
+  bit += 8 * length;
+  out += length;
+  return DONE;
+}
+
+/** A lane's start, kept within the input whatever the index says. */
+function laneAt(at: u32, inputEnd: u32): u64 {
+  const start: u32 = 8 * (OUTER as u32) + (load<u32>(at) & 0xffffff);
+  return placeOf(min(start, inputEnd * 8), (PLANES as u32) + (load<u32>(at, 3) & 0xffffff));
+}
+
+/** The index runs from `index` up to the last three bytes of the input. */
+function readBlocks(inputEnd: u32, end: u32, index: u32): i32 {
+  let lanes = index;
+  bit = 8 * (OUTER as u32);
+  out = PLANES as u32;
+  for (let isLast = false; !isLast; ) {
+    isLast = take(1) === 1;
+    const type = take(2);
+    let result = type === 3 ? BAD_BLOCK : DONE;
+    if (type === 0) result = copyStored(inputEnd, end);
+    else if (type < 3 && !(type === 1 ? useFixedCodes() : readCodes())) result = BAD_CODE;
+    else if (type < 3) {
+      let place = placeOf(bit, out);
+      if (lanes + 3 < inputEnd && laneAt(lanes, inputEnd) === place) {
+        const second = laneAt(lanes + LANE_BYTES, inputEnd);
+        const third = laneAt(lanes + 2 * LANE_BYTES, inputEnd);
+        place = decodeLanes(place, second, third, laneAt(lanes + 3 * LANE_BYTES, inputEnd), PLANES as u32, end);
+        if (place === 0) return BAD_SYMBOL;
+        lanes += LANES * LANE_BYTES;
+      } else place = decodeLane(place, PLANES as u32, end);
+      const entry = lookUp(SYMBOL_TABLE, bitsAt(bitOf(place)) as u32);
+      bit = bitOf(place) + (entry & 15);
+      out = place as u32;
+      if (entry >> 4 !== END_OF_BLOCK) result = out === end ? WRONG_LENGTH : BAD_SYMBOL;
+    }
+    if (bit > inputEnd * 8) return CUT;
+    if (result !== DONE) return result;
+  }
+  return out === end ? DONE : WRONG_LENGTH;
+}
+
+/** Inflates `inputLength` bytes, which must give exactly `length`. */
+export function inflate(inputLength: u32, length: u32): i32 {
+  const inputEnd = (OUTER as u32) + inputLength;
+  const end = (PLANES as u32) + length;
+  const indexBytes: u32 = 3 + LANES * LANE_BYTES * (load<u8>(inputEnd - 3) as u32);
+  const hasIndex = indexBytes < inputLength && (load<u16>(inputEnd - 2) as u32) === INDEX_MARK;
+  // Any stream may end in what looks like an index, so one that misleads is no fault.
+  if (hasIndex && readBlocks(inputEnd, end, inputEnd - indexBytes) === DONE) return DONE;
+  return readBlocks(inputEnd, end, inputEnd);
+}

@@ -1,0 +1,84 @@
+import { platform } from '#platform';
+import type { Compressor } from '../../platform/compressor.js';
+import type { Discard } from '../../platform/detach.js';
+import type { Steps } from '../../platform/steps.js';
+import { chooseFilter } from '../filters/choose.js';
+import { NO_FILTER, stripLength, stripsOf } from '../filters/filter.js';
+import { damaged, totalLength } from '../format/bytes.js';
+import { MAX_DECODED_BYTES } from '../format/limits.js';
+import { LongReader, LongWriter, type Sink, type Source, type Strip } from '../format/long-blob.js';
+import type { Flat } from '../structure/flatten.js';
+import type { Allocate } from '../structure/rebuild.js';
+import type { Pipeline } from './pipeline.js';
+import { StripCodec } from './strips.js';
+
+/** Turns a value's structure and binaries into a long blob and back, one strip to a step. */
+export class LongCodec {
+  readonly #compressorName: string;
+  readonly #strips: StripCodec;
+
+  constructor(compressor: Compressor | undefined, discard: Discard) {
+    this.#compressorName = compressor?.name ?? '';
+    this.#strips = new StripCodec(compressor ?? platform.deflate, discard);
+  }
+
+  *encode({ structure, binaries }: Flat, sink: Sink, pipeline?: Pipeline): Steps<void> {
+    const sections = [{ bytes: structure, elementSize: 0 }, ...binaries].map((binary) => ({
+      ...binary,
+      length: binary.bytes.length,
+    }));
+    const total = totalLength(sections.map(({ bytes }) => bytes));
+    if (total > MAX_DECODED_BYTES) throw new RangeError(`value has ${total} bytes; the limit is ${MAX_DECODED_BYTES}`);
+
+    const writer = new LongWriter(sink, this.#compressorName, sections.length);
+    for (const { bytes, elementSize, length } of sections) {
+      const checkIntact = (): void => {
+        if (bytes.length === length) return;
+        throw new TypeError('value has a buffer that was detached or resized while it was being compressed');
+      };
+      const add = (strip: Strip): void => {
+        checkIntact();
+        writer.addStrip(strip);
+      };
+      checkIntact();
+      const filter = bytes === structure ? NO_FILTER : chooseFilter(bytes, elementSize);
+      writer.startSection({ length, filter });
+      for (const strip of stripsOf(bytes, filter)) {
+        yield* this.#strips.encode(strip, filter, add, pipeline);
+        yield;
+        checkIntact();
+      }
+      if (pipeline) yield* pipeline.drain();
+    }
+    writer.seal();
+  }
+
+  /** Gives the structure, which is a temporary, and then the binaries. With no `allocate`, it only checks the blob. */
+  *decode(source: Source, allocate: Allocate | undefined, pipeline?: Pipeline): Steps<Uint8Array[]> {
+    const reader = new LongReader(source);
+    const wholes: Uint8Array[] = [];
+    try {
+      const { compressor, sections } = reader.head();
+      if (compressor !== '' && compressor !== this.#compressorName) {
+        throw new Error(`the blob needs the compressor "${compressor}": pass it as the "compressor" option`);
+      }
+      for (let i = 0; i < sections; i++) {
+        const { length, filter } = reader.section(i === 0);
+        const whole = allocate && (i === 0 ? platform.temporary(length) : allocate(length));
+        const step = stripLength(filter);
+        for (let at = 0; at < length; at += step) {
+          const strip = reader.strip();
+          if (whole) yield* this.#strips.decode(strip, filter, whole.subarray(at, at + step), pipeline);
+          yield;
+        }
+        if (whole) wholes.push(whole);
+      }
+      if (reader.remaining > 0) throw damaged('it has bytes past its end');
+    } finally {
+      // After a fault too: a wrong checksum is then the likelier cause, and the one to name.
+      reader.finish();
+    }
+    if (pipeline) yield* pipeline.drain();
+    return wholes;
+  }
+}

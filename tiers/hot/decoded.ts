@@ -1,0 +1,65 @@
+import { disown, own, withhold } from '../pool/ownership.js';
+import type { Pool } from '../pool/pool.js';
+import { bufferOf } from '../values/binary.js';
+import { literalBytes } from '../values/heap.js';
+import type { Sized } from '../values/measure.js';
+
+/** A decoded value in the cache's hands. Its buffers are recycled when the last holder lets go. */
+export class Decoded {
+  readonly value: unknown;
+  readonly bytes: number;
+  readonly decodedBytes: number;
+  /** Whether it has buffers that only the garbage collector may free. */
+  isGivenAway = false;
+  leases = 0;
+  /** What its leases are charged, together. */
+  leasedBytes = 0;
+  /** Its place in the hot tier, if any. A queued value is waiting to be demoted in the background. */
+  place: 'none' | 'hot' | 'queued' = 'none';
+  /**
+   * The buffers that may be recycled. Listed once, so that changing the value in place cannot change them.
+   * Undefined if there are none, or the value has been given away.
+   */
+  private recyclable: ArrayBufferLike[] | undefined = undefined;
+  /** Its maker, the hot tier, each lease and each job that reads it. */
+  private holders = 1;
+
+  /** `isOurs` says that nobody outside the cache will use the value's buffers. */
+  constructor({ value, bytes, decodedBytes, binaries }: Sized, isOurs: boolean) {
+    this.value = value;
+    this.bytes = bytes;
+    this.decodedBytes = decodedBytes;
+    if (binaries.length === 0) return;
+    this.recyclable = binaries.map(bufferOf);
+    if (isOurs) binaries.forEach(own);
+    else this.giveAway();
+  }
+
+  /** Returns the value for use without a lease. Its buffers are then never recycled. */
+  giveAway(): unknown {
+    if (this.recyclable !== undefined) {
+      this.recyclable.forEach(withhold);
+      this.isGivenAway = true;
+      this.recyclable = undefined;
+    }
+    return this.value;
+  }
+
+  hold(): void {
+    this.holders++;
+  }
+
+  letGo(pool: Pool): void {
+    if (--this.holders > 0 || !this.recyclable) return;
+    for (const buffer of this.recyclable) if (disown(buffer)) pool.recycle(buffer);
+    this.recyclable = undefined;
+  }
+}
+
+function ownBytes(): number {
+  const sample = new Decoded({ value: 0, bytes: 0, decodedBytes: 0, binaries: [] }, false);
+  return literalBytes(Object.keys(sample).length);
+}
+
+/** What the object itself takes. */
+export const DECODED_OVERHEAD: number = /* @__PURE__ */ ownBytes();

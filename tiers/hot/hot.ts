@@ -1,0 +1,134 @@
+import type { Pool } from '../pool/pool.js';
+import { bytesPerSlot, NONE, resizedArray, type SlotOwner } from '../table/columns.js';
+import type { Entries } from '../table/entries.js';
+import { DECODED_OVERHEAD, type Decoded } from './decoded.js';
+
+/** Buffers of this size, when freed, leave holes that other allocations do not fill. */
+const LARGE_BYTES = 256 * 1024;
+
+/** The decoded values: those of hot entries, and those that leases keep alive. */
+export class HotTier<K> implements SlotOwner {
+  /** By slot. Defined for hot entries. */
+  values: (Decoded | undefined)[] = [];
+  readonly slotBytes: number = bytesPerSlot(this.values);
+  count = 0;
+  /** The values of hot entries, and of those the large ones. */
+  valueBytes = 0;
+  largeBytes = 0;
+  /** The values with a lease, and of those the ones that are no longer hot. */
+  leasedBytes = 0;
+  looseBytes = 0;
+  /** Charges leave out the rows, which grow when the table gains a column. */
+  #chargesLessRows = 0;
+  #queuedLessRows = 0;
+  #queuedCount = 0;
+  /** No entry older than this is hot and unqueued. It lets both tiers share one recency list. */
+  #hand = NONE;
+  readonly #entries: Entries<K>;
+  readonly #pool: Pool;
+
+  constructor(entries: Entries<K>, pool: Pool) {
+    this.#entries = entries;
+    this.#pool = pool;
+  }
+
+  /** The charges of all hot entries. */
+  get chargedBytes(): number {
+    return this.#chargesLessRows + this.count * this.#entries.slotBytes;
+  }
+
+  /** The charges of those that are queued for demotion. */
+  get queuedBytes(): number {
+    return this.#queuedLessRows + this.#queuedCount * this.#entries.slotBytes;
+  }
+
+  /** What an entry with a value of this size takes of the hot tier's share. */
+  charge(key: K, bytes: number): number {
+    return bytes + DECODED_OVERHEAD + this.#entries.rowBytes(key, true);
+  }
+
+  /** Makes an entry the newest. */
+  touch(slot: number): void {
+    const { order } = this.#entries;
+    if (slot === this.#hand) this.#hand = order.newer[slot] || slot;
+    order.touch(slot);
+  }
+
+  /** Call before an entry leaves the recency list. */
+  forget(slot: number): void {
+    if (slot === this.#hand) this.#hand = this.#entries.order.newer[slot];
+  }
+
+  /** Makes the newest entry hot. */
+  add(slot: number, decoded: Decoded): void {
+    this.values[slot] = decoded;
+    decoded.hold();
+    decoded.place = 'hot';
+    this.#count(slot, decoded, 1);
+    this.#hand ||= slot;
+  }
+
+  remove(slot: number): void {
+    const decoded = this.values[slot];
+    if (!decoded) return;
+    this.#count(slot, decoded, -1);
+    this.values[slot] = undefined;
+    decoded.place = 'none';
+    if (decoded.bytes >= LARGE_BYTES && decoded.isGivenAway) this.#pool.noteFreed(decoded.bytes);
+    decoded.letGo(this.#pool);
+  }
+
+  markQueued(slot: number, decoded: Decoded): void {
+    this.#count(slot, decoded, -1);
+    decoded.place = 'queued';
+    this.#count(slot, decoded, 1);
+  }
+
+  /** The least recent hot entry that is not queued yet. */
+  oldest(): number {
+    const { newer } = this.#entries.order;
+    while (this.#hand !== NONE && this.values[this.#hand]?.place !== 'hot') this.#hand = newer[this.#hand];
+    return this.#hand;
+  }
+
+  /** A value larger than the whole budget is not charged: evicting everything would still not make room for it. */
+  lease(decoded: Decoded, maxBytes: number): void {
+    decoded.hold();
+    if (decoded.leases++ > 0) return;
+    decoded.leasedBytes = decoded.bytes > maxBytes && decoded.place === 'none' ? 0 : decoded.bytes;
+    this.#countLeased(decoded, 1);
+  }
+
+  release(decoded: Decoded): void {
+    if (--decoded.leases === 0) this.#countLeased(decoded, -1);
+    decoded.letGo(this.#pool);
+  }
+
+  resize(capacity: number): void {
+    this.values = resizedArray(this.values, capacity);
+  }
+
+  move(from: number, to: number): void {
+    this.values[to] = this.values[from];
+    this.values[from] = undefined;
+    if (this.#hand === from) this.#hand = to;
+  }
+
+  #count(slot: number, decoded: Decoded, sign: number): void {
+    const entries = this.#entries;
+    const charge = sign * (this.charge(entries.keys[slot], decoded.bytes) - entries.slotBytes);
+    this.count += sign;
+    this.valueBytes += sign * (decoded.bytes + DECODED_OVERHEAD);
+    if (decoded.bytes >= LARGE_BYTES) this.largeBytes += sign * decoded.bytes;
+    this.#chargesLessRows += charge;
+    if (decoded.leases > 0) this.looseBytes -= sign * decoded.leasedBytes;
+    if (decoded.place !== 'queued') return;
+    this.#queuedLessRows += charge;
+    this.#queuedCount += sign;
+  }
+
+  #countLeased(decoded: Decoded, sign: number): void {
+    this.leasedBytes += sign * decoded.leasedBytes;
+    if (decoded.place === 'none') this.looseBytes += sign * decoded.leasedBytes;
+  }
+}

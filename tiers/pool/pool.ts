@@ -1,0 +1,154 @@
+import { type Discard, discarder, move } from '../platform/detach.js';
+import { lend, mayRelease, withhold } from './ownership.js';
+
+/** Bounds the search for a fit. */
+const MAX_BUFFERS = 256;
+/** A buffer is dropped once this many requests have found nothing to fit them. */
+const MAX_MISSES = 24;
+/** After this many buffers come in with no request between, nobody is taken to want them. */
+const MAX_UNASKED = 8;
+
+/** How many of the latest freed buffers are taken to have left holes. */
+const HOLES = 20;
+
+interface Idle {
+  buffer: ArrayBuffer;
+  /** Noted here, since without detaching a former owner could still empty the buffer. */
+  size: number;
+  /** The count of allocations when it came in. */
+  since: number;
+}
+
+/** What a `BufferPool` has done, and holds. */
+export interface BufferPoolStats {
+  /** Requests met by an idle buffer. */
+  reused: number;
+  /** Requests that needed a new one. */
+  allocated: number;
+  /** What the idle buffers take now. */
+  bytes: number;
+}
+
+/** A pool as its user sees it. */
+export type Lender = Pick<Pool, 'acquire' | 'release' | 'stats'>;
+
+/** Buffers that nobody holds, kept for reuse. */
+export class Pool {
+  bytes = 0;
+  reused = 0;
+  allocated = 0;
+  maxBytes: number;
+  /**
+   * An estimate of the freed memory that the process still has. When buffers of varying size are freed rather
+   * than reused, malloc cannot refill their holes exactly, and cannot give them back to the system either.
+   */
+  holeBytes = 0;
+  #lastFreed = 0;
+  /** Oldest first. */
+  readonly #idle: Idle[] = [];
+  readonly #detaches: boolean;
+  readonly #discard: Discard;
+  #unasked = MAX_UNASKED;
+
+  constructor(maxBytes: number, detaches: boolean) {
+    this.maxBytes = maxBytes;
+    this.#detaches = detaches;
+    this.#discard = discarder(detaches);
+  }
+
+  /**
+   * Lends `length` bytes at the start of a buffer that, unless `exact`, may be up to a quarter longer.
+   * What lies past them is zeroed, and they are too if `zeroed`.
+   */
+  take(length: number, exact: boolean, zeroed: boolean): Uint8Array {
+    this.#unasked = 0;
+    const fit = this.#bestFit(length, exact ? length : length * 1.25);
+    let view: Uint8Array;
+    if (fit < 0) {
+      view = new Uint8Array(new ArrayBuffer(length));
+      this.allocated++;
+      while (this.#idle.length > 0 && this.allocated - this.#idle[0].since > MAX_MISSES) this.dropOldest();
+    } else {
+      const [{ buffer, size }] = this.#idle.splice(fit, 1);
+      this.bytes -= size;
+      this.reused++;
+      this.holeBytes -= this.holeBytes / HOLES;
+      view = new Uint8Array(buffer).fill(0, zeroed ? 0 : length).subarray(0, length);
+    }
+    lend(view);
+    return view;
+  }
+
+  acquire(length: number): Uint8Array {
+    return this.take(length, false, true);
+  }
+
+  /** Where decoded binaries go. Only a value on loan gets buffers that may be a little too long. */
+  allocator(isLoan: boolean): (length: number) => Uint8Array {
+    return (length) => this.take(length, !isLoan, false);
+  }
+
+  stats(): BufferPoolStats {
+    const { reused, allocated, bytes } = this;
+    return { reused, allocated, bytes };
+  }
+
+  /** Takes back a view from a user, if that is safe. */
+  release(view: ArrayBufferView): void {
+    if (mayRelease(view, this.#detaches)) this.recycle(view.buffer as ArrayBuffer);
+  }
+
+  /** Takes a buffer that nobody has a right to any more. */
+  recycle(given: ArrayBuffer): void {
+    withhold(given);
+    if (given.byteLength === 0) return;
+    const buffer = this.#detaches ? move(given) : given;
+    if (!buffer) return;
+    if (buffer.byteLength > this.maxBytes) {
+      this.#discard(buffer);
+      return;
+    }
+    this.#unasked++;
+    this.#idle.push({ buffer, size: buffer.byteLength, since: this.allocated });
+    this.bytes += buffer.byteLength;
+    if (this.#idle.length > MAX_BUFFERS) this.dropOldest();
+    this.trim(this.maxBytes);
+  }
+
+  /** Whether the pool has more than the next requests will need, given that `reserve` bytes are no burden. */
+  hasSurplus(reserve: number): boolean {
+    if (this.#unasked > MAX_UNASKED) return this.#idle.length > 0;
+    return this.#idle.length > 1 && this.bytes > reserve;
+  }
+
+  trim(maxBytes: number): void {
+    while (this.#idle.length > 0 && this.bytes > maxBytes) this.dropOldest();
+  }
+
+  dropOldest(): void {
+    const { buffer, size } = this.#idle.shift() as Idle;
+    this.bytes -= size;
+    this.noteFreed(size);
+    this.#discard(buffer);
+  }
+
+  /** Takes note of memory that goes back to the allocator, now or through the garbage collector. */
+  noteFreed(size: number): void {
+    // Within a page is the same size: a value's size includes its objects, which differ once it has been cold.
+    const varies = Math.abs(size - this.#lastFreed) >= 4096;
+    this.holeBytes += (varies ? size : 0) - this.holeBytes / HOLES;
+    this.#lastFreed = size;
+  }
+
+  #bestFit(least: number, most: number): number {
+    let best = -1;
+    let bound = most;
+    for (let i = 0; i < this.#idle.length; i++) {
+      const { byteLength } = this.#idle[i].buffer;
+      if (byteLength < least || byteLength > bound) continue;
+      best = i;
+      bound = byteLength;
+    }
+    return best;
+  }
+}

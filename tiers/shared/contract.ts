@@ -1,0 +1,58 @@
+/** A key as a shared tier can name it. */
+export type SharedKey = string | number;
+
+/** What a shared tier holds for a key. */
+export interface SharedEntry {
+  /** Absent on a miss. */
+  blob?: Uint8Array;
+  /** Milliseconds left, or `Infinity`. */
+  ttl: number;
+  /** Changes with every write or delete, so that a load can tell whether it has been overtaken. */
+  stamp?: Uint8Array;
+}
+
+/** `'load'` asks for a stamp even on a miss. `'refresh'` asks only for a stamp, and one that no earlier load has. */
+export type ReadPurpose = 'look' | 'load' | 'refresh';
+
+/** Starts the keys of memoized results, which mean nothing to another process and stay out of the shared tier. */
+export const LOCAL_PREFIX = '\0memo:';
+
+/** How a shared tier speaks to its cache. */
+export interface SharedListener {
+  /** Another process has set or deleted this key, so the copy here is out of date. */
+  changed(key: SharedKey, deleted: boolean): void;
+  /** So is whatever a load of this key that is under way will find. */
+  overtaken(key: SharedKey): void;
+  /** Changes may have gone unheard. */
+  distrust(): void;
+  failed(error: unknown, key?: SharedKey): void;
+}
+
+/** The cache's side of a shared tier. Nothing here throws or rejects: faults go to the listener. */
+export interface SharedLink {
+  /** Undefined if the tier gave no answer. */
+  read(key: SharedKey, purpose: ReadPurpose): Promise<SharedEntry | undefined>;
+  /**
+   * Queues a write of `blob`, which is then the tier's. With a `stamp`, it takes effect only if the key still has that one.
+   * One that `hasWaited` until the queue was not full is never turned away.
+   */
+  write(key: SharedKey, blob: Uint8Array, ttl: number, stamp: Uint8Array | undefined, hasWaited: boolean): void;
+  delete(key: SharedKey): void;
+  /** Whether callers that can wait should, before they write. */
+  readonly isFull: boolean;
+  /** Resolves when all that is queued has been tried. */
+  flush(): Promise<void>;
+}
+
+/** How a cache attaches to its tier. A registered symbol, since each subpath export is a bundle of its own. */
+export const CONNECT = Symbol.for('coldpack.shared.connect');
+
+/** A tier outside the process, made by `redisTier`. It serves one cache. */
+export interface SharedTier {
+  /** Sends what is queued and stops listening, so that the process can exit. Your own client stays open. */
+  close(): Promise<void>;
+}
+
+export interface Connectable extends SharedTier {
+  [CONNECT](listener: SharedListener): SharedLink;
+}

@@ -1,0 +1,12 @@
+// The door: all that a TieredCache may know of its tiers.
+export type { Compressor } from '../platform/compressor.js';
+export type { Policy, PolicyName } from '../policies/policy.js';
+export type { ClassCodec } from '../values/classes.js';
+export type { Archived } from './archive.js';
+export { type Answer, Flight, FOR_KEEPS, type Handover } from './flight.js';
+export type { Lease } from './leases.js';
+export type { Pace, RemovalReason } from './placement.js';
+export type { Accounts, EntryInfo } from './report.js';
+export { Store } from './store.js';
+export type { RestoreTicket, Ticket } from './tickets.js';
+export type { Write } from './writes.js';

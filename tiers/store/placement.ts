@@ -1,0 +1,291 @@
+import { type Blob, type Codec, INLINE_BYTES } from '../codec/codec.js';
+import { ColdTier, type Encoded } from '../cold/cold.js';
+import type { Decoded } from '../hot/decoded.js';
+import { HotTier } from '../hot/hot.js';
+import { discarder } from '../platform/detach.js';
+import { createPolicy, isBusy } from '../policies/create.js';
+import { leastRecent } from '../policies/custom.js';
+import type { Policy, PolicyName, SlotPolicy } from '../policies/policy.js';
+import { Pool } from '../pool/pool.js';
+import { NONE } from '../table/columns.js';
+import { Entries } from '../table/entries.js';
+import { Budget, type Limits } from './budget.js';
+import { Demotions } from './demotions.js';
+
+/** Why an entry left the cache. A demotion is no removal. */
+export type RemovalReason = 'evicted' | 'expired' | 'deleted' | 'replaced' | 'cleared';
+
+/** `removed` and `failed` come in the middle of a change, and must only take note. */
+export interface StoreEvents<K> {
+  removed(key: K, reason: RemovalReason): void;
+  failed(error: unknown, key?: K): void;
+  /** A change has ended, and the store may be used again. */
+  ended(): void;
+}
+
+export interface PlacementOptions<K> extends Limits {
+  policy: PolicyName | Policy<K>;
+  dedupe: boolean;
+  detach: boolean;
+}
+
+/** Where the compression that a change causes is done. */
+export type Pace = 'inline' | 'background';
+
+/**
+ * Both tiers under one budget: how entries come in, move between the tiers, and leave. It speaks in slots, and is
+ * used only within `change`, at whose end they may be renumbered.
+ */
+export class Placement<K> {
+  readonly entries = new Entries<K>();
+  readonly hot: HotTier<K>;
+  readonly cold: ColdTier;
+  readonly pool: Pool;
+  readonly budget: Budget<K>;
+  readonly demotions: Demotions<K>;
+  readonly codec: Codec;
+  readonly policy: SlotPolicy | undefined;
+  readonly counts = { hotHits: 0, coldHits: 0, evictions: 0, demotions: 0, promotions: 0 };
+  readonly #events: StoreEvents<K>;
+  #isChanging = false;
+  /** The entry that the change under way is about. It leaves only if all else has. */
+  #spared = NONE;
+
+  constructor(options: PlacementOptions<K>, codec: Codec, events: StoreEvents<K>) {
+    const { entries } = this;
+    const { maxBytes, hotRatio, maxEntries } = options;
+    this.codec = codec;
+    this.#events = events;
+    this.pool = new Pool(0, options.detach);
+    this.hot = new HotTier(entries, this.pool);
+    this.cold = new ColdTier(codec, options.dedupe, discarder(options.detach));
+    this.budget = new Budget({ maxBytes, hotRatio, maxEntries }, entries, this.hot, this.cold, this.pool);
+    this.demotions = new Demotions(this.cold, this.pool, this.budget, (key, decoded, encode) =>
+      this.change('background', () => {
+        if (decoded.place === 'queued') this.#demote(this.find(key), encode);
+      }),
+    );
+    this.policy = createPolicy(options.policy, {
+      order: entries.order,
+      keyAt: (slot) => entries.keys[slot],
+      find: (key) => this.find(key),
+      failed: (error) => events.failed(error),
+    });
+    for (const owner of [this.hot, this.cold, this.policy]) if (owner) entries.attach(owner);
+  }
+
+  /** The one place where a change ends: every limit is met, and then the user's callbacks run. Changes may nest. */
+  change<T>(pace: Pace, work: () => T): T {
+    if (this.#isInUserCode) {
+      throw new Error(
+        'the cache cannot be used from its own class codec, compressor or policy, or a getter in a value',
+      );
+    }
+    if (this.#isChanging) return work();
+    this.#isChanging = true;
+    try {
+      return work();
+    } finally {
+      try {
+        this.#meetLimits(pace);
+      } finally {
+        this.#isChanging = false;
+        this.#spared = NONE;
+      }
+      this.#events.ended();
+    }
+  }
+
+  /** For what the user's code may do even in the middle of other work, whose own change then takes it in. */
+  changeAnyTime(work: () => void): void {
+    if (this.#isInUserCode) work();
+    else this.change('inline', work);
+  }
+
+  /** A key's slot, or `NONE`. */
+  find(key: K): number {
+    return this.entries.index.find(key);
+  }
+
+  touch(slot: number): void {
+    this.hot.touch(slot);
+    this.policy?.accessed(slot);
+  }
+
+  /**
+   * Stores a value as the newest entry: hot if it fits there, else as its `blob`, which is then required.
+   * False if it does not fit. Either way the key's older value is gone.
+   */
+  write(key: K, decoded: Decoded, blob: Encoded | undefined, expiresAt: number): boolean {
+    const { entries, budget } = this;
+    if (expiresAt !== Infinity) entries.allowExpiry();
+    const blobBytes = blob ? this.cold.bytesAlone(blob) : Infinity;
+    const hot = budget.fitsHot(key, decoded.bytes, 0);
+    const keepBlob = hot ? budget.fitsHot(key, decoded.bytes, blobBytes) : budget.fits(key, blobBytes);
+    let slot = this.find(key);
+    if (!hot && !keepBlob) {
+      if (slot !== NONE) this.remove(slot, 'replaced');
+      return false;
+    }
+
+    if (slot === NONE) slot = this.#addRow(key, hot);
+    else {
+      this.hot.remove(slot);
+      this.cold.remove(slot);
+      this.touch(slot);
+      entries.reindex(slot, hot);
+      this.#events.removed(key, 'replaced');
+    }
+    entries.describe(slot, decoded.decodedBytes, expiresAt);
+    if (blob && keepBlob) this.#addBlob(slot, blob);
+    if (hot) this.hot.add(slot, decoded);
+    this.#spared = slot;
+    return true;
+  }
+
+  /** Adds a cold entry as the oldest, if there is room without evicting. The key must be absent. */
+  append(key: K, blob: Blob, decodedBytes: number, expiresAt: number): boolean {
+    const { entries, budget } = this;
+    if (entries.size >= budget.limits.maxEntries || !this.cold.accepts(blob)) return false;
+    if (expiresAt !== Infinity) entries.allowExpiry();
+    const slot = this.#addRow(key, false);
+    entries.order.unlink(slot);
+    entries.order.link(slot, entries.order.oldest);
+    entries.describe(slot, decodedBytes, expiresAt);
+    this.#addBlob(slot, blob);
+    if (budget.isTight) this.pool.trim(0);
+    if (!budget.isTight) return true;
+    this.#removeRow(slot);
+    if (budget.isTight) this.#freeUnused();
+    return false;
+  }
+
+  /** Makes a cold entry the newest, and hot if it fits. It keeps its blob. */
+  promote(slot: number, decoded: Decoded): void {
+    this.touch(slot);
+    this.#spared = slot;
+    if (!this.budget.fitsHot(this.entries.keys[slot], decoded.bytes, this.cold.bytesAloneOf(slot))) return;
+    this.hot.add(slot, decoded);
+    this.entries.reindex(slot, true);
+    this.counts.promotions++;
+  }
+
+  /** Makes an entry cold now. If its value can no longer be stored, the entry is dropped. */
+  demote(slot: number): void {
+    const decoded = this.hot.values[slot];
+    if (decoded) this.#demote(slot, () => this.cold.encode(decoded.value, false));
+  }
+
+  remove(slot: number, reason: RemovalReason): void {
+    const key = this.entries.keys[slot];
+    this.#removeRow(slot);
+    if (reason === 'evicted') this.counts.evictions++;
+    this.#events.removed(key, reason);
+  }
+
+  /** Removes an entry that has gone bad. */
+  drop(slot: number, error: unknown): void {
+    this.#events.failed(error, this.entries.keys[slot]);
+    this.remove(slot, 'evicted');
+  }
+
+  clear(): void {
+    const { order } = this.entries;
+    // Newest first: its blocks are the likeliest to be last on their shelves, so that none has to move.
+    while (order.size > 0) this.remove(order.newest, 'cleared');
+    this.#freeUnused();
+  }
+
+  get #isInUserCode(): boolean {
+    return this.codec.busy || isBusy(this.policy);
+  }
+
+  /** Demotes and evicts until every limit holds. */
+  #meetLimits(pace: Pace): void {
+    const { entries, budget } = this;
+    while (entries.size > budget.limits.maxEntries) this.#evict();
+    while (budget.isHotOver) this.#demoteOldest(pace);
+    for (;;) {
+      if (entries.isSparse) this.#shrinkTable();
+      if (!budget.isTight) return;
+      if (budget.poolHasSurplus) this.pool.dropOldest();
+      else if (entries.size > (this.#spared === NONE ? 0 : 1)) this.#evict();
+      else break;
+    }
+    if (budget.isOver) this.#freeUnused();
+    if (budget.isOver && entries.size > 0) this.remove(entries.order.newest, 'evicted');
+    if (budget.isOver) this.pool.trim(0);
+  }
+
+  #demoteOldest(pace: Pace): void {
+    const slot = this.hot.oldest();
+    const decoded = this.hot.values[slot] as Decoded;
+    if (pace === 'inline' || decoded.decodedBytes < INLINE_BYTES || this.cold.has(slot)) this.demote(slot);
+    else {
+      this.hot.markQueued(slot, decoded);
+      this.demotions.add(this.entries.keys[slot], decoded);
+    }
+  }
+
+  #demote(slot: number, encode: () => Encoded): void {
+    if (!this.cold.has(slot)) {
+      let blob: Encoded | undefined;
+      try {
+        blob = encode();
+        this.cold.add(slot, blob);
+      } catch (error) {
+        this.drop(slot, error);
+        return;
+      } finally {
+        if (blob) this.cold.discard(blob);
+      }
+    }
+    this.hot.remove(slot);
+    this.entries.reindex(slot, false);
+    this.counts.demotions++;
+  }
+
+  #evict(): void {
+    this.remove(this.policy?.victim(this.#spared) ?? leastRecent(this.entries.order, this.#spared), 'evicted');
+  }
+
+  #addRow(key: K, hot: boolean): number {
+    const slot = this.entries.add(key, hot);
+    this.policy?.added(slot, key);
+    return slot;
+  }
+
+  #addBlob(slot: number, blob: Encoded): void {
+    try {
+      this.cold.add(slot, blob);
+    } catch (error) {
+      this.#removeRow(slot);
+      throw error;
+    }
+  }
+
+  #removeRow(slot: number): void {
+    if (slot === this.#spared) this.#spared = NONE;
+    this.policy?.removed(slot);
+    this.hot.remove(slot);
+    this.hot.forget(slot);
+    this.cold.remove(slot);
+    this.entries.remove(slot);
+  }
+
+  #shrinkTable(): void {
+    this.#spared = this.entries.compact(this.#spared);
+    try {
+      this.entries.shrink();
+    } catch (error) {
+      this.#events.failed(error);
+    }
+  }
+
+  /** Gives back all that no entry needs. */
+  #freeUnused(): void {
+    this.pool.trim(0);
+    this.cold.freeUnused();
+    this.#shrinkTable();
+  }
+}

@@ -1,0 +1,114 @@
+import { platform } from '#platform';
+import { INLINE_BYTES } from '../codec/codec.js';
+import { Decoded } from '../hot/decoded.js';
+import { Turnstile } from '../platform/turnstile.js';
+import { NONE } from '../table/columns.js';
+import type { Expiry } from './expiry.js';
+import { type Answer, Flight, type Handover } from './flight.js';
+import type { Placement, StoreEvents } from './placement.js';
+import type { Tickets, WaitingWrite } from './tickets.js';
+
+/** Finds a key's value in a waiting write, the hot tier or the cold one. Used only within a change. */
+export class Reads<K> {
+  readonly #placement: Placement<K>;
+  readonly #expiry: Expiry<K>;
+  readonly #tickets: Tickets<K>;
+  readonly #events: StoreEvents<K>;
+  /** Bounds how many values are being inflated, and so the memory that they take before they are charged. */
+  readonly #turnstile = new Turnstile(platform.threads);
+
+  constructor(placement: Placement<K>, expiry: Expiry<K>, tickets: Tickets<K>, events: StoreEvents<K>) {
+    this.#placement = placement;
+    this.#expiry = expiry;
+    this.#tickets = tickets;
+    this.#events = events;
+  }
+
+  /** The value of a write that is still waiting its turn. */
+  waiting(key: K): Decoded | undefined {
+    const write = this.#tickets.find(key, 'write') as WaitingWrite | undefined;
+    return write && this.#expiry.isWithin(write.expiresAt, 0) ? write.decoded : undefined;
+  }
+
+  /** A look at the key that changes nothing, unless its blob turns out to be damaged. */
+  peek(key: K): Answer<unknown> {
+    const slot = this.#expiry.find(key, 0);
+    const decoded = slot === NONE ? this.waiting(key) : (this.#placement.hot.values[slot] ?? this.#decode(slot, false));
+    return decoded && { result: decoded.giveAway() };
+  }
+
+  /** A use of the key, whose entry is in `slot` if it has one. It counts as a hit, and promotes. */
+  use<T>(key: K, slot: number, handover: Handover<T>): Answer<T> {
+    const placement = this.#placement;
+    const hot = slot === NONE ? this.waiting(key) : placement.hot.values[slot];
+    if (hot) {
+      placement.counts.hotHits++;
+      if (slot !== NONE) placement.touch(slot);
+      return { result: handover.give(hot) };
+    }
+
+    const decoded = slot === NONE ? undefined : this.#decode(slot, handover.isLoan);
+    if (!decoded) return undefined;
+    placement.counts.coldHits++;
+    placement.promote(slot, decoded);
+    const result = handover.give(decoded);
+    decoded.letGo(placement.pool);
+    return { result };
+  }
+
+  /** `use`, but a large value is inflated in steps, once for all who wait. It may have gone by its turn. */
+  useAsync<T>(key: K, slot: number, handover: Handover<T>, signal?: AbortSignal): Answer<T> | Promise<Answer<T>> {
+    const { entries, hot } = this.#placement;
+    if (slot === NONE || hot.values[slot] || entries.decodedBytes(slot) < INLINE_BYTES) {
+      return this.use(key, slot, handover);
+    }
+    const joined = this.#tickets.find(key, 'inflation') as Flight | undefined;
+    const flight = joined ?? this.#tickets.issue(key, new Flight('inflation'));
+    const answer = flight.wait((decoded) => {
+      this.#placement.counts.coldHits++;
+      return handover.give(decoded);
+    }, signal);
+    if (!joined)
+      this.#turnstile.run(() => this.#inflate(key, flight, handover.isLoan)).catch((error) => flight.fail(error));
+    return answer;
+  }
+
+  /** Decodes a cold entry's blob into a value that the caller holds. If that fails, the entry is dropped. */
+  #decode(slot: number, isLoan: boolean): Decoded | undefined {
+    const { cold, pool } = this.#placement;
+    try {
+      return new Decoded(cold.decode(slot, pool.allocator(isLoan)), true);
+    } catch (error) {
+      this.#placement.drop(slot, error);
+      return undefined;
+    }
+  }
+
+  async #inflate(key: K, flight: Flight, isLoan: boolean): Promise<void> {
+    const placement = this.#placement;
+    const { cold, hot, pool, demotions } = placement;
+    // Any removal of the key supersedes the flight, so until then its entry is there with the same blob.
+    if (flight.isSuperseded) return flight.answer(undefined);
+    let decoded: Decoded;
+    try {
+      decoded = new Decoded(await cold.decodeAsync(placement.find(key), pool.allocator(isLoan)), true);
+    } catch (error) {
+      return placement.change('background', () => {
+        if (flight.isSuperseded) this.#events.failed(error, key);
+        else placement.drop(placement.find(key), error);
+        flight.answer(undefined);
+      });
+    }
+
+    while (demotions.isFull && !flight.isSuperseded) await demotions.progress();
+    placement.change('background', () => {
+      const slot = flight.isSuperseded ? NONE : placement.find(key);
+      // A synchronous read may have promoted the entry meanwhile.
+      const promoted = hot.values[slot];
+      if (promoted) placement.touch(slot);
+      else if (slot !== NONE) placement.promote(slot, decoded);
+      flight.answer(promoted ?? decoded);
+      decoded.letGo(pool);
+    });
+  }
+}

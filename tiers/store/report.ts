@@ -1,0 +1,83 @@
+// What the store tells of itself.
+import { DECODED_OVERHEAD } from '../hot/decoded.js';
+import type { Placement } from './placement.js';
+
+/** The counts and accounts of the tiers. */
+export interface Accounts {
+  /** Reads answered by a decoded value. */
+  hotHits: number;
+  /** Reads answered by inflating a blob. */
+  coldHits: number;
+  /** Entries that left to make room, or had gone bad. */
+  evictions: number;
+  /** Moves from the hot tier to the cold one. */
+  demotions: number;
+  /** Moves from the cold tier to the hot one. */
+  promotions: number;
+  /** Entries in each tier, with those that have expired and are not purged yet. */
+  entries: { hot: number; cold: number };
+  /** Memory. `total` is the sum of `hot`, `cold`, `pool` and `leased`. */
+  bytes: {
+    /** Hot entries and values queued for compression, less any that are leased. */
+    hot: number;
+    /** All blobs, with their dictionaries, and the keys and index of cold entries. */
+    cold: number;
+    /** Buffers waiting for reuse. */
+    pool: number;
+    /** Values with a lease, whether or not they are still cached. */
+    leased: number;
+    /** What is charged against `maxBytes`. */
+    total: number;
+    /** What all entries' values would take decoded. */
+    decoded: number;
+  };
+  /** Buffers that the pool lent again, and those that it had to allocate. */
+  pool: { reused: number; allocated: number };
+  /** Milliseconds in the codec. An asynchronous call counts from its start to its end. */
+  codec: { encodeMs: number; decodeMs: number };
+}
+
+/** What `info` tells of one entry. */
+export interface EntryInfo {
+  /** Where the next read will find it. */
+  tier: 'hot' | 'cold';
+  /** What it is charged now: its key and row, its value if hot, and its blob if it has one. */
+  bytes: number;
+  /** The size of its value, decoded. */
+  decodedBytes: number;
+  /** When it expires, by the cache's clock. `undefined` for never. */
+  expiresAt: number | undefined;
+}
+
+export function accountsOf<K>(placement: Placement<K>): Accounts {
+  const { entries, hot, pool, budget, codec } = placement;
+  const { total } = budget;
+  const hotBytes = hot.chargedBytes + budget.stagedBytes - (hot.leasedBytes - hot.looseBytes);
+  return {
+    ...placement.counts,
+    entries: { hot: hot.count, cold: entries.size - hot.count },
+    bytes: {
+      hot: hotBytes,
+      cold: total - hotBytes - pool.bytes - hot.leasedBytes,
+      pool: pool.bytes,
+      leased: hot.leasedBytes,
+      total,
+      decoded: entries.totalDecodedBytes,
+    },
+    pool: { reused: pool.reused, allocated: pool.allocated },
+    codec: { encodeMs: codec.encodeMs, decodeMs: codec.decodeMs },
+  };
+}
+
+export function infoOf<K>({ entries, hot, cold }: Placement<K>, slot: number): EntryInfo {
+  const key = entries.keys[slot];
+  const decoded = hot.values[slot];
+  const expiresAt = entries.expiresAt(slot);
+  const valueBytes = decoded ? decoded.bytes + DECODED_OVERHEAD : 0;
+  return {
+    tier: decoded ? 'hot' : 'cold',
+    bytes: entries.rowBytes(key, entries.index.isInMap(key)) + valueBytes + cold.bytesOf(slot),
+    decodedBytes: entries.decodedBytes(slot),
+    expiresAt: expiresAt === Infinity ? undefined : expiresAt,
+  };
+}

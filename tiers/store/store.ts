@@ -1,0 +1,216 @@
+import { type Blob, Codec } from '../codec/codec.js';
+import { Decoded } from '../hot/decoded.js';
+import type { Compressor } from '../platform/compressor.js';
+import { discarder } from '../platform/detach.js';
+import type { Lender } from '../pool/pool.js';
+import { NONE } from '../table/columns.js';
+import type { ClassCodec } from '../values/classes.js';
+import { type Archived, exportEntry, restoreEntry } from './archive.js';
+import type { Limits } from './budget.js';
+import { Expiry } from './expiry.js';
+import type { Answer, Handover } from './flight.js';
+import { type Lease, leasesOf } from './leases.js';
+import { type Pace, Placement, type PlacementOptions, type RemovalReason, type StoreEvents } from './placement.js';
+import { Reads } from './reads.js';
+import { type Accounts, accountsOf, type EntryInfo, infoOf } from './report.js';
+import { ALL_WORK, type RestoreTicket, Tickets, WaitingWrite, type Work } from './tickets.js';
+import { Write } from './writes.js';
+
+export interface StoreOptions<K> extends PlacementOptions<K> {
+  classes: readonly ClassCodec[];
+  compressor: Compressor | undefined;
+  now(): number;
+  /** How long past its expiry an entry may still be of use. */
+  grace: number;
+}
+
+const INFLATION: readonly Work[] = ['inflation'];
+
+/**
+ * The tiers of one cache, by key. Each call that changes anything is a complete change: when it returns, the limits
+ * hold and the callbacks have run. An `allowance` is how long past its expiry an entry still counts.
+ */
+export class Store<K> {
+  readonly tickets = new Tickets<K>();
+  readonly onLease: Handover<Lease<unknown>>;
+  readonly lender: Lender;
+  readonly #placement: Placement<K>;
+  readonly #expiry: Expiry<K>;
+  readonly #reads: Reads<K>;
+
+  constructor(options: StoreOptions<K>, events: StoreEvents<K>) {
+    const codec = new Codec(options.classes, options.compressor, discarder(options.detach));
+    const placement = new Placement(options, codec, {
+      ...events,
+      removed: (key, reason) => {
+        this.tickets.supersede(key, INFLATION);
+        events.removed(key, reason);
+      },
+    });
+    this.#placement = placement;
+    this.#expiry = new Expiry(placement.entries, options.now, options.grace);
+    this.#reads = new Reads(placement, this.#expiry, this.tickets, events);
+    this.onLease = leasesOf(placement);
+    this.lender = {
+      acquire: (length) => placement.pool.acquire(length),
+      release: (view) => placement.changeAnyTime(() => placement.pool.release(view)),
+      stats: () => placement.pool.stats(),
+    };
+  }
+
+  get size(): number {
+    return this.#placement.entries.size;
+  }
+
+  get limits(): Limits {
+    return this.#placement.budget.limits;
+  }
+
+  /** Whether callers that can wait should, before they write. */
+  get isCongested(): boolean {
+    return this.#placement.demotions.isFull;
+  }
+
+  /** Makes several calls one change, so that no callback runs between them. */
+  change<T>(pace: Pace, work: () => T): T {
+    return this.#placement.change(pace, work);
+  }
+
+  /** Newest first. */
+  keys(): K[] {
+    return this.#placement.entries.orderedKeys();
+  }
+
+  has(key: K, allowance: number = 0): boolean {
+    return this.#expiry.find(key, allowance) !== NONE || this.#reads.waiting(key) !== undefined;
+  }
+
+  /**
+   * A hot hit under `'lru'`, or else `undefined` with nothing done. It is the one use that is no change: it frees
+   * nothing, adds nothing and runs none of the user's code, and a change would cost more than the whole of it.
+   */
+  useIfHot(key: K): Decoded | undefined {
+    const { entries, hot, policy, counts } = this.#placement;
+    const slot = entries.index.findFrequent(key);
+    const decoded = slot === NONE ? undefined : hot.values[slot];
+    if (decoded === undefined || policy !== undefined || !this.#expiry.isUsable(slot, 0)) return undefined;
+    counts.hotHits++;
+    hot.touch(slot);
+    return decoded;
+  }
+
+  use<T>(key: K, handover: Handover<T>): Answer<T> {
+    return this.change('inline', () => this.#reads.use(key, this.#expiry.find(key, 0), handover));
+  }
+
+  /** A promise only for a large cold value. If that gives a miss, the entry left while it waited. */
+  useAsync<T>(key: K, allowance: number, handover: Handover<T>, signal?: AbortSignal): Answer<T> | Promise<Answer<T>> {
+    return this.change('background', () =>
+      this.#reads.useAsync(key, this.#expiry.find(key, allowance), handover, signal),
+    );
+  }
+
+  peek(key: K): Answer<unknown> {
+    return this.change('inline', () => this.#reads.peek(key));
+  }
+
+  /** Sizes a value, or throws if it could not come back exactly. Nothing changes yet. */
+  startWrite(key: K, value: unknown, transfer: boolean, expiresAt: number): Write<K> {
+    const decoded = new Decoded(this.#placement.codec.measure(value), transfer);
+    return new Write(this.#placement, this.tickets, key, decoded, expiresAt);
+  }
+
+  /** The same for a value that arrives as a blob, which is inflated in steps. */
+  async startWriteOf(key: K, blob: Blob, isLoan: boolean, expiresAt: number): Promise<Write<K>> {
+    const { codec, pool } = this.#placement;
+    const decoded = new Decoded(await codec.decodeAsync(blob, pool.allocator(isLoan)), true);
+    return new Write(this.#placement, this.tickets, key, decoded, expiresAt, blob);
+  }
+
+  /** Lets a write that has to wait replace its key's value now, as far as reads can tell. */
+  announce({ key, decoded, expiresAt }: Write<K>): WaitingWrite {
+    return this.change('background', () => {
+      this.remove(key, 'replaced');
+      return this.tickets.issue(key, new WaitingWrite(decoded, expiresAt));
+    });
+  }
+
+  /** Removes a key's entry, and supersedes these kinds of work on it. */
+  remove(key: K, reason: RemovalReason, works: readonly Work[] = ALL_WORK): void {
+    this.change('inline', () => {
+      this.tickets.supersede(key, works);
+      const slot = this.#placement.find(key);
+      if (slot !== NONE) this.#placement.remove(slot, reason);
+    });
+  }
+
+  /** Removes a key's entry if it is past all use. */
+  purge(key: K): boolean {
+    const slot = this.#placement.entries.expiries ? this.#placement.find(key) : NONE;
+    if (slot === NONE || this.#expiry.isUsable(slot, this.#expiry.grace)) return false;
+    this.remove(key, 'expired', INFLATION);
+    return true;
+  }
+
+  clear(works: readonly Work[] = ALL_WORK): void {
+    this.change('inline', () => {
+      this.tickets.supersedeAll(works);
+      this.#placement.clear();
+    });
+  }
+
+  /** Oldest first. */
+  hotKeys(): K[] {
+    const { hot } = this.#placement;
+    return this.keys()
+      .filter((key) => hot.values[this.#placement.find(key)])
+      .reverse();
+  }
+
+  demote(key: K): void {
+    this.change('inline', () => this.#placement.demote(this.#placement.find(key)));
+  }
+
+  resize(limits: Limits): void {
+    this.change('inline', () => this.#placement.budget.set(limits));
+  }
+
+  /** Resolves when the oldest background demotion is done. */
+  progress(): Promise<void> {
+    return this.#placement.demotions.progress();
+  }
+
+  /** Resolves when the demotions that are queued now are done. */
+  flush(): Promise<void> {
+    return this.#placement.demotions.drained();
+  }
+
+  /** A copy of a key's entry, fresh or not, with its value as a blob. The entry stays as it is. */
+  async export(key: K): Promise<Archived | undefined> {
+    const slot = this.#placement.find(key);
+    return slot === NONE ? undefined : exportEntry(this.#placement, slot);
+  }
+
+  /** Frees what `export` gave, sooner than the garbage collector would. */
+  discard({ blob }: Archived): void {
+    this.#placement.cold.discard(blob);
+  }
+
+  /** Checks an entry from a dump, and adds it as the oldest if it is of use. A full store supersedes the ticket. */
+  restore(key: K, entry: Archived, ticket: RestoreTicket<K>): boolean {
+    const isNewer = ticket.isSuperseded || ticket.supersededKeys.has(key) || this.tickets.find(key, 'write');
+    const isWanted = !isNewer && this.#expiry.isWithin(entry.expiresAt, this.#expiry.grace);
+    const outcome = restoreEntry(this.#placement, key, entry, isWanted);
+    if (outcome === 'full') ticket.supersede();
+    return outcome === 'added';
+  }
+
+  info(key: K): EntryInfo | undefined {
+    const slot = this.#expiry.find(key, 0);
+    return slot === NONE ? undefined : infoOf(this.#placement, slot);
+  }
+
+  accounts(): Accounts {
+    return accountsOf(this.#placement);
+  }
+}

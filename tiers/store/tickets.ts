@@ -1,0 +1,97 @@
+// The later change wins. Work that takes time holds a ticket for its key. A change to the key supersedes the tickets
+// that were issued before it, and work whose ticket is superseded stores nothing.
+import type { Decoded } from '../hot/decoded.js';
+
+/** The work that a ticket is for. A `'restore'` reads a dump, and so is about every key. */
+export type Work = 'inflation' | 'load' | 'write' | 'restore';
+
+export const ALL_WORK: readonly Work[] = ['inflation', 'load', 'write', 'restore'];
+
+export class Ticket {
+  readonly work: Work;
+  isSuperseded = false;
+  /** Gives the ticket back, when its work is done. */
+  retire: () => void = () => {};
+
+  constructor(work: Work) {
+    this.work = work;
+  }
+
+  supersede(): void {
+    this.isSuperseded = true;
+    this.retire();
+  }
+}
+
+/** A write that has not reached the tiers yet. Reads see its value already. */
+export class WaitingWrite extends Ticket {
+  readonly decoded: Decoded;
+  readonly expiresAt: number;
+
+  constructor(decoded: Decoded, expiresAt: number) {
+    super('write');
+    this.decoded = decoded;
+    this.expiresAt = expiresAt;
+  }
+}
+
+/** A ticket for every key, which a change supersedes for its own key alone. */
+export class RestoreTicket<K> extends Ticket {
+  readonly supersededKeys = new Set<K>();
+
+  constructor() {
+    super('restore');
+  }
+}
+
+/** The tickets that are out. They are kept apart from the entries, so nothing can evict one. */
+export class Tickets<K> {
+  /** In the order of issue, with at most one for each kind of work. */
+  readonly #byKey = new Map<K, Set<Ticket>>();
+  readonly #restores = new Set<RestoreTicket<K>>();
+
+  issue<T extends Ticket>(key: K, ticket: T): T {
+    this.find(key, ticket.work)?.supersede();
+    const tickets = this.#byKey.get(key) ?? new Set();
+    this.#byKey.set(key, tickets.add(ticket));
+    ticket.retire = () => {
+      if (tickets.delete(ticket) && tickets.size === 0) this.#byKey.delete(key);
+    };
+    return ticket;
+  }
+
+  issueForRestore(): RestoreTicket<K> {
+    const ticket = new RestoreTicket<K>();
+    this.#restores.add(ticket);
+    ticket.retire = () => this.#restores.delete(ticket);
+    return ticket;
+  }
+
+  find(key: K, work: Work): Ticket | undefined {
+    const tickets = this.#byKey.size > 0 ? this.#byKey.get(key) : undefined;
+    if (tickets) for (const ticket of tickets) if (ticket.work === work) return ticket;
+    return undefined;
+  }
+
+  keysWith(work: Work): K[] {
+    return [...this.#byKey.keys()].filter((key) => this.find(key, work));
+  }
+
+  /** A change that is itself the result of work gives its `own` ticket, and leaves the later ones alone. */
+  supersede(key: K, works: readonly Work[], own?: Ticket): void {
+    if (this.#restores.size > 0 && works.includes('restore')) {
+      for (const restore of this.#restores) restore.supersededKeys.add(key);
+    }
+    const tickets = this.#byKey.size > 0 ? this.#byKey.get(key) : undefined;
+    if (!tickets) return;
+    for (const ticket of tickets) {
+      if (ticket === own) return;
+      if (works.includes(ticket.work)) ticket.supersede();
+    }
+  }
+
+  supersedeAll(works: readonly Work[]): void {
+    if (works.includes('restore')) for (const restore of this.#restores) restore.supersede();
+    for (const key of this.#byKey.keys()) this.supersede(key, works);
+  }
+}

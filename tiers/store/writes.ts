@@ -1,0 +1,93 @@
+import { type Blob, INLINE_BYTES } from '../codec/codec.js';
+import { type Encoded, isLong } from '../cold/cold.js';
+import type { Decoded } from '../hot/decoded.js';
+import type { Placement } from './placement.js';
+import { ALL_WORK, type Ticket, type Tickets } from './tickets.js';
+
+/** A blob of up to this size is copied into the pages at once. */
+const INLINE_COPY_BYTES = 1024 * 1024;
+
+/** A value on its way into the tiers. Whoever has one must `end` it. */
+export class Write<K> {
+  readonly key: K;
+  readonly decoded: Decoded;
+  readonly expiresAt: number;
+  readonly #placement: Placement<K>;
+  readonly #tickets: Tickets<K>;
+  /** A blob that is complete in itself: the one that the value came in, which is not ours, and the one made here. */
+  readonly #given: Blob | undefined;
+  #made: Encoded | undefined;
+  /** Unless it is taken over, a value stays whole for its caller, despite `transfer`. */
+  #isTakenOver = false;
+
+  constructor(placement: Placement<K>, tickets: Tickets<K>, key: K, decoded: Decoded, expiresAt: number, blob?: Blob) {
+    this.#placement = placement;
+    this.#tickets = tickets;
+    this.key = key;
+    this.decoded = decoded;
+    this.expiresAt = expiresAt;
+    this.#given = blob;
+  }
+
+  /** Whether `commit`, or for a write that `isShared` the making of its blob, would take long without `prepare`. */
+  isSlow(isShared: boolean): boolean {
+    if (this.#given) return this.#given.bytes.length > INLINE_COPY_BYTES;
+    return this.decoded.decodedBytes >= INLINE_BYTES && (isShared || !this.#fitsHot);
+  }
+
+  /** Gets the value's blob into the pages, in steps. */
+  async prepare(): Promise<void> {
+    const placement = this.#placement;
+    const { budget, cold } = placement;
+    const { bytes, value } = this.decoded;
+    // Up to a share only: making room for all of a huge value would empty the cache to keep a far smaller blob.
+    // And not at all if it might be refused, since a refusal evicts nothing.
+    const charge = budget.fits(this.key, 2 * bytes) ? Math.min(bytes, Math.floor(budget.queueBytes)) : 0;
+    try {
+      placement.change('background', () => {
+        budget.stagedBytes += charge;
+      });
+      this.#made = await (this.#given ? cold.copyAsync(this.#given) : cold.encodeAsync(value));
+    } finally {
+      budget.stagedBytes -= charge;
+    }
+  }
+
+  /** The value's blob, complete in itself. It is the caller's to keep. */
+  portableBlob(): Uint8Array {
+    const { cold } = this.#placement;
+    this.#made ??= cold.encode(this.decoded.value, true);
+    return cold.whole(this.#made).bytes;
+  }
+
+  /** Stores the value, unless its `ticket` is superseded or it does not fit. A fault in the value changes nothing. */
+  commit(ticket: Ticket | undefined): 'kept' | 'refused' | 'superseded' {
+    const placement = this.#placement;
+    this.#isTakenOver = ticket?.isSuperseded === true;
+    if (this.#isTakenOver) return 'superseded';
+    return placement.change('inline', () => {
+      let blob = this.#made ?? this.#given;
+      // A short blob is better made with the dictionary, when it is needed.
+      if (!blob || !isLong(blob))
+        blob = this.#made = this.#fitsHot ? undefined : placement.cold.encode(this.decoded.value, false);
+      this.#tickets.supersede(this.key, ALL_WORK, ticket);
+      ticket?.retire();
+      this.#isTakenOver = placement.write(this.key, this.decoded, blob, this.expiresAt);
+      return this.#isTakenOver ? 'kept' : 'refused';
+    });
+  }
+
+  /** Lets go of the value and of its blob. */
+  end(): void {
+    const placement = this.#placement;
+    placement.changeAnyTime(() => {
+      if (this.#made) placement.cold.discard(this.#made);
+      if (!this.#isTakenOver) this.decoded.giveAway();
+      this.decoded.letGo(placement.pool);
+    });
+  }
+
+  get #fitsHot(): boolean {
+    return this.#placement.budget.fitsHot(this.key, this.decoded.bytes, 0);
+  }
+}

@@ -1,0 +1,148 @@
+import * as heap from '../values/heap.js';
+import { unsliced } from '../values/strings.js';
+import { bytesPerSlot, resized, type SlotOwner } from './columns.js';
+import { KeyIndex, mapBytesOf } from './key-index.js';
+import { RecencyList } from './recency.js';
+
+/** Unused slots up to this many belong to the cache's fixed overhead. */
+const BASE_CAPACITY = 16;
+/** An object that is used as a key belongs to its owner, who must keep it to look it up. */
+const OBJECT_KEY_BYTES = 64;
+
+export function keyBytes(key: unknown): number {
+  if (typeof key === 'string') return heap.stringBytes(key);
+  if (typeof key === 'number') return heap.numberBytes(key);
+  return typeof key === 'bigint' ? heap.bigintBytes(key) : OBJECT_KEY_BYTES;
+}
+
+/** The table of all entries, hot and cold, in one order of recency. A cold entry is a row, not an object. */
+export class Entries<K> {
+  readonly order = new RecencyList();
+  readonly index = new KeyIndex<K>();
+  /** Absent until some entry expires. */
+  expiries: Float64Array | undefined = undefined;
+  totalDecodedBytes = 0;
+  #decodedBytes = new Uint32Array(1);
+  #keyBytes = 0;
+  /** What a row takes in all columns, whoever keeps them. */
+  slotBytes: number = this.order.slotBytes + this.index.slotBytes + bytesPerSlot(this.#decodedBytes);
+  readonly #owners: SlotOwner[] = [];
+
+  /** Adds columns that something else keeps. */
+  attach(owner: SlotOwner): void {
+    this.#owners.push(owner);
+    this.slotBytes += owner.slotBytes;
+  }
+
+  get keys(): K[] {
+    return this.index.keys;
+  }
+
+  get size(): number {
+    return this.order.size;
+  }
+
+  /** The keys, the index and every column, used or not. */
+  get bytes(): number {
+    const { capacity, size } = this.order;
+    return this.#keyBytes + this.index.mapBytes + (capacity > BASE_CAPACITY ? capacity : size) * this.slotBytes;
+  }
+
+  /** An entry's share of `bytes`. */
+  rowBytes(key: K, inMap: boolean): number {
+    return keyBytes(key) + this.slotBytes + (inMap ? mapBytesOf(key) : 0);
+  }
+
+  /** Adds a row, as the newest. */
+  add(key: K, hot: boolean): number {
+    const { capacity, size } = this.order;
+    // By an eighth: slots that stay empty are charged too.
+    if (size === capacity) this.#resize(capacity + Math.max(BASE_CAPACITY, capacity >> 3));
+    const kept = unsliced(key);
+    const slot = this.order.add();
+    try {
+      this.index.add(kept, slot, hot);
+    } catch (error) {
+      this.order.remove(slot);
+      throw error;
+    }
+
+    this.#keyBytes += keyBytes(kept);
+    return slot;
+  }
+
+  remove(slot: number): void {
+    const key = this.keys[slot];
+    this.describe(slot, 0, Infinity);
+    this.index.remove(slot);
+    this.order.remove(slot);
+    this.#keyBytes -= keyBytes(key);
+  }
+
+  /** Moves an entry's key to the part of the index for its tier. */
+  reindex(slot: number, hot: boolean): void {
+    this.index.move(slot, slot, hot);
+  }
+
+  /** Call before `describe` is given a finite expiry. */
+  allowExpiry(): void {
+    if (this.expiries) return;
+    this.expiries = new Float64Array(this.order.capacity + 1).fill(Infinity);
+    this.slotBytes += bytesPerSlot(this.expiries);
+  }
+
+  describe(slot: number, decodedBytes: number, expiresAt: number): void {
+    this.totalDecodedBytes += decodedBytes - this.#decodedBytes[slot];
+    this.#decodedBytes[slot] = decodedBytes;
+    if (this.expiries) this.expiries[slot] = expiresAt;
+  }
+
+  decodedBytes(slot: number): number {
+    return this.#decodedBytes[slot];
+  }
+
+  expiresAt(slot: number): number {
+    return this.expiries ? this.expiries[slot] : Infinity;
+  }
+
+  /** Newest first. */
+  orderedKeys(): K[] {
+    return this.order.slots().map((slot) => this.keys[slot]);
+  }
+
+  /** Whether so many slots are empty that `shrink` is worth its time. */
+  get isSparse(): boolean {
+    const { capacity, size } = this.order;
+    return capacity > BASE_CAPACITY && (size <= 1 || capacity > size * 1.375 + 2 * BASE_CAPACITY);
+  }
+
+  /** Renumbers entries to fill the lowest slots. Returns the new number of `watched`. */
+  compact(watched: number): number {
+    let renumbered = watched;
+    this.order.compact((from, to) => {
+      this.index.move(from, to, this.index.isInMap(this.keys[from]));
+      this.describe(to, this.decodedBytes(from), this.expiresAt(from));
+      this.describe(from, 0, Infinity);
+      for (const owner of this.#owners) owner.move(from, to);
+      if (from === watched) renumbered = to;
+    });
+    return renumbered;
+  }
+
+  /** Gives back the empty slots of a table that has just been compacted. */
+  shrink(): void {
+    const capacity = Math.max(BASE_CAPACITY, this.size);
+    if (capacity >= this.order.capacity) return;
+    // First, so that no column is shorter than the capacity if an allocation fails.
+    this.order.capacity = capacity;
+    this.#resize(capacity);
+  }
+
+  #resize(capacity: number): void {
+    this.#decodedBytes = resized(this.#decodedBytes, capacity);
+    if (this.expiries) this.expiries = resized(this.expiries, capacity);
+    this.index.resize(capacity);
+    for (const owner of this.#owners) owner.resize(capacity);
+    this.order.resize(capacity);
+  }
+}
