@@ -11,6 +11,8 @@ import { baseline } from '../lib/peers.js';
 import { RASTERS, readRasters } from '../lib/rasters.js';
 import { type Report, table, times } from '../lib/report.js';
 
+const ROUNDS = 3;
+
 /** Speeds are decoded megabytes a second. */
 interface Figures {
   ratio: number;
@@ -21,7 +23,7 @@ interface Figures {
 export async function measureCodec(kind: string, contender: string): Promise<Figures> {
   const samples = await (Object.hasOwn(RASTERS, kind) ? readRasters(kind) : readKind(kind));
   const bytes = sum(samples.map((sample) => sample.bytes));
-  const runs = bytes > 1e8 ? 3 : 7;
+  const runs = bytes > 1e8 ? 2 : 5;
   const figures = (stored: number, writeMs: number, readMs: number): Figures => ({
     ratio: bytes / stored,
     write: bytes / writeMs / 1000,
@@ -48,7 +50,7 @@ export async function measureCodec(kind: string, contender: string): Promise<Fig
   }
   if (contender === 'baseline') {
     let blobs: Uint8Array[] = [];
-    const write = await best(3, () => {
+    const write = await best(1, () => {
       blobs = samples.map(({ value }) => baseline.encode(value));
     });
     return figures(
@@ -76,6 +78,18 @@ export async function measureCodec(kind: string, contender: string): Promise<Fig
   return figures(stored, write, read);
 }
 
+/** The best of each contender's rounds. They take turns, so that a slow spell of the machine falls on all alike. */
+async function inTurns(contenders: string[], measure: (contender: string) => Promise<Figures>): Promise<Figures[]> {
+  const results = contenders.map(() => ({ ratio: 0, write: 0, read: 0 }));
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const [i, contender] of contenders.entries()) {
+      const { ratio, write, read } = await measure(contender);
+      results[i] = { ratio, write: Math.max(write, results[i].write), read: Math.max(read, results[i].read) };
+    }
+  }
+  return results;
+}
+
 export async function run(): Promise<Report> {
   const rows: (string | number)[][] = [];
   for (const kind of [...kinds().keys(), ...Object.keys(RASTERS)]) {
@@ -83,10 +97,10 @@ export async function run(): Promise<Report> {
     if ('zstdCompressSync' in zlib) contenders.push('coldpack, zstd');
     if (kind !== 'json') contenders.push('native LZ4');
     if (kind === 'from JPEG' || !['json', 'signals', ...Object.keys(RASTERS)].includes(kind)) contenders.push('sharp');
-    let base: Figures | undefined;
-    for (const contender of contenders) {
-      const { ratio, write, read } = await isolated(import.meta.url, measureCodec, kind, contender);
-      base ??= { ratio, write, read };
+    const results = await inTurns(contenders, (contender) => isolated(import.meta.url, measureCodec, kind, contender));
+    const [base] = results;
+    for (const [i, { ratio, write, read }] of results.entries()) {
+      const contender = contenders[i];
       const writes = write ? [write, times(write / base.write)] : ['', ''];
       const name = contender === 'sharp' ? 'the file, by sharp' : contender;
       rows.push([kind, name, ratio, times(ratio / base.ratio), ...writes, read, times(read / base.read)]);

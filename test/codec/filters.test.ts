@@ -7,6 +7,7 @@ import { findRow } from '../../tiers/codec/filters/rows.js';
 import { MAX_WIDTH, STRIP_BYTES } from '../../tiers/codec/format/limits.js';
 import { kernel, usesSimd } from '../../tiers/codec/kernels/best.js';
 import { plainKernel } from '../../tiers/codec/kernels/plain.js';
+import { atOnce } from '../../tiers/platform/steps.js';
 import { noise, photo, ROOT, same } from '../support/data.js';
 
 function expectTwinsAgree(strip, filter) {
@@ -93,6 +94,6 @@ test('the length of a row is found from the bytes alone', () => {
     const row = width * channels;
     const bytes = noise(row * height, width);
     for (let i = row; i < bytes.length; i++) bytes[i] = bytes[i - row] + (bytes[i] & 3);
-    expect(findRow(bytes, 1, 48, 8)).toBe(row);
+    expect(atOnce(findRow(bytes, 1, 48, 8))).toBe(row);
   }
 });

@@ -1,5 +1,6 @@
 // Picks a binary's filter from its bytes alone, so that pixels with no stated width gain as much as any.
 
+import type { Steps } from '../../platform/steps.js';
 import { MAX_WIDTH } from '../format/limits.js';
 import { kernel } from '../kernels/best.js';
 import { type Filter, NO_FILTER } from './filter.js';
@@ -59,14 +60,17 @@ function candidates(length: number, size: number, row: number): ((rowBytes: numb
 }
 
 /** The best filter for a binary of at least `SECTION_BYTES`, whose elements are `size` bytes each. */
-export function chooseFilter(bytes: Uint8Array, size: number): Filter {
-  const row = findRow(bytes, size, 2 * ALIGN, TILE_ROWS);
+export function* chooseFilter(bytes: Uint8Array, size: number): Steps<Filter> {
+  const { length } = bytes;
+  const row = yield* findRow(bytes, size, 2 * ALIGN, TILE_ROWS);
+  if (bytes.length !== length) return NO_FILTER;
   const across = row > 0 ? Math.min(TILE_ROW, row - (row % ALIGN)) : TILE_ROW;
   const sample = sampleTiles(bytes, row || TILE_ROW, across);
 
   let best = NO_FILTER;
   let least = kernel().entropyBytes(sample, NO_FILTER) * 0.97;
-  for (const make of candidates(bytes.length, size, row)) {
+  for (const make of candidates(length, size, row)) {
+    yield;
     const cost = kernel().entropyBytes(sample, make(across));
     if (cost < least) {
       least = cost;

@@ -1,4 +1,5 @@
 // Finds the length of a binary's rows from its bytes alone.
+import type { Steps } from '../../platform/steps.js';
 import { MAX_WIDTH } from '../format/limits.js';
 
 /** Its multiples spread evenly over 0 to 1, however many are taken. */
@@ -31,7 +32,7 @@ function roughness(view: DataView, size: number, lag: number, end: number, spots
 }
 
 /** The likeliest length of a row in bytes: the divisor of the whole at which samples are most alike. Else 0. */
-export function findRow(bytes: Uint8Array, size: number, shortest: number, fewestRows: number): number {
+export function* findRow(bytes: Uint8Array, size: number, shortest: number, fewestRows: number): Steps<number> {
   const { length } = bytes;
   const view = new DataView(bytes.buffer, bytes.byteOffset, length);
   const divisors: number[] = [];
@@ -40,14 +41,21 @@ export function findRow(bytes: Uint8Array, size: number, shortest: number, fewes
   }
   const longest = Math.min(MAX_ROW, Math.floor(length / fewestRows));
   // Every row is judged at the same places, so that the detail of the image there cancels out.
-  const finalists = (rows: number[], spots: number): number[] =>
-    rows
-      .map((row) => ({ row, cost: roughness(view, size, row, length - longest, spots) }))
+  function* finalists(rows: number[], spots: number): Steps<number[]> {
+    const judged: { row: number; cost: number }[] = [];
+    for (const row of rows) {
+      // It may have been detached during a pause, which the caller reports.
+      if (bytes.length !== length) return [];
+      judged.push({ row, cost: roughness(view, size, row, length - longest, spots) });
+      yield;
+    }
+    return judged
       .sort((a, b) => a.cost - b.cost)
       .filter(({ cost }, i, [best]) => i < FINALISTS && cost < best.cost + HOPELESS)
       .map(({ row }) => row);
+  }
   const possible = divisors.filter((row) => row >= shortest && row <= longest && row % size === 0);
   const spots = Math.min(32, 16 + (length >> 14));
-  const rows = finalists(possible, spots);
-  return (rows.length > 1 ? finalists(rows, 6 * spots) : rows)[0] ?? 0;
+  const rows = yield* finalists(possible, spots);
+  return (rows.length > 1 ? yield* finalists(rows, 6 * spots) : rows)[0] ?? 0;
 }

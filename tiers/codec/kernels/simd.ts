@@ -45,7 +45,9 @@ export class SimdKernel implements Kernel {
 
   /** Throws if there is no WebAssembly or no SIMD, or a content security policy forbids them. */
   constructor() {
-    const code = Uint8Array.from(atob(SIMD_CODE), (character) => character.charCodeAt(0));
+    const text = atob(SIMD_CODE);
+    const code = new Uint8Array(text.length);
+    for (let i = 0; i < text.length; i++) code[i] = text.charCodeAt(i);
     const { exports } = new WebAssembly.Instance(new WebAssembly.Module(code));
     this.#wasm = exports;
     this.#outer = new Uint8Array(exports.memory.buffer, exports.OUTER.value);

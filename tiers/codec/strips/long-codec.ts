@@ -41,7 +41,8 @@ export class LongCodec {
         writer.addStrip(strip);
       };
       checkIntact();
-      const filter = bytes === structure ? NO_FILTER : chooseFilter(bytes, elementSize);
+      const filter = bytes === structure ? NO_FILTER : yield* chooseFilter(bytes, elementSize);
+      checkIntact();
       writer.startSection({ length, filter });
       for (const strip of stripsOf(bytes, filter)) {
         yield* this.#strips.encode(strip, filter, add, pipeline);

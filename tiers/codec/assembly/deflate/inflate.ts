@@ -11,7 +11,18 @@ import {
   LANES,
   SYMBOLS,
 } from './alphabet';
-import { bitOf, bitsAt, DISTANCE_TABLE, decodeLane, decodeLanes, placeOf, SYMBOL_TABLE } from './symbols';
+import {
+  bitOf,
+  bitsAt,
+  DISTANCE_TABLE,
+  decodeLane,
+  decodeLanes,
+  FIRST_LANE,
+  LANE_SIZE,
+  outOf,
+  SYMBOL_TABLE,
+  setLane,
+} from './symbols';
 import { buildLiterals, buildTable, lookUp } from './tables';
 
 // The results, which ../../kernels/simd.ts puts into words.
@@ -88,10 +99,41 @@ function copyStored(inputEnd: u32, end: u32): i32 {
   return DONE;
 }
 
-/** A lane's start, kept within the input whatever the index says. */
-function laneAt(at: u32, inputEnd: u32): u64 {
-  const start: u32 = 8 * (OUTER as u32) + (load<u32>(at) & 0xffffff);
-  return placeOf(min(start, inputEnd * 8), (PLANES as u32) + (load<u32>(at, 3) & 0xffffff));
+/** Where an entry of the index says that a lane starts. */
+function listedBit(entry: u32): u32 {
+  return 8 * (OUTER as u32) + (load<u32>(entry) & 0xffffff);
+}
+
+function listedOut(entry: u32): u32 {
+  return (PLANES as u32) + (load<u32>(entry, 3) & 0xffffff);
+}
+
+function passLane(lane: usize): void {
+  decodeLane(lane);
+  bit = bitOf(lane);
+  out = outOf(lane);
+}
+
+/** False unless each lane ends just where the next began, and so all are what one lane would have read. */
+function readLanes(entries: u32, inputEnd: u32, end: u32): bool {
+  for (let i: u32 = 0; i < LANES; i++) {
+    const entry = entries + i * LANE_BYTES;
+    const laneEnd = i === LANES - 1 ? end : listedOut(entry + LANE_BYTES);
+    if (listedBit(entry) > inputEnd * 8 || listedOut(entry) > laneEnd) return false;
+    setLane(
+      FIRST_LANE + i * LANE_SIZE,
+      listedBit(entry),
+      listedOut(entry),
+      i === 0 ? (PLANES as u32) : listedOut(entry),
+      laneEnd,
+    );
+  }
+  decodeLanes();
+  for (let i: u32 = 0; i < LANES; i++) {
+    if (bit !== listedBit(entries + i * LANE_BYTES) || out !== listedOut(entries + i * LANE_BYTES)) return false;
+    passLane(FIRST_LANE + i * LANE_SIZE);
+  }
+  return true;
 }
 
 /** The index runs from `index` up to the last three bytes of the input. */
@@ -106,17 +148,15 @@ function readBlocks(inputEnd: u32, end: u32, index: u32): i32 {
     if (type === 0) result = copyStored(inputEnd, end);
     else if (type < 3 && !(type === 1 ? useFixedCodes() : readCodes())) result = BAD_CODE;
     else if (type < 3) {
-      let place = placeOf(bit, out);
-      if (lanes + 3 < inputEnd && laneAt(lanes, inputEnd) === place) {
-        const second = laneAt(lanes + LANE_BYTES, inputEnd);
-        const third = laneAt(lanes + 2 * LANE_BYTES, inputEnd);
-        place = decodeLanes(place, second, third, laneAt(lanes + 3 * LANE_BYTES, inputEnd), PLANES as u32, end);
-        if (place === 0) return BAD_SYMBOL;
+      if (lanes + 3 < inputEnd && listedBit(lanes) === bit && listedOut(lanes) === out) {
+        if (!readLanes(lanes, inputEnd, end)) return BAD_SYMBOL;
         lanes += LANES * LANE_BYTES;
-      } else place = decodeLane(place, PLANES as u32, end);
-      const entry = lookUp(SYMBOL_TABLE, bitsAt(bitOf(place)) as u32);
-      bit = bitOf(place) + (entry & 15);
-      out = place as u32;
+      } else {
+        setLane(FIRST_LANE, bit, out, PLANES as u32, end);
+        passLane(FIRST_LANE);
+      }
+      const entry = lookUp(SYMBOL_TABLE, bitsAt(bit) as u32);
+      bit += entry & 15;
       if (entry >> 4 !== END_OF_BLOCK) result = out === end ? WRONG_LENGTH : BAD_SYMBOL;
     }
     if (bit > inputEnd * 8) return CUT;

@@ -1,24 +1,44 @@
-// Decodes the symbols of one block. A place is a position in the input, in bits, above an address in the output.
-import { DISTANCES, END_OF_BLOCK, MAX_MATCH, SYMBOLS } from './alphabet';
+// Decodes the symbols of one block, in one lane or in several at once.
+import { DISTANCES, END_OF_BLOCK, LANES, MAX_MATCH, SYMBOLS } from './alphabet';
 import { LITERALS, lookUp, MAX_LITERALS, ROOT_BITS, TABLE_BYTES } from './tables';
 
 export const SYMBOL_TABLE: usize = memory.data(TABLE_BYTES, 64);
 export const DISTANCE_TABLE: usize = memory.data(TABLE_BYTES, 64);
 
-/** Added to a place that cannot be passed: the block ends there, or is wrong. */
-const STUCK: u32 = 1 << 30;
-/** Added to a place whose next symbol is not in `LITERALS`. */
-const RARE: u32 = 1 << 29;
-/** The output that five look-ups may touch. */
-const REACH: u32 = 4 * MAX_LITERALS + 8;
+// A lane is four words: its place in the input, in bits, and in the output, and the bounds of its output.
+const BIT = 0;
+const OUT = 4;
+const START = 8;
+const END = 12;
+export const LANE_SIZE: u32 = 16;
+export const FIRST_LANE: usize = memory.data(16 * LANES, 64);
+
+const UNREAD = memory.data(8, 8);
+
+/** A stride is five looks, on one refill. The most that it adds to the output, and what it may touch beyond that. */
+const STRIDE_BYTES: u32 = 5 * MAX_LITERALS;
+const SPILL_BYTES: u32 = 8 - MAX_LITERALS;
 const INDEX_MASK: u32 = ((1 << ROOT_BITS) - 1) * 8;
 
-export function placeOf(bit: u32, out: u32): u64 {
-  return ((bit as u64) << 32) | out;
+/** Places a lane. Its matches may reach back to `start`. */
+export function setLane(lane: usize, bit: u32, out: u32, start: u32, end: u32): void {
+  store<u32>(lane, bit, BIT);
+  store<u32>(lane, out, OUT);
+  store<u32>(lane, start, START);
+  store<u32>(lane, end, END);
 }
 
-export function bitOf(place: u64): u32 {
-  return (place >> 32) as u32;
+export function bitOf(lane: usize): u32 {
+  return load<u32>(lane, BIT);
+}
+
+export function outOf(lane: usize): u32 {
+  return load<u32>(lane, OUT);
+}
+
+function advance(lane: usize, bit: u32, out: u32): void {
+  store<u32>(lane, bit, BIT);
+  store<u32>(lane, out, OUT);
 }
 
 /** At least 57 bits of the input. */
@@ -35,18 +55,32 @@ function copyMatch(out: u32, length: u32, distance: u32, end: u32): void {
   } else for (let at = out; at < out + length; at += 16) v128.store(at, v128.load(at - distance));
 }
 
-/** Decodes one literal or match, which must keep between `start` and `end`. */
-function step(place: u64, start: u32, end: u32): u64 {
-  const out = place as u32;
-  const bits = bitsAt(bitOf(place));
+/** A long run is the longest match, again and again. This takes all that have the same `used` bits as the first. */
+function fillRun(lane: usize, used: u32): void {
+  const mask = ((1 as u64) << used) - 1;
+  const match = bitsAt(bitOf(lane)) & mask;
+  const room = load<u32>(lane, END) - outOf(lane);
+  let bit = bitOf(lane);
+  let length: u32 = 0;
+  for (; length + MAX_MATCH <= room && (bitsAt(bit) & mask) === match; bit += used) length += MAX_MATCH;
+  memory.fill(outOf(lane), load<u8>(outOf(lane) - 1), length);
+  advance(lane, bit, outOf(lane) + length);
+}
+
+/** Decodes one literal or match. False, with nothing done, at the end of the block or the lane, or at a fault. */
+function step(lane: usize): bool {
+  const out = outOf(lane);
+  const end = load<u32>(lane, END);
+  const bits = bitsAt(bitOf(lane));
   const entry = inline.always(lookUp(SYMBOL_TABLE, bits as u32));
   const symbol = entry >> 4;
   let used = entry & 15;
   if (symbol < END_OF_BLOCK && out < end) {
     store<u8>(out, symbol);
-    return place + placeOf(used, 1);
+    advance(lane, bitOf(lane) + used, out + 1);
+    return true;
   }
-  if (symbol <= END_OF_BLOCK || symbol >= SYMBOLS) return place + STUCK;
+  if (symbol <= END_OF_BLOCK || symbol >= SYMBOLS) return false;
 
   const rank = symbol - (END_OF_BLOCK + 1);
   let length = symbol === SYMBOLS - 1 ? MAX_MATCH : rank + 3;
@@ -60,97 +94,105 @@ function step(place: u64, start: u32, end: u32): u64 {
   used += distanceEntry & 15;
   let distance = distanceRank + 1;
   if (distanceRank >= 4) {
-    if (distanceRank >= DISTANCES) return place + STUCK;
+    if (distanceRank >= DISTANCES) return false;
     const extra = (distanceRank >> 1) - 1;
     distance = 1 + ((2 | (distanceRank & 1)) << extra) + (((bits >> used) as u32) & ((1 << extra) - 1));
     used += extra;
   }
-  if (distance > out - start || length > end - out) return place + STUCK;
-  inline.always(copyMatch(out, length, distance, end));
-  return place + placeOf(used, length);
-}
-
-/**
- * Five look-ups of several literals each, with no branch between them: an entry for anything else takes no bits, and
- * so stays until the last. The bits are kept times eight, as an offset, under a 1 that shows how many have gone.
- */
-function stride(place: u64): u64 {
-  let bits = (bitsAt(bitOf(place)) << 3) | ((1 as u64) << 63);
-  let out = place as u32;
-  let at = (bits as u32) & INDEX_MASK;
-  store<u64>(out, load<u64>(at, LITERALS));
-  bits >>= load<u8>(at, LITERALS + 6) as u64;
-  out += load<u8>(at, LITERALS + 7) as u32;
-  at = (bits as u32) & INDEX_MASK;
-  store<u64>(out, load<u64>(at, LITERALS));
-  bits >>= load<u8>(at, LITERALS + 6) as u64;
-  out += load<u8>(at, LITERALS + 7) as u32;
-  at = (bits as u32) & INDEX_MASK;
-  store<u64>(out, load<u64>(at, LITERALS));
-  bits >>= load<u8>(at, LITERALS + 6) as u64;
-  out += load<u8>(at, LITERALS + 7) as u32;
-  at = (bits as u32) & INDEX_MASK;
-  store<u64>(out, load<u64>(at, LITERALS));
-  bits >>= load<u8>(at, LITERALS + 6) as u64;
-  out += load<u8>(at, LITERALS + 7) as u32;
-  at = (bits as u32) & INDEX_MASK;
-  store<u64>(out, load<u64>(at, LITERALS));
-  bits >>= load<u8>(at, LITERALS + 6) as u64;
-  const count = load<u8>(at, LITERALS + 7) as u32;
-  return placeOf(bitOf(place) + (clz(bits) as u32), out + count + ((count - 1) & RARE));
-}
-
-function passRare(place: u64, start: u32, end: u32): u64 {
-  return ((place as u32) & RARE) === 0 ? place : step(place - RARE, start, end);
-}
-
-function hasRoom(place: u64, end: u32): bool {
-  return (place as u32) <= end - REACH;
-}
-
-/** Decodes for as long as it can: to the block's end, to `end`, or to a fault. */
-export function decodeLane(from: u64, start: u32, end: u32): u64 {
-  let place = from;
-  while (hasRoom(place, end)) place = inline.always(passRare(inline.always(stride(place)), start, end));
-  while ((place as u32) < STUCK) place = step(place, start, end);
-  return place - STUCK;
-}
-
-/**
- * `decodeLane` from four places at once, since each look-up waits for the one before. The last three are only hints:
- * the result is 0 unless each lane ends just where the next began, and so all are what one lane would have read.
- */
-export function decodeLanes(first: u64, second: u64, third: u64, fourth: u64, start: u32, end: u32): u64 {
-  const endA = second as u32;
-  const endB = third as u32;
-  const endC = fourth as u32;
-  if ((first as u32) > endA || endA > endB || endB > endC || endC > end) return 0;
-  let a = first;
-  let b = second;
-  let c = third;
-  let d = fourth;
-  while (hasRoom(a, endA) && hasRoom(b, endB) && hasRoom(c, endC) && hasRoom(d, end)) {
-    // With no call in this loop, the places stay in registers.
-    do {
-      a = inline.always(stride(a));
-      b = inline.always(stride(b));
-      c = inline.always(stride(c));
-      d = inline.always(stride(d));
-    } while (
-      ((endA - REACH - (a as u32)) |
-        (endB - REACH - (b as u32)) |
-        (endC - REACH - (c as u32)) |
-        (end - REACH - (d as u32))) <
-      RARE
-    );
-    a = inline.always(passRare(a, start, endA));
-    b = inline.always(passRare(b, endA, endB));
-    c = inline.always(passRare(c, endB, endC));
-    d = inline.always(passRare(d, endC, end));
+  if (distance > out - load<u32>(lane, START) || length > end - out) return false;
+  if (length === MAX_MATCH && distance === 1) fillRun(lane, used);
+  else {
+    inline.always(copyMatch(out, length, distance, end));
+    advance(lane, bitOf(lane) + used, out + length);
   }
-  const areJoined =
-    decodeLane(a, start, endA) === second &&
-    decodeLane(b, endA, endB) === third &&
-    decodeLane(c, endB, endC) === fourth;
-  return areJoined ? decodeLane(d, endC, end) : 0;
+  return true;
+}
+
+/** A lane's next bits, times eight so that they are an offset, under a 1 that will show how many have gone. */
+function refill(lane: usize): u64 {
+  return (bitsAt(bitOf(lane)) << 3) | ((1 as u64) << 63);
+}
+
+// A look is `pass` and `emit`, and has no branch: what is no literal takes no bits, and so stays until the last look.
+// Both store their result at once. Otherwise V8 puts the arithmetic off, and runs out of registers.
+
+/** The bits that are left after the next few literals. */
+function pass(bits: u64): u64 {
+  const rest = bits >> (load<u8>((bits as u32) & INDEX_MASK, LITERALS + 6) as u64);
+  store<u64>(UNREAD, rest);
+  return rest;
+}
+
+/** Writes the next few literals at `out`, and returns where they end. */
+function emit(lane: usize, bits: u64, out: u32): u32 {
+  const at = (bits as u32) & INDEX_MASK;
+  store<u64>(out, load<u64>(at, LITERALS));
+  const end = out + (load<u8>(at, LITERALS + 7) as u32);
+  store<u32>(lane, end, OUT);
+  return end;
+}
+
+/** The last look of a stride. False if it found no literal. */
+function lookLast(lane: usize, bits: u64, out: u32): bool {
+  store<u32>(lane, bitOf(lane) + (clz(inline.always(pass(bits))) as u32), BIT);
+  return inline.always(emit(lane, bits, out)) !== out;
+}
+
+/** How many strides are sure to stay inside a lane. */
+function stridesLeft(lane: usize): i32 {
+  return ((load<u32>(lane, END) - outOf(lane) - SPILL_BYTES) as i32) / (STRIDE_BYTES as i32);
+}
+
+/** Decodes for as long as it can: to the block's end, to the lane's, or to a fault. */
+export function decodeLane(lane: usize): void {
+  while (outOf(lane) + STRIDE_BYTES + SPILL_BYTES <= load<u32>(lane, END)) {
+    let bits = inline.always(refill(lane));
+    let out = outOf(lane);
+    for (let i = 0; i < 4; i++) {
+      out = inline.always(emit(lane, bits, out));
+      bits = inline.always(pass(bits));
+    }
+    if (!inline.always(lookLast(lane, bits, out)) && !step(lane)) return;
+  }
+  while (step(lane));
+}
+
+/** Decodes the four lanes side by side, since each look-up waits for the one before, until one of them is near its end. */
+export function decodeLanes(): void {
+  const A = FIRST_LANE;
+  const B = FIRST_LANE + LANE_SIZE;
+  const C = FIRST_LANE + 2 * LANE_SIZE;
+  const D = FIRST_LANE + 3 * LANE_SIZE;
+  for (;;) {
+    let strides = min(min(stridesLeft(A), stridesLeft(B)), min(stridesLeft(C), stridesLeft(D)));
+    if (strides <= 0) return;
+    for (; strides > 0; strides--) {
+      let a = inline.always(refill(A));
+      let b = inline.always(refill(B));
+      let c = inline.always(refill(C));
+      let d = inline.always(refill(D));
+      let outA = outOf(A);
+      let outB = outOf(B);
+      let outC = outOf(C);
+      let outD = outOf(D);
+      for (let i = 0; i < 4; i++) {
+        outA = inline.always(emit(A, a, outA));
+        a = inline.always(pass(a));
+        outB = inline.always(emit(B, b, outB));
+        b = inline.always(pass(b));
+        outC = inline.always(emit(C, c, outC));
+        c = inline.always(pass(c));
+        outD = inline.always(emit(D, d, outD));
+        d = inline.always(pass(d));
+      }
+      const isAMoving = inline.always(lookLast(A, a, outA));
+      const isBMoving = inline.always(lookLast(B, b, outB));
+      const isCMoving = inline.always(lookLast(C, c, outC));
+      const isDMoving = inline.always(lookLast(D, d, outD));
+      if (isAMoving && isBMoving && isCMoving && isDMoving) continue;
+      if (!(isAMoving || step(A)) || !(isBMoving || step(B)) || !(isCMoving || step(C)) || !(isDMoving || step(D)))
+        return;
+      break;
+    }
+  }
 }

@@ -100,28 +100,9 @@ function storeTile(tile: usize, x: isize, width: usize, isEdge: bool): void {
   inline.always(storeRows(tile, 12, x, width, isEdge));
 }
 
-/** What is above each lane's next pixel: the lane before it, and for the first lane the byte at `top`. */
-function aboveOf(left: v128, top: usize, hasAbove: v128): v128 {
-  const shifted = i8x16.shuffle(
-    v128.load(top - 15),
-    left,
-    15,
-    16,
-    17,
-    18,
-    19,
-    20,
-    21,
-    22,
-    23,
-    24,
-    25,
-    26,
-    27,
-    28,
-    29,
-    30,
-  );
+/** What is above each lane's next pixel: the lane before it, and for the first lane the last byte of `top`. */
+function aboveOf(left: v128, top: v128, hasAbove: v128): v128 {
+  const shifted = i8x16.shuffle(top, left, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30);
   return v128.and(shifted, hasAbove);
 }
 
@@ -138,18 +119,18 @@ function restoreBand(band: usize, width: usize, hasAbove: v128): void {
     else inline.always(loadTile(band + x, x, width, false));
     for (let i: usize = 0; i < 16; i += 4) {
       const from = TILE_IN + 4 * i;
-      const top = band - width + x + i;
+      const top = band - width - 15 + x + i;
       const ac0 = lowWords(v128.load(from), v128.load(from, 128));
       const ac1 = highWords(v128.load(from), v128.load(from, 128));
       const bd0 = lowWords(v128.load(from, 64), v128.load(from, 192));
       const bd1 = highWords(v128.load(from, 64), v128.load(from, 192));
-      const aboveA = inline.always(aboveOf(left, top, hasAbove));
+      const aboveA = inline.always(aboveOf(left, v128.load(top), hasAbove));
       const a = inline.always(restore(lowWords(ac0, bd0), left, aboveA, corner));
-      const aboveB = inline.always(aboveOf(a, top + 1, hasAbove));
+      const aboveB = inline.always(aboveOf(a, v128.load(top, 1), hasAbove));
       const b = inline.always(restore(highWords(ac0, bd0), a, aboveB, aboveA));
-      const aboveC = inline.always(aboveOf(b, top + 2, hasAbove));
+      const aboveC = inline.always(aboveOf(b, v128.load(top, 2), hasAbove));
       const c = inline.always(restore(lowWords(ac1, bd1), b, aboveC, aboveB));
-      corner = inline.always(aboveOf(c, top + 3, hasAbove));
+      corner = inline.always(aboveOf(c, v128.load(top, 3), hasAbove));
       left = inline.always(restore(highWords(ac1, bd1), c, corner, aboveC));
       inline.always(storeZipped(TILE_OUT + 16 * i, a, b, c, left));
     }
