@@ -30,6 +30,37 @@ export async function best(runs: number, work: () => unknown, prepare?: () => un
   return least;
 }
 
+/** The median run of those that fit in a second, in milliseconds. Fast and slow contenders so meet the same noise. */
+export async function typical(work: () => unknown): Promise<number> {
+  const times: number[] = [];
+  while (sum(times) < 1000) times.push(await time(work));
+  return quantile(times, 0.49);
+}
+
+/** The median of each figure, for each contender. They take turns, so that a slow spell falls on all alike. */
+export async function inTurns<C, Figures extends { [Name in keyof Figures]: number }>(
+  rounds: number,
+  contenders: C[],
+  measure: (contender: C) => Promise<Figures>,
+): Promise<Figures[]> {
+  const results: Figures[][] = contenders.map(() => []);
+  for (let round = 0; round < rounds; round++) {
+    for (const [i, contender] of contenders.entries()) results[i].push(await measure(contender));
+  }
+  return results.map((each) => {
+    const names = Object.keys(each[0]) as (keyof Figures)[];
+    return Object.fromEntries(
+      names.map((name) => [
+        name,
+        quantile(
+          each.map((figures) => figures[name]),
+          0.5,
+        ),
+      ]),
+    ) as Figures;
+  });
+}
+
 /** One turn of the event loop, as a server has between requests. */
 export function turn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));

@@ -6,7 +6,7 @@ import { compressSync, uncompressSync } from 'lz4-napi';
 import { kinds, readKind } from '../lib/corpus.js';
 import { decode, type Image } from '../lib/images.js';
 import { isolated } from '../lib/isolate.js';
-import { best, sum } from '../lib/measure.js';
+import { inTurns, sum, typical } from '../lib/measure.js';
 import { baseline } from '../lib/peers.js';
 import { RASTERS, readRasters } from '../lib/rasters.js';
 import { type Report, table, times } from '../lib/report.js';
@@ -23,7 +23,6 @@ interface Figures {
 export async function measureCodec(kind: string, contender: string): Promise<Figures> {
   const samples = await (Object.hasOwn(RASTERS, kind) ? readRasters(kind) : readKind(kind));
   const bytes = sum(samples.map((sample) => sample.bytes));
-  const runs = bytes > 1e8 ? 2 : 5;
   const figures = (stored: number, writeMs: number, readMs: number): Figures => ({
     ratio: bytes / stored,
     write: bytes / writeMs / 1000,
@@ -31,7 +30,7 @@ export async function measureCodec(kind: string, contender: string): Promise<Fig
   });
 
   if (contender === 'sharp') {
-    const read = await best(runs, async () => {
+    const read = await typical(async () => {
       for (const { file, isDeep } of samples) await decode(file as Uint8Array, isDeep);
     });
     return figures(sum(samples.map(({ file }) => file?.length ?? 0)), Infinity, read);
@@ -40,35 +39,31 @@ export async function measureCodec(kind: string, contender: string): Promise<Fig
     const views = samples.map(({ value }) => (ArrayBuffer.isView(value) ? value : (value as Image).data));
     const inputs = views.map((view) => Buffer.from(view.buffer, view.byteOffset, view.byteLength));
     let blobs: Buffer[] = [];
-    const write = await best(runs, () => {
+    const write = await typical(() => {
       blobs = inputs.map((input) => compressSync(input));
     });
-    const read = await best(runs, () => {
+    const read = await typical(() => {
       for (const blob of blobs) uncompressSync(blob);
     });
     return figures(sum(blobs.map((blob) => blob.length)), write, read);
   }
   if (contender === 'baseline') {
     let blobs: Uint8Array[] = [];
-    const write = await best(1, () => {
+    const write = await typical(() => {
       blobs = samples.map(({ value }) => baseline.encode(value));
     });
-    return figures(
-      sum(blobs.map((blob) => blob.length)),
-      write,
-      await best(runs, () => blobs.forEach(baseline.decode)),
-    );
+    return figures(sum(blobs.map((blob) => blob.length)), write, await typical(() => blobs.forEach(baseline.decode)));
   }
 
   const cache = new TieredCache({ maxBytes: '64GiB', compressor: contender === 'coldpack, zstd' ? zstd() : undefined });
-  const write = await best(runs, () => {
+  const write = await typical(() => {
     for (const [i, { value }] of samples.entries()) {
       cache.set(i, value);
       cache.demote(i);
     }
   });
   const stored = cache.stats().bytes.cold;
-  const read = await best(runs, () => {
+  const read = await typical(() => {
     for (const i of samples.keys()) {
       cache.lease(i)?.release();
       cache.demote(i);
@@ -78,18 +73,6 @@ export async function measureCodec(kind: string, contender: string): Promise<Fig
   return figures(stored, write, read);
 }
 
-/** The best of each contender's rounds. They take turns, so that a slow spell of the machine falls on all alike. */
-async function inTurns(contenders: string[], measure: (contender: string) => Promise<Figures>): Promise<Figures[]> {
-  const results = contenders.map(() => ({ ratio: 0, write: 0, read: 0 }));
-  for (let round = 0; round < ROUNDS; round++) {
-    for (const [i, contender] of contenders.entries()) {
-      const { ratio, write, read } = await measure(contender);
-      results[i] = { ratio, write: Math.max(write, results[i].write), read: Math.max(read, results[i].read) };
-    }
-  }
-  return results;
-}
-
 export async function run(): Promise<Report> {
   const rows: (string | number)[][] = [];
   for (const kind of [...kinds().keys(), ...Object.keys(RASTERS)]) {
@@ -97,7 +80,9 @@ export async function run(): Promise<Report> {
     if ('zstdCompressSync' in zlib) contenders.push('coldpack, zstd');
     if (kind !== 'json') contenders.push('native LZ4');
     if (kind === 'from JPEG' || !['json', 'signals', ...Object.keys(RASTERS)].includes(kind)) contenders.push('sharp');
-    const results = await inTurns(contenders, (contender) => isolated(import.meta.url, measureCodec, kind, contender));
+    const results = await inTurns(ROUNDS, contenders, (contender) =>
+      isolated(import.meta.url, measureCodec, kind, contender),
+    );
     const [base] = results;
     for (const [i, { ratio, write, read }] of results.entries()) {
       const contender = contenders[i];

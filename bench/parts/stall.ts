@@ -2,7 +2,7 @@ import { TieredCache } from 'coldpack';
 import { readPhotos } from '../lib/corpus.js';
 import type { Image } from '../lib/images.js';
 import { isolated } from '../lib/isolate.js';
-import { quantile, time } from '../lib/measure.js';
+import { inTurns, quantile, time } from '../lib/measure.js';
 import { type Report, table, times } from '../lib/report.js';
 
 const [WIDTH, HEIGHT, FRAMES] = [3840, 2160, 8];
@@ -31,7 +31,7 @@ export async function moveFrames(isAsync: boolean): Promise<Figures> {
   const photos = await readPhotos();
   const frames = Array.from({ length: FRAMES }, (_, seed) => frame(photos, seed));
   // The hot tier holds one frame, so each write demotes the one before and each read is cold.
-  const cache = new TieredCache<number, Image>({ maxBytes: '256MiB' });
+  const cache = new TieredCache<number, Image>({ maxBytes: '256MiB', hotRatio: 0.2 });
   let stall = 0;
   let last = performance.now();
   setInterval(() => {
@@ -65,21 +65,7 @@ export async function moveFrames(isAsync: boolean): Promise<Figures> {
 }
 
 export async function run(): Promise<Report> {
-  const rounds: Figures[][] = [];
-  for (let round = 0; round < 5; round++) {
-    rounds.push([
-      await isolated(import.meta.url, moveFrames, false),
-      await isolated(import.meta.url, moveFrames, true),
-    ]);
-  }
-  const [sync, async] = [0, 1].map((side) => {
-    const median = (name: keyof Figures): number =>
-      quantile(
-        rounds.map((round) => round[side][name]),
-        0.5,
-      );
-    return { write: median('write'), read: median('read'), stall: median('stall') };
-  });
+  const [sync, async] = await inTurns(5, [false, true], (isAsync) => isolated(import.meta.url, moveFrames, isAsync));
   return {
     text: table(
       ['calls', 'demotion, ms', 'cold read, ms', 'longest stall, ms', 'of a synchronous demotion'],

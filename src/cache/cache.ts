@@ -74,7 +74,7 @@ export class TieredCache<K = unknown, V = unknown> {
 
   /**
    * Returns a key's value from the hot, cold or shared tier, or else from `load`, which runs once however
-   * many wait. Large values are compressed and inflated off the event loop.
+   * many wait. Large values are compressed and inflated in short steps.
    */
   fetch(key: K, load: Loader<K, V>, options?: FetchOptions): Promise<V>;
   /** With no loader, an asynchronous `get` that also looks in the shared tier. */
@@ -101,7 +101,7 @@ export class TieredCache<K = unknown, V = unknown> {
   }
 
   /**
-   * Like `set`, with compression off the event loop. It waits while the queue is full, though reads see the
+   * Like `set`, with compression in short steps. It waits while the queue is full, though reads see the
    * value at once. Also resolves to `false` if a later `set`, `delete` or `clear` overtakes it.
    */
   async setAsync(key: K, value: V, options?: SetOptions): Promise<boolean> {
