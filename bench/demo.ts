@@ -1,50 +1,44 @@
-// npm start -- [FOLDER]: the same requests for images through coldpack and through lru-cache.
-import { readFileSync, statSync } from 'node:fs';
-import { join } from 'node:path';
-import { TieredCache } from 'coldpack';
+// npm start -- [FOLDER | FILE]: the same requests for images through coldpack and through lru-cache.
+import { existsSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, join, resolve } from 'node:path';
 import sharp from 'sharp';
 import { usesSimd } from '../tiers/codec/kernels/best.js';
 import { platform } from '../tiers/platform/node.js';
-import { decode, draw, filesIn, type Image, userFolder } from './lib/images.js';
-import { MiB, sum, time } from './lib/measure.js';
-import { imageLru } from './lib/peers.js';
-import { skewedRequests } from './lib/random.js';
+import { decode, draw, filesIn } from './lib/images.js';
+import { isolated } from './lib/isolate.js';
+import { MiB, sum } from './lib/measure.js';
+import { type Original, type Plan, progress, type Replayed, replay } from './lib/replay.js';
 import { figure, percent, table } from './lib/report.js';
 
 /** Enough to show the difference, and no more: a folder of camera files would otherwise take an hour. */
 const MAX_DECODED_BYTES = 1024 * MiB;
 const MAX_IMAGES = 500;
+/** Fewer images than this stand in for several keys each, so that the caches have something to choose between. */
+const FEWEST_KEYS = 48;
+const REQUESTED_BYTES = 1500 * MiB;
+const BUDGET_SHARE = 0.5;
 
-interface Original {
-  load(): Promise<Image>;
-  bytes: number;
-  checksum: number;
+async function describe(path: string): Promise<Original> {
+  if (!statSync(path).isFile()) throw new Error('it is not a file');
+  // By its path first, so that a film is not read whole only to be refused.
+  const isDeep = (await sharp(path).metadata()).depth === 'ushort';
+  const { data } = await decode(readFileSync(path), isDeep);
+  return { path, isDeep, bytes: data.length, checksum: platform.crc32(data, 0) };
 }
 
-function progress(label: string, done: number, total: number): void {
-  if (process.stdout.isTTY) process.stdout.write(`\r\x1b[K${done < total ? `${label}: ${done} of ${total}` : ''}`);
-  else if (done % Math.ceil(total / 4) === 0) console.log(`${label}: ${done} of ${total}`);
-}
-
-async function describe(read: () => Uint8Array): Promise<Original> {
-  const isDeep = (await sharp(read()).metadata()).depth === 'ushort';
-  const load = (): Promise<Image> => decode(read(), isDeep);
-  const { data } = await load();
-  return { load, bytes: data.length, checksum: platform.crc32(data, 0) };
-}
-
-async function readFolder(folder: string): Promise<Original[]> {
+async function readImages(typed: string): Promise<Original[]> {
+  // As the user typed it, which npm's change of directory would otherwise break.
+  const root = resolve(process.env.INIT_CWD ?? '', typed);
+  if (!existsSync(root)) throw new Error(`there is no file or folder ${typed}`);
+  const isFolder = statSync(root).isDirectory();
+  const names = isFolder ? filesIn(root) : [basename(root)];
   const originals: Original[] = [];
-  const names = filesIn(folder);
   for (const [i, name] of names.entries()) {
-    const path = join(folder, name);
     try {
       const isFull = originals.length === MAX_IMAGES || sum(originals.map(({ bytes }) => bytes)) > MAX_DECODED_BYTES;
       if (isFull) throw new Error('there are enough images already');
-      if (!statSync(path).isFile()) throw new Error('it is not a file');
-      // By its path first, so that a film is not read whole only to be refused.
-      await sharp(path).metadata();
-      originals.push(await describe(() => readFileSync(path)));
+      originals.push(await describe(isFolder ? join(root, name) : root));
     } catch (error) {
       console.log(
         `${process.stdout.isTTY ? '\r\x1b[K' : ''}Skipped ${name}: ${(error as Error).message.split('\n')[0]}`,
@@ -52,87 +46,88 @@ async function readFolder(folder: string): Promise<Original[]> {
     }
     progress('Decoding', i + 1, names.length);
   }
-  if (originals.length === 0) throw new Error(`${folder} has no image that sharp can read`);
+  if (originals.length === 0) throw new Error(`${typed} has no image that sharp can read`);
   return originals;
 }
 
-async function drawImages(): Promise<Original[]> {
-  console.log('No folder was given, so these are 24 images drawn for the purpose. Try: npm start -- FOLDER');
-  const sources = await Promise.all(Array.from({ length: 24 }, (_, seed) => draw(seed)));
-  return Promise.all(sources.map(({ file }) => describe(() => file)));
-}
-
-/** Milliseconds a request. `serve` gives each image to `check`, whose own time is left out. */
-async function replay(
-  name: string,
-  originals: Original[],
-  requests: number[],
-  serve: (key: number, check: (image: Image) => void) => Promise<void>,
-): Promise<number> {
-  let ms = 0;
-  for (const [i, key] of requests.entries()) {
-    let checking = 0;
-    const check = ({ data }: Image): void => {
-      const start = performance.now();
-      if (platform.crc32(data, 0) !== originals[key].checksum)
-        throw new Error(`${name} gave wrong pixels for image ${key}`);
-      checking = performance.now() - start;
-    };
-    ms += (await time(() => serve(key, check))) - checking;
-    progress(name, i + 1, requests.length);
+async function drawImages(folder: string): Promise<Original[]> {
+  console.log('No images were given, so these 24 are drawn for the purpose. Try: npm start -- FOLDER');
+  for (let seed = 0; seed < 24; seed++) {
+    const { name, file } = await draw(seed);
+    writeFileSync(join(folder, name), file);
   }
-  return ms / requests.length;
+  return readImages(folder);
 }
 
-async function main(args: string[]): Promise<void> {
-  if (args.length > 1) throw new Error('usage: npm start -- [FOLDER]');
-  const originals = args.length > 0 ? await readFolder(userFolder(args[0])) : await drawImages();
-  const sizes = originals.map(({ bytes }) => bytes);
-  const maxBytes = Math.ceil(Math.max(sum(sizes) * 0.45, Math.max(...sizes) * 2.5, 64 * 1024));
-  const count = Math.round(Math.min(3000, Math.max(4 * sizes.length, (1500 * MiB * sizes.length) / sum(sizes))));
-  const requests = skewedRequests(originals.length, count, 1);
-
-  const cache = new TieredCache<number, Image>({ maxBytes });
-  const ownMs = await replay('coldpack', originals, requests, async (key, check) => {
-    using lease = await cache.fetchLease(key, originals[key].load, { transfer: true });
-    check(lease.value);
-  });
-  await cache.flush();
-
-  const peer = imageLru<number>(maxBytes);
-  let peerHits = 0;
-  const peerMs = await replay('lru-cache', originals, requests, async (key, check) => {
-    const kept = peer.get(key);
-    const image = kept ?? (await originals[key].load());
-    if (kept) peerHits++;
-    else peer.set(key, image);
-    check(image);
-  });
-
-  const { hotHits, coldHits, misses, pool } = cache.stats();
-  console.log(
-    `\n${sizes.length} images, ${figure(sum(sizes) / MiB)} MiB decoded; ${count} skewed requests; a budget of ${figure(maxBytes / MiB)} MiB`,
+function planFor(originals: Original[]): Plan {
+  const bytes = sum(originals.map((original) => original.bytes));
+  const copies = Math.max(
+    1,
+    Math.min(Math.ceil(FEWEST_KEYS / originals.length), Math.floor(MAX_DECODED_BYTES / bytes)),
   );
+  const keys = originals.length * copies;
+  const largest = Math.max(...originals.map((original) => original.bytes));
+  return {
+    originals,
+    keys,
+    maxBytes: Math.ceil(Math.max(copies * bytes * BUDGET_SHARE, 2.5 * largest, 64 * 1024)),
+    requests: Math.round(Math.min(3000, Math.max(8 * keys, (REQUESTED_BYTES * originals.length) / bytes))),
+  };
+}
+
+function conclude(own: Replayed, peer: Replayed): string {
+  const speed = peer.ms / own.ms;
+  const pace = speed >= 1 ? `${speed.toFixed(1)} times as fast as` : `at ${speed.toFixed(2)} of the speed of`;
+  const memory = Math.round(Math.abs(own.peak - peer.peak) / MiB);
+  const why = own.misses < peer.misses ? `, since it decoded ${own.misses} times against ${peer.misses}` : '';
+  const reason = speed >= 1 ? why : ', since these images decode about as quickly as they inflate';
+  return `In the same budget, coldpack served ${pace} lru-cache${reason}, and its memory peaked ${memory} MiB ${own.peak > peer.peak ? 'higher' : 'lower'}.`;
+}
+
+async function main(args: string[], folder: string): Promise<void> {
+  if (args.length > 1) throw new Error('usage: npm start -- [FOLDER | FILE]');
+  const plan = planFor(args.length > 0 ? await readImages(args[0]) : await drawImages(folder));
+  const planFile = join(folder, 'plan.json');
+  writeFileSync(planFile, JSON.stringify(plan));
+  const url = new URL('./lib/replay.ts', import.meta.url).href;
+  const results = [
+    await isolated(url, replay, 'coldpack', planFile),
+    await isolated(url, replay, 'lru-cache', planFile),
+  ];
+
+  const { originals, keys, requests, maxBytes } = plan;
+  const decoded = (sum(originals.map(({ bytes }) => bytes)) * keys) / originals.length;
+  const images = `${originals.length} image${originals.length > 1 ? 's' : ''}${keys > originals.length ? ` under ${keys} keys` : ''}`;
+  console.log(
+    `\n${images}, ${figure(decoded / MiB)} MiB decoded; ${requests} skewed requests; a budget of ${figure(maxBytes / MiB)} MiB`,
+  );
+  console.log('Each cache starts empty, in a process of its own. coldpack serves through leases.');
   console.log(
     `Filters and deflate: ${usesSimd() ? "coldpack's own, in WebAssembly SIMD" : 'plain TypeScript and zlib'}\n`,
   );
+  const row = (name: string, pick: (result: Replayed) => string | number): (string | number)[] => [
+    name,
+    ...results.map(pick),
+  ];
   console.log(
     table(
       ['', 'coldpack', 'lru-cache'],
       [
-        ['images held', cache.size, peer.size],
-        ['hot hits', percent(hotHits / count), percent(peerHits / count)],
-        ['cold hits', percent(coldHits / count), '-'],
-        ['misses', percent(misses / count), percent(1 - peerHits / count)],
-        ['ms a request', ownMs, peerMs],
-        ['buffers reused', `${pool.reused} of ${pool.reused + pool.allocated}`, '-'],
+        row('images held', ({ held }) => held),
+        row('hot hits', ({ misses, coldHits }) => percent(1 - (misses + coldHits) / requests)),
+        row('cold hits', ({ coldHits }) => percent(coldHits / requests)),
+        row('misses', ({ misses }) => percent(misses / requests)),
+        row('ms a request', ({ ms }) => ms),
+        row('peak memory growth, MiB', ({ peak }) => peak / MiB),
       ],
     ),
   );
-  console.log('\nEvery request gave back the exact pixels.');
+  console.log(`\nEvery request gave back the exact pixels.\n${conclude(results[0], results[1])}`);
 }
 
-await main(process.argv.slice(2)).catch((error: Error) => {
+const folder = mkdtempSync(join(tmpdir(), 'coldpack-'));
+await main(process.argv.slice(2), folder).catch((error: Error) => {
   console.error(error.message);
   process.exitCode = 1;
 });
+rmSync(folder, { recursive: true });

@@ -5,7 +5,19 @@ import { corpusFolder } from './lib/corpus.js';
 import { userFolder } from './lib/images.js';
 import type { Report } from './lib/report.js';
 
-const PARTS = ['codec', 'density', 'budget', 'speed', 'growth', 'stall', 'policies', 'service', 'redis'];
+const PARTS = [
+  'service',
+  'shares',
+  'alternatives',
+  'codec',
+  'density',
+  'budget',
+  'speed',
+  'growth',
+  'stall',
+  'policies',
+  'redis',
+];
 /** It takes ten minutes, so it runs only by name. */
 const SOAK = 'soak';
 const PAGE = 'docs/benchmarks.md';

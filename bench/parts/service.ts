@@ -1,138 +1,85 @@
-import { TieredCache } from 'coldpack';
-import { lineChart } from '../lib/charts.js';
-import { readPhotos } from '../lib/corpus.js';
-import { decode, type Image, open } from '../lib/images.js';
+import { setTimeout } from 'node:timers/promises';
+import { barChart } from '../lib/charts.js';
+import type { Image } from '../lib/images.js';
 import { isolated } from '../lib/isolate.js';
-import { MiB, quantile, sum, time, turn, watchRss } from '../lib/measure.js';
-import { baseline, bytesLru, imageLru } from '../lib/peers.js';
-import { skewedRequests } from '../lib/random.js';
-import { percent, type Report, table } from '../lib/report.js';
+import { CASES, type Case, filesOf, LOADS } from '../lib/loads.js';
+import { geometricMean, inTurns, MiB, quantile, time, turn, watchRss } from '../lib/measure.js';
+import { percent, type Report, table, times } from '../lib/report.js';
+import { SERVERS } from '../lib/servers.js';
 
-const KEYS = 300;
-const WARM_UP = 900;
-const MEASURED = 900;
-const BUDGETS = [64, 128, 256];
-
-/** Reads a key's file, as a new copy. Reading costs next to nothing here, which favours those who miss most. */
-type Read = (key: number) => Uint8Array;
-type Serve = (key: number, use: (image: Image) => void) => Promise<void>;
-
-const CONTENDERS: Record<string, (maxBytes: number, read: Read) => Serve> = {
-  'coldpack, leases'(maxBytes, read) {
-    const cache = new TieredCache<number, Image>({ maxBytes });
-    const load = async (key: number): Promise<Image> => {
-      const { width, height, data } = await decode(read(key));
-      const pixels = cache.pool.acquire(data.length);
-      pixels.set(data);
-      return { width, height, data: pixels };
-    };
-    return async (key, use) => {
-      using lease = await cache.fetchLease(key, load, { transfer: true });
-      use(lease.value);
-    };
-  },
-  'lru-cache of images'(maxBytes, read) {
-    const cache = imageLru<number>(maxBytes);
-    return async (key, use) => {
-      const image = cache.get(key) ?? (await decode(read(key)));
-      cache.set(key, image);
-      use(image);
-    };
-  },
-  'lru-cache of files'(maxBytes, read) {
-    const cache = bytesLru(maxBytes);
-    return async (key, use) => {
-      const file = cache.get(key) ?? read(key);
-      cache.set(key, file);
-      use(await decode(file));
-    };
-  },
-  'two lru-caches, baseline codec'(maxBytes, read) {
-    const cold = bytesLru(maxBytes * 0.8);
-    const hot = imageLru<number>(
-      maxBytes * 0.2,
-      (image, key) => cold.has(key) || cold.set(key, baseline.encode(image)),
-    );
-    return async (key, use) => {
-      let image = hot.get(key);
-      if (!image) {
-        const blob = cold.get(key);
-        image = blob ? (baseline.decode(blob) as Image) : await decode(read(key));
-        hot.set(key, image);
-      }
-      use(image);
-    };
-  },
-  'coldpack, no leases'(maxBytes, read) {
-    const cache = new TieredCache<number, Image>({ maxBytes });
-    return async (key, use) => use(await cache.fetch(key, () => decode(read(key))));
-  },
-};
-
-interface Served {
-  mean: number;
+export interface Served {
+  /** The time for all measured requests, over their number. */
+  ms: number;
   p99: number;
   peak: number;
   misses: number;
 }
 
-export async function serve(contender: string, format: string, maxBytes: number): Promise<Served> {
-  const photos = await readPhotos();
-  const files: Uint8Array[] = [];
-  for (const photo of photos)
-    files.push(format === 'PNG' ? photo.file : await open(photo).jpeg({ quality: 85 }).toBuffer());
+export async function serve(contender: string, { load, format, budget }: Case): Promise<Served> {
+  const { requests, clients = 1, originMs } = LOADS[load];
+  const files = await filesOf(LOADS[load], format);
   let misses = 0;
-  const request = CONTENDERS[contender](maxBytes, (key) => {
+  // But for `originMs`, reading costs next to nothing here, which favours those who miss most.
+  const request = SERVERS[contender](budget * MiB, async (key) => {
     misses++;
+    if (originMs) await setTimeout(originMs);
     return new Uint8Array(files[key % files.length]);
   });
   const use = ({ width, height, data }: Image): void => {
     if (data.length !== width * height * 4) throw new Error('an image came back with the wrong size');
   };
-
-  const peak = await watchRss();
-  const durations: number[] = [];
-  for (const [i, key] of skewedRequests(KEYS, WARM_UP + MEASURED, 1).entries()) {
-    if (i === WARM_UP) misses = 0;
-    const ms = await time(() => request(key, use).then(turn));
-    if (i >= WARM_UP) durations.push(ms);
-  }
-  // `photos` is used here so that its memory is not freed, and reused, during the run.
-  return {
-    mean: sum(durations) / MEASURED,
-    p99: quantile(durations, 0.99),
-    peak: photos.length && peak(),
-    misses: misses / MEASURED,
+  const replay = async (keys: number[]): Promise<number[]> => {
+    const durations: number[] = [];
+    const queue = keys.values();
+    const client = async (): Promise<void> => {
+      for (const key of queue) durations.push(await time(() => request(key, use).then(turn)));
+    };
+    await Promise.all(Array.from({ length: clients }, client));
+    return durations;
   };
+
+  const keys = requests();
+  const peak = await watchRss();
+  await replay(keys.splice(0, keys.length / 2));
+  misses = 0;
+  const start = performance.now();
+  const durations = await replay(keys);
+  const ms = (performance.now() - start) / keys.length;
+  return { ms, p99: quantile(durations, 0.99), peak: peak() / MiB, misses: misses / keys.length };
+}
+
+export function serveInTurns(rounds: number, contenders: string[], each: Case): Promise<Served[]> {
+  return inTurns(rounds, contenders, (contender) => isolated(import.meta.url, serve, contender, each));
 }
 
 export async function run(): Promise<Report> {
   const rows: (string | number)[][] = [];
-  const charts: Record<string, string> = {};
-  for (const format of ['PNG', 'JPEG']) {
-    const results: Record<string, Served[]> = {};
-    for (const size of BUDGETS) {
-      for (const name of Object.keys(CONTENDERS)) {
-        const result = await isolated(import.meta.url, serve, name, format, size * MiB);
-        results[name] = [...(results[name] ?? []), result];
-        rows.push([format, `${size} MiB`, name, percent(result.misses), result.mean, result.p99, result.peak / MiB]);
-      }
-    }
-    const series = (pick: (result: Served) => number): Record<string, number[]> =>
-      Object.fromEntries(Object.entries(results).map(([name, each]) => [name, each.map(pick)]));
-    charts[`service-${format.toLowerCase()}.svg`] = lineChart(
-      `Serving decoded images from ${format} files (lower is better)`,
-      BUDGETS.map(String),
-      'budget, MiB',
-      [
-        { title: 'Mean, ms', series: series(({ mean }) => mean) },
-        { title: 'p99, ms', series: series(({ p99 }) => p99) },
-        { title: 'Peak RSS growth, MiB', series: series(({ peak }) => peak / MiB) },
-      ],
-    );
+  const speeds = new Map<string, number[]>();
+  const bars: [string, number][] = [];
+  for (const each of CASES) {
+    const { load, format, budget } = each;
+    const [own, peer] = await serveInTurns(3, ['coldpack', 'lru-cache of images'], each);
+    const speed = peer.ms / own.ms;
+    const both = (show: (served: Served) => string): string => `${show(own)} / ${show(peer)}`;
+    rows.push([
+      load,
+      format,
+      `${budget} MiB`,
+      times(speed),
+      both(({ ms }) => ms.toPrecision(3)),
+      both(({ misses }) => percent(misses)),
+      both(({ p99 }) => p99.toFixed(0)),
+      both(({ peak }) => peak.toFixed(0)),
+    ]);
+    speeds.set(`${load}, ${format}`, [...(speeds.get(`${load}, ${format}`) ?? []), speed]);
+    bars.push([`${load}, ${format}, ${budget} MiB`, speed]);
   }
+  const means = [...speeds].flatMap(([name, all]) => (all.length > 1 ? `${name} ${times(geometricMean(all))}` : []));
+  const head = ['load', 'source', 'budget', 'speed', 'ms a request', 'misses', 'p99, ms', 'peak RSS growth, MiB'];
   return {
-    text: table(['source', 'budget', 'cache', 'misses', 'mean, ms', 'p99, ms', 'peak RSS growth, MiB'], rows),
-    charts,
+    text: `${table(head, rows)}\n\nGeometric means over the budgets: ${means.join('; ')}.`,
+    charts: {
+      'service.svg': barChart("Requests a second, against lru-cache's in the same budget (higher is better)", bars, 1),
+    },
   };
 }

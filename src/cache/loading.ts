@@ -123,18 +123,23 @@ export class Loading<K> {
     if (purpose === 'refresh' && !sharing && !flight.isSuperseded) link?.delete(key as SharedKey);
     try {
       await this.#writing.commitAsync(write, sharing, flight);
-      flight.answer(write.decoded);
+      this.#parts.store.change('background', () => flight.answer(write.decoded));
     } finally {
       write.end();
     }
   }
 
   async #callLoader({ key, options }: Request<K, unknown>, load: Loader<K, unknown>, flight: Load): Promise<Write<K>> {
-    const { counts } = this.#parts;
+    const { store, counts } = this.#parts;
     flight.isFresh = true;
     counts.loads++;
     try {
-      return this.#writing.start(key, await load(key, { signal: flight.signal }), options);
+      const start = performance.now();
+      const loading = load(key, { signal: flight.signal });
+      store.expectWrite(key);
+      const write = this.#writing.start(key, await loading, options);
+      write.loadMs = performance.now() - start;
+      return write;
     } catch (error) {
       if (!flight.signal.aborted) counts.loadErrors++;
       throw error;

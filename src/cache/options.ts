@@ -10,8 +10,8 @@ export interface CacheLimits {
    * Bytes, or text such as `'256MiB'`, `'1.5GB'` or `'25%'` (of the container's limit, else of the machine).
    */
   maxBytes: number | string;
-  /** The most that decoded values may take of the budget, 0 to 1. Default 0.2. */
-  hotRatio?: number;
+  /** The most that decoded values may take of the budget, 0 to 1. By default, `'auto'`, the cache sizes that itself. */
+  hotRatio?: number | 'auto';
   /** A cap on the number of entries, over both tiers. Default: none. */
   maxEntries?: number;
 }
@@ -66,7 +66,7 @@ export interface FetchOptions extends SetOptions {
 
 export const LIMITS: Record<keyof CacheLimits, is.Check> = {
   maxBytes: is.parsedLater,
-  hotRatio: is.ratio,
+  hotRatio: is.ratioOrAuto,
   maxEntries: is.count,
 };
 

@@ -35,11 +35,16 @@ export class Writing<K> {
   async setAsync(key: K, value: unknown, options: SetOptions | undefined): Promise<boolean> {
     const write = this.start(key, value, options);
     const sharing = this.#sharingOf(key);
+    const { store } = this.#parts;
     let ticket: Ticket | undefined;
     try {
-      if (this.#isReady(write, sharing)) return this.#commit(write, sharing, undefined, 'background');
-      ticket = this.#parts.store.announce(write);
-      return await this.commitAsync(write, sharing, ticket);
+      // One change, so that no callback can write the key between this call and its ticket.
+      const kept = store.change('background', () => {
+        if (this.#isReady(write, sharing)) return this.#commit(write, sharing, undefined, 'background');
+        ticket = store.announce(write);
+        return this.#commitInTurn(write, sharing, ticket);
+      });
+      return typeof kept === 'boolean' ? kept : await kept;
     } catch (error) {
       // Reads have seen the new value, so the older one must not come back from the shared tier.
       if (ticket && !ticket.isSuperseded) this.delete(key);
@@ -59,18 +64,7 @@ export class Writing<K> {
   /** Commits a write once there is room in the queues, and its blob is made if it needs one. */
   commitAsync(write: Write<K>, sharing: Sharing | undefined, ticket: Ticket): boolean | Promise<boolean> {
     if (this.#isReady(write, sharing)) return this.#commit(write, sharing, ticket, 'background');
-    const { store } = this.#parts;
-    const kept = this.#turnstile.run(async () => {
-      while (this.#isCongested(sharing) && !ticket.isSuperseded) {
-        await (store.isCongested ? store.progress() : sharing?.link.flush());
-      }
-      if (!ticket.isSuperseded && write.isSlow(sharing !== undefined)) await write.prepare();
-      return this.#commit(write, sharing, ticket, 'background');
-    });
-    const forget = (): boolean => this.#underWay.delete(settled);
-    const settled: Promise<unknown> = kept.then(forget, forget);
-    this.#underWay.add(settled);
-    return kept;
+    return this.#commitInTurn(write, sharing, ticket);
   }
 
   delete(key: K): boolean {
@@ -110,12 +104,24 @@ export class Writing<K> {
     return link && { link };
   }
 
-  #isCongested(sharing: Sharing | undefined): boolean {
-    return this.#parts.store.isCongested || sharing?.link.isFull === true;
+  #isReady(write: Write<K>, sharing: Sharing | undefined): boolean {
+    return !sharing?.link.isFull && !write.isSlow(sharing !== undefined) && !write.makeRoom();
   }
 
-  #isReady(write: Write<K>, sharing: Sharing | undefined): boolean {
-    return !this.#isCongested(sharing) && !write.isSlow(sharing !== undefined);
+  #commitInTurn(write: Write<K>, sharing: Sharing | undefined, ticket: Ticket): Promise<boolean> {
+    const kept = this.#turnstile.run(async () => {
+      while (!ticket.isSuperseded) {
+        let wait = write.makeRoom() ?? (sharing?.link.isFull ? sharing.link.flush() : undefined);
+        if (!wait && write.isSlow(sharing !== undefined)) wait = write.prepare();
+        if (!wait) break;
+        await wait;
+      }
+      return this.#commit(write, sharing, ticket, 'background');
+    });
+    const forget = (): boolean => this.#underWay.delete(settled);
+    const settled: Promise<unknown> = kept.then(forget, forget);
+    this.#underWay.add(settled);
+    return kept;
   }
 
   #commit(write: Write<K>, sharing: Sharing | undefined, ticket: Ticket | undefined, pace: Pace): boolean {

@@ -34,7 +34,11 @@ export function hasMethods(value: unknown, ...names: string[]): boolean {
 
 export const count: Check = numberCheck('a whole number of 1 or more', (n) => n >= 1 && Math.floor(n) === n);
 export const positive: Check = numberCheck('a number above 0', (n) => n > 0);
-export const ratio: Check = numberCheck('a number from 0 to 1', (n) => n >= 0 && n <= 1);
+const ratio = numberCheck('a number from 0 to 1', (n) => n >= 0 && n <= 1);
+export const ratioOrAuto: Check = (name, value) => {
+  if (typeof value === 'number') ratio(name, value);
+  else if (value !== 'auto') throw wrong(name, value, '"auto" or a number from 0 to 1');
+};
 export const duration: Check = numberCheck('a number of milliseconds, 0 or more', (n) => n >= 0);
 export const length: Check = numberCheck('a whole number of 0 or more', (n) => n >= 0 && Number.isSafeInteger(n));
 export const flag: Check = check('true or false', (value) => typeof value === 'boolean');

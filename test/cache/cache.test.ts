@@ -8,7 +8,7 @@ const tiers = (cache) => [...cache.keys()].map((key) => `${key}:${cache.info(key
 const budget = (maxBytes) => storeOf(new TieredCache({ maxBytes })).budget.limits.maxBytes;
 
 test('one order of recency runs over both tiers, and only get and lease change it', () => {
-  const cache = new TieredCache({ maxBytes: '1MiB' });
+  const cache = new TieredCache({ maxBytes: '1MiB', hotRatio: 0.2 });
   for (const key of 'abcd') cache.set(key, photo(150, 150));
   expect(tiers(cache)).toBe('d:hot c:hot b:cold a:cold');
   cache.peek('a');
@@ -57,7 +57,7 @@ test('a value too large for the hot tier goes cold, and one too large for the ca
 });
 
 test('a set that returns true is kept, at any size near the budget', () => {
-  for (const hotRatio of [0, 0.2, 1]) {
+  for (const hotRatio of [0, 0.2, 1, 'auto']) {
     for (let size = 40000; size < 70000; size += 97) {
       const cache = new TieredCache({ maxBytes: '64KiB', hotRatio });
       for (let i = 0; i < 40; i++) cache.set(i, record(i));

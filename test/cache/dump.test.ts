@@ -9,7 +9,7 @@ import { collect, noise, photo, ROOT, record } from '../support/data.js';
 import { fixtureClasses, fixtureEntries } from '../support/fixture.js';
 import { audit } from '../support/inside.js';
 
-const create = (options) => new TieredCache({ maxBytes: '4MiB', ...options });
+const create = (options) => new TieredCache({ maxBytes: '4MiB', hotRatio: 0.2, ...options });
 
 function filled(options) {
   const cache = create(options);

@@ -7,7 +7,7 @@ import { scheduledCompressor } from '../support/compressors.js';
 import { deferred, MiB, noise, photo, same, tick } from '../support/data.js';
 import { audit } from '../support/inside.js';
 
-const create = (options) => new TieredCache({ maxBytes: '4MiB', ...options });
+const create = (options) => new TieredCache({ maxBytes: '4MiB', hotRatio: 0.2, ...options });
 const pixels = (seed) => photo(400, 400, seed).data;
 
 test('ten keys loading into room for two all resolve', async () => {

@@ -23,7 +23,7 @@ const node = (args, options) =>
   execFileSync(process.execPath, args, { cwd: ROOT, encoding: 'utf8', timeout: 100_000, stdio: 'pipe', ...options });
 
 const WORK = `
-  const cache = new TieredCache({ maxBytes: '4MiB', ttl: 30 * 24 * 3600 * 1000, detach });
+  const cache = new TieredCache({ maxBytes: '4MiB', hotRatio: 0.2, ttl: 30 * 24 * 3600 * 1000, detach });
   const make = (key) => new Uint8Array(500000).map((_, i) => (i * key) >> 5);
   for (let key = 0; key < 6; key++) await cache.setAsync(key, make(key), { transfer: true });
   await cache.flush();
@@ -119,7 +119,7 @@ test('each worker thread can have a cache', async () => {
 test('the demo takes what real folders hold, and names what it skips', async () => {
   const folder = mkdtempSync(`${tmpdir()}/coldpack-`);
   onTestFinished(() => rmSync(folder, { recursive: true }));
-  const demo = () => node(['--import', 'tsx', 'bench/demo.ts', folder]);
+  const demo = (name = '') => node(['--import', 'tsx', 'bench/demo.ts', folder + name]);
   expect(demo).toThrow(/has no image/);
 
   const image = () => sharp(photo(90, 70).data, { raw: { width: 90, height: 70, channels: 4 } });
@@ -132,5 +132,7 @@ test('the demo takes what real folders hold, and names what it skips', async () 
   symlinkSync(`${folder}/nowhere`, `${folder}/broken.png`);
   const output = demo();
   expect(output.match(/(?<=Skipped )[^:]+/g)).toEqual(['broken.png', 'cut.png', 'notes.txt']);
-  expect(output).toMatch(/4 images.*WebAssembly SIMD.*exact pixels/s);
+  expect(output).toMatch(/4 images.*WebAssembly SIMD.*peak memory.*exact pixels/s);
+  expect(demo('/grey.png')).toMatch(/1 image under 48 keys.*exact pixels.\nIn the same budget, coldpack served/s);
+  expect(() => demo('/absent.png')).toThrow(/there is no file or folder/);
 });

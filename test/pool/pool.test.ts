@@ -7,7 +7,7 @@ import { audit } from '../support/inside.js';
 const SIZE = 100000;
 
 describe.each([true, false])('with detach: %s', (detach) => {
-  const create = (options) => new TieredCache({ maxBytes: '2MiB', detach, ...options });
+  const create = (options) => new TieredCache({ maxBytes: '2MiB', hotRatio: 0.2, detach, ...options });
 
   /** Passes many values of one size through the hot tier, so that any recycled buffer is overwritten. */
   function churn(cache) {

@@ -16,6 +16,7 @@ function create(options) {
   const errors = [];
   const cache = new TieredCache({
     maxBytes: '1MiB',
+    hotRatio: 0.2,
     onError: (error, key) => errors.push(`${key}: ${error.message}`),
     ...options,
   });

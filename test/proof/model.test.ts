@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { tick } from '../support/data.js';
 import { Model } from './model.js';
 
-const RUNS = 300 * Number(process.env.COLDPACK_EFFORT ?? 1);
+const RUNS = 400 * Number(process.env.COLDPACK_EFFORT ?? 1);
 
 const WEIGHTS = {
   set: 8,
@@ -29,7 +29,7 @@ const WEIGHTS = {
 
 const limits = {
   maxBytes: fc.constantFrom(30000, 250000, 600000, 2000000, 2000000),
-  hotRatio: fc.constantFrom(0, 0.2, 0.2, 0.5, 0.9, 1),
+  hotRatio: fc.constantFrom(0, 0.2, 0.2, 0.5, 0.9, 1, 'auto', 'auto', 'auto', 'auto'),
   maxEntries: fc.constantFrom(1, 3, Infinity, Infinity, Infinity),
 };
 

@@ -31,7 +31,8 @@ export function tamper(cache, key, change) {
 export function audit(cache) {
   const { entries, hot, cold, budget, codec } = storeOf(cache);
   const slots = entries.order.slots();
-  const sum = { count: 0, values: 0, charged: 0, queued: 0, decoded: 0, blobs: 0, keys: 0 };
+  const sum = { count: 0, values: 0, charged: 0, queued: 0, decoded: 0, blobs: 0, keys: 0, heap: 0 };
+  const oldest = { hot: 0, unread: 0 };
   for (const slot of slots) {
     const key = entries.keys[slot];
     const held = hot.values[slot];
@@ -44,6 +45,9 @@ export function audit(cache) {
     sum.keys += keyBytes(key);
     if (!held) continue;
     sum.count++;
+    if (held.isMostlyHeap) sum.heap += held.bytes;
+    if (held.place === 'hot') oldest.hot = slot;
+    if (held.place === 'hot' && held.reads === 0) oldest.unread = slot;
     sum.values += held.bytes + DECODED_OVERHEAD;
     sum.charged += hot.charge(key, held.bytes);
     if (held.place === 'queued') sum.queued += hot.charge(key, held.bytes);
@@ -53,16 +57,21 @@ export function audit(cache) {
     [slots.length, sum.count, sum.values, sum.charged, sum.queued, sum.decoded],
     'the accounts equal a recount',
   );
+  assert.deepEqual(
+    [hot.heapBytes, hot.oldest(), hot.oldestUnread()],
+    [sum.heap, oldest.hot, oldest.unread],
+    'so do the hands',
+  );
   assert(cold.bytes >= sum.blobs && entries.bytes >= sum.keys, 'pages and index cover what is in them');
 
-  const { maxBytes, hotRatio, maxEntries } = budget.limits;
-  const { bytes } = cache.stats();
+  const { bytes, limits } = cache.stats();
+  const { maxBytes, hotRatio, maxEntries } = limits;
   assert(
     Object.values(bytes).every((amount) => amount >= 0),
     `no account is negative: ${JSON.stringify(bytes)}`,
   );
   assert(cache.size <= maxEntries, 'within maxEntries');
-  assert(sum.charged - sum.queued <= maxBytes * hotRatio || hotRatio === 1, 'the hot tier is within its share');
+  assert(sum.charged - sum.queued <= maxBytes * hotRatio + 1e-3 || hotRatio === 1, 'the hot tier is within its share');
   // Only what callers hold can pass the budget, and then nothing else is kept.
   assert(bytes.total <= Math.max(maxBytes, bytes.leased + budget.stagedBytes), `${bytes.total} is within ${maxBytes}`);
 }

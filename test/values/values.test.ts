@@ -148,7 +148,7 @@ test('reading one cold value leaves the one before it unchanged', () => {
 
 test("a value spoiled in place is dropped at its demotion, and the other key's set succeeds", () => {
   const onError = vi.fn();
-  const cache = new TieredCache({ maxBytes: '1MiB', onError });
+  const cache = new TieredCache({ maxBytes: '1MiB', hotRatio: 0.2, onError });
   const value = { data: noise(150000) };
   cache.set('a', value);
   value.draw = () => {};

@@ -9,6 +9,11 @@ export class Decoded {
   readonly value: unknown;
   readonly bytes: number;
   readonly decodedBytes: number;
+  /** Whether more of it is objects and strings than buffers. */
+  readonly isMostlyHeap: boolean;
+  /** Its reads since the table's clock showed `countedSince`. */
+  reads = 0;
+  countedSince = 0;
   /** Whether it has buffers that only the garbage collector may free. */
   isGivenAway = false;
   leases = 0;
@@ -29,6 +34,7 @@ export class Decoded {
     this.value = value;
     this.bytes = bytes;
     this.decodedBytes = decodedBytes;
+    this.isMostlyHeap = 2 * binaries.reduce((sum, { byteLength }) => sum + byteLength, 0) < decodedBytes;
     if (binaries.length === 0) return;
     this.recyclable = binaries.map(bufferOf);
     if (isOurs) binaries.forEach(own);

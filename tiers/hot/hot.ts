@@ -12,9 +12,10 @@ export class HotTier<K> implements SlotOwner {
   values: (Decoded | undefined)[] = [];
   readonly slotBytes: number = bytesPerSlot(this.values);
   count = 0;
-  /** The values of hot entries, and of those the large ones. */
+  /** The values of hot entries; of those, the large ones; and the ones that are mostly on the heap. */
   valueBytes = 0;
   largeBytes = 0;
+  heapBytes = 0;
   /** The values with a lease, and of those the ones that are no longer hot. */
   leasedBytes = 0;
   looseBytes = 0;
@@ -24,6 +25,8 @@ export class HotTier<K> implements SlotOwner {
   #queuedCount = 0;
   /** No entry older than this is hot and unqueued. It lets both tiers share one recency list. */
   #hand = NONE;
+  /** The same for those that have not been read since they were written. */
+  #unreadHand = NONE;
   readonly #entries: Entries<K>;
   readonly #pool: Pool;
 
@@ -49,23 +52,29 @@ export class HotTier<K> implements SlotOwner {
 
   /** Makes an entry the newest. */
   touch(slot: number): void {
-    const { order } = this.#entries;
-    if (slot === this.#hand) this.#hand = order.newer[slot] || slot;
-    order.touch(slot);
+    const entries = this.#entries;
+    if (slot === this.#hand) this.#hand = entries.order.newer[slot] || slot;
+    if (slot === this.#unreadHand) this.#unreadHand = entries.order.newer[slot];
+    entries.touch(slot);
   }
 
   /** Call before an entry leaves the recency list. */
   forget(slot: number): void {
-    if (slot === this.#hand) this.#hand = this.#entries.order.newer[slot];
+    const next = this.#entries.order.newer[slot];
+    if (slot === this.#hand) this.#hand = next;
+    if (slot === this.#unreadHand) this.#unreadHand = next;
   }
 
-  /** Makes the newest entry hot. */
-  add(slot: number, decoded: Decoded): void {
+  /** Makes the newest entry hot. For a promotion, `waited` is how long it had been idle. */
+  add(slot: number, decoded: Decoded, waited?: number): void {
     this.values[slot] = decoded;
     decoded.hold();
     decoded.place = 'hot';
+    decoded.reads = waited === undefined ? 0 : 1;
+    decoded.countedSince = (this.#entries.clock - (waited ?? 0)) | 0;
     this.#count(slot, decoded, 1);
     this.#hand ||= slot;
+    if (waited === undefined) this.#unreadHand ||= slot;
   }
 
   remove(slot: number): void {
@@ -91,6 +100,16 @@ export class HotTier<K> implements SlotOwner {
     return this.#hand;
   }
 
+  /** The same among those that have not been read since they were written. */
+  oldestUnread(): number {
+    const entries = this.#entries;
+    for (; this.#unreadHand !== NONE; this.#unreadHand = entries.order.newer[this.#unreadHand]) {
+      const decoded = this.values[this.#unreadHand];
+      if (decoded?.place === 'hot' && decoded.reads === 0) break;
+    }
+    return this.#unreadHand;
+  }
+
   /** A value larger than the whole budget is not charged: evicting everything would still not make room for it. */
   lease(decoded: Decoded, maxBytes: number): void {
     decoded.hold();
@@ -112,6 +131,7 @@ export class HotTier<K> implements SlotOwner {
     this.values[to] = this.values[from];
     this.values[from] = undefined;
     if (this.#hand === from) this.#hand = to;
+    if (this.#unreadHand === from) this.#unreadHand = to;
   }
 
   #count(slot: number, decoded: Decoded, sign: number): void {
@@ -120,6 +140,7 @@ export class HotTier<K> implements SlotOwner {
     this.count += sign;
     this.valueBytes += sign * (decoded.bytes + DECODED_OVERHEAD);
     if (decoded.bytes >= LARGE_BYTES) this.largeBytes += sign * decoded.bytes;
+    if (decoded.isMostlyHeap) this.heapBytes += sign * decoded.bytes;
     this.#chargesLessRows += charge;
     if (decoded.leases > 0) this.looseBytes -= sign * decoded.leasedBytes;
     if (decoded.place !== 'queued') return;

@@ -46,6 +46,7 @@ export const platform: Platform = {
   },
   crc32: (bytes, seed) => (bytes.length > 64 && zlib.crc32 ? zlib.crc32(bytes, seed) : crc32(bytes, seed)),
   temporary: (length) => Buffer.allocUnsafe(length),
+  unzeroed: (length) => (length < 4096 ? new ArrayBuffer(length) : Buffer.allocUnsafeSlow(length).buffer),
 
   mayHaveNamedProperties(list: object): boolean {
     // inspect is the one public way to list these without also listing every index.

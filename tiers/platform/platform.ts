@@ -11,6 +11,8 @@ export interface Platform {
   crc32(bytes: Uint8Array, seed: number): number;
   /** Short-lived bytes, not zeroed and perhaps part of a larger buffer. */
   temporary(length: number): Uint8Array;
+  /** A buffer of its own, whose every byte the caller will write. */
+  unzeroed(length: number): ArrayBuffer;
   /** False if a long array or typed array is known to have no properties but its elements. */
   mayHaveNamedProperties(list: object): boolean;
   /** The container's memory limit, else the machine's memory, if known. */

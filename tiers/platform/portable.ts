@@ -28,6 +28,7 @@ export const platform: Platform = {
   inflateShort: inflate,
   crc32,
   temporary: (length) => new Uint8Array(length),
+  unzeroed: (length) => new ArrayBuffer(length),
   // The only way to tell is to list every index, which for an image takes longer than compressing it.
   mayHaveNamedProperties: (list) => Array.isArray(list),
   memoryLimit: () => undefined,

@@ -1,3 +1,4 @@
+import { platform } from '#platform';
 import { type Discard, discarder, move } from '../platform/detach.js';
 import { lend, mayRelease, withhold } from './ownership.js';
 
@@ -10,6 +11,9 @@ const MAX_UNASKED = 8;
 
 /** How many of the latest freed buffers are taken to have left holes. */
 const HOLES = 20;
+
+/** From this size on, malloc always maps a buffer by itself, so that freeing it leaves no hole. */
+const MAPPED_BYTES = 32 * 1024 * 1024;
 
 interface Idle {
   buffer: ArrayBuffer;
@@ -65,7 +69,7 @@ export class Pool {
     const fit = this.#bestFit(length, exact ? length : length * 1.25);
     let view: Uint8Array;
     if (fit < 0) {
-      view = new Uint8Array(new ArrayBuffer(length));
+      view = new Uint8Array(zeroed ? new ArrayBuffer(length) : platform.unzeroed(length));
       this.allocated++;
       while (this.#idle.length > 0 && this.allocated - this.#idle[0].since > MAX_MISSES) this.dropOldest();
     } else {
@@ -135,7 +139,7 @@ export class Pool {
   /** Takes note of memory that goes back to the allocator, now or through the garbage collector. */
   noteFreed(size: number): void {
     // Within a page is the same size: a value's size includes its objects, which differ once it has been cold.
-    const varies = Math.abs(size - this.#lastFreed) >= 4096;
+    const varies = size < MAPPED_BYTES && Math.abs(size - this.#lastFreed) >= 4096;
     this.holeBytes += (varies ? size : 0) - this.holeBytes / HOLES;
     this.#lastFreed = size;
   }

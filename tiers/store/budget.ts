@@ -6,7 +6,7 @@ import type { Entries } from '../table/entries.js';
 
 export interface Limits {
   maxBytes: number;
-  hotRatio: number;
+  hotRatio: number | 'auto';
   maxEntries: number;
 }
 
@@ -56,15 +56,25 @@ export class Budget<K> {
     return this.total + bytes <= this.limits.maxBytes;
   }
 
-  /** Whether there is too little left for the allocator's holes, which are real memory too. */
+  /** `hasFree`, with enough left for the allocator's holes, which are real memory too. */
+  hasRoom(bytes: number): boolean {
+    return this.hasFree(bytes + Math.min(this.#pool.holeBytes, this.#hot.largeBytes, this.limits.maxBytes / 6));
+  }
+
   get isTight(): boolean {
-    return !this.hasFree(Math.min(this.#pool.holeBytes, this.#hot.largeBytes, this.limits.maxBytes / 6));
+    return !this.hasRoom(0);
+  }
+
+  /** The share in force. Under `'auto'`, that is all that nothing else takes. */
+  get hotRatio(): number {
+    const { maxBytes, hotRatio } = this.limits;
+    return hotRatio === 'auto' ? Math.max(0, 1 - (this.total - this.#hot.chargedBytes) / maxBytes) : hotRatio;
   }
 
   /** With the whole budget as its share, the hot tier makes room by evicting: a blob would have nowhere to go. */
   get isHotOver(): boolean {
     const { maxBytes, hotRatio } = this.limits;
-    return hotRatio < 1 && this.#hot.chargedBytes - this.#hot.queuedBytes > maxBytes * hotRatio;
+    return hotRatio !== 'auto' && hotRatio < 1 && this.#hot.chargedBytes - this.#hot.queuedBytes > maxBytes * hotRatio;
   }
 
   /** Whether the pool should give up a buffer before an entry is evicted. */
@@ -76,7 +86,7 @@ export class Budget<K> {
   fitsHot(key: K, valueBytes: number, blobBytes: number): boolean {
     const { maxBytes, hotRatio } = this.limits;
     return (
-      this.#hot.charge(key, valueBytes) <= maxBytes * hotRatio &&
+      (hotRatio === 'auto' || this.#hot.charge(key, valueBytes) <= maxBytes * hotRatio) &&
       this.fits(key, valueBytes + DECODED_OVERHEAD + blobBytes)
     );
   }

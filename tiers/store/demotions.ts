@@ -30,6 +30,10 @@ export class Demotions<K> {
     return this.#bytes > this.#budget.queueBytes;
   }
 
+  get isIdle(): boolean {
+    return this.#jobs.size === 0;
+  }
+
   /** Resolves when the jobs that are queued now are done. */
   async drained(): Promise<void> {
     await Promise.all(this.#jobs);

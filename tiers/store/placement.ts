@@ -9,6 +9,7 @@ import type { Policy, PolicyName, SlotPolicy } from '../policies/policy.js';
 import { Pool } from '../pool/pool.js';
 import { NONE } from '../table/columns.js';
 import { Entries } from '../table/entries.js';
+import { AutoSizing } from './auto.js';
 import { Budget, type Limits } from './budget.js';
 import { Demotions } from './demotions.js';
 
@@ -46,6 +47,8 @@ export class Placement<K> {
   readonly codec: Codec;
   readonly policy: SlotPolicy | undefined;
   readonly counts = { hotHits: 0, coldHits: 0, evictions: 0, demotions: 0, promotions: 0 };
+  /** Absent while `hotRatio` is a number. */
+  auto: AutoSizing<K> | undefined;
   readonly #events: StoreEvents<K>;
   #isChanging = false;
   /** The entry that the change under way is about. It leaves only if all else has. */
@@ -72,6 +75,7 @@ export class Placement<K> {
       failed: (error) => events.failed(error),
     });
     for (const owner of [this.hot, this.cold, this.policy]) if (owner) entries.attach(owner);
+    this.setLimits(this.budget.limits);
   }
 
   /** The one place where a change ends: every limit is met, and then the user's callbacks run. Changes may nest. */
@@ -99,7 +103,40 @@ export class Placement<K> {
   /** For what the user's code may do even in the middle of other work, whose own change then takes it in. */
   changeAnyTime(work: () => void): void {
     if (this.#isInUserCode) work();
-    else this.change('inline', work);
+    else this.change('background', work);
+  }
+
+  setLimits(limits: Limits): void {
+    this.budget.set(limits);
+    this.auto =
+      limits.hotRatio === 'auto'
+        ? (this.auto ?? new AutoSizing(this.entries, this.hot, this.cold, this.budget))
+        : undefined;
+  }
+
+  /** Whether a new value will be hot. */
+  admits(key: K, decoded: Decoded): boolean {
+    return this.budget.fitsHot(key, decoded.bytes, 0) && this.auto?.admits(decoded) !== false;
+  }
+
+  /** Whether a cold entry that is being read will be. */
+  promotes(slot: number, decoded: Decoded): boolean {
+    const fits = this.budget.fitsHot(this.entries.keys[slot], decoded.bytes, this.cold.bytesAloneOf(slot));
+    return fits && this.auto?.promotes(slot, decoded) !== false;
+  }
+
+  /**
+   * Starts the demotions that make room for `bytes` more. If an asynchronous caller should wait for them before it adds
+   * those, the result resolves when it is time to ask again.
+   */
+  makeRoom(bytes: number): Promise<void> | undefined {
+    const { auto, budget, demotions, hot } = this;
+    if (!auto) return demotions.isFull ? demotions.progress() : undefined;
+    if (budget.hasRoom(bytes)) return undefined;
+    this.change('background', () => {
+      while (!budget.hasRoom(bytes - hot.queuedBytes / 2) && this.#relieve('background'));
+    });
+    return demotions.isIdle || budget.hasRoom(bytes) ? undefined : demotions.progress();
   }
 
   /** A key's slot, or `NONE`. */
@@ -120,7 +157,7 @@ export class Placement<K> {
     const { entries, budget } = this;
     if (expiresAt !== Infinity) entries.allowExpiry();
     const blobBytes = blob ? this.cold.bytesAlone(blob) : Infinity;
-    const hot = budget.fitsHot(key, decoded.bytes, 0);
+    const hot = blob ? this.admits(key, decoded) : budget.fitsHot(key, decoded.bytes, 0);
     const keepBlob = hot ? budget.fitsHot(key, decoded.bytes, blobBytes) : budget.fits(key, blobBytes);
     let slot = this.find(key);
     if (!hot && !keepBlob) {
@@ -149,8 +186,7 @@ export class Placement<K> {
     if (entries.size >= budget.limits.maxEntries || !this.cold.accepts(blob)) return false;
     if (expiresAt !== Infinity) entries.allowExpiry();
     const slot = this.#addRow(key, false);
-    entries.order.unlink(slot);
-    entries.order.link(slot, entries.order.oldest);
+    entries.makeOldest(slot);
     entries.describe(slot, decodedBytes, expiresAt);
     this.#addBlob(slot, blob);
     if (budget.isTight) this.pool.trim(0);
@@ -160,12 +196,15 @@ export class Placement<K> {
     return false;
   }
 
-  /** Makes a cold entry the newest, and hot if it fits. It keeps its blob. */
-  promote(slot: number, decoded: Decoded): void {
+  /** Makes a cold entry the newest, and hot if that pays. It keeps its blob, which took `ms` to inflate. */
+  useCold(slot: number, decoded: Decoded, ms: number): void {
+    this.auto?.noteColdHit(slot, ms);
+    const waited = this.entries.ageOf(slot) + 1;
+    const promotes = this.promotes(slot, decoded);
     this.touch(slot);
     this.#spared = slot;
-    if (!this.budget.fitsHot(this.entries.keys[slot], decoded.bytes, this.cold.bytesAloneOf(slot))) return;
-    this.hot.add(slot, decoded);
+    if (!promotes) return;
+    this.hot.add(slot, decoded, waited);
     this.entries.reindex(slot, true);
     this.counts.promotions++;
   }
@@ -194,6 +233,8 @@ export class Placement<K> {
     // Newest first: its blocks are the likeliest to be last on their shelves, so that none has to move.
     while (order.size > 0) this.remove(order.newest, 'cleared');
     this.#freeUnused();
+    this.auto = undefined;
+    this.setLimits(this.budget.limits);
   }
 
   get #isInUserCode(): boolean {
@@ -204,12 +245,15 @@ export class Placement<K> {
   #meetLimits(pace: Pace): void {
     const { entries, budget } = this;
     while (entries.size > budget.limits.maxEntries) this.#evict();
-    while (budget.isHotOver) this.#demoteOldest(pace);
+    while (budget.isHotOver) this.#demoteAt(pace, this.hot.oldest());
+    this.#shrinkHeap(pace);
     for (;;) {
       if (entries.isSparse) this.#shrinkTable();
-      if (!budget.isTight) return;
-      if (budget.poolHasSurplus) this.pool.dropOldest();
-      else if (entries.size > (this.#spared === NONE ? 0 : 1)) this.#evict();
+      // Room for holes can wait for the demotions under way. Room in the budget cannot.
+      const coming = this.auto && pace === 'background' ? this.hot.queuedBytes / 2 : 0;
+      if (budget.hasRoom(-coming) && (coming === 0 || !budget.isOver)) return;
+      if (this.#relieve(budget.hasRoom(-coming) ? undefined : pace)) continue;
+      if (entries.size > (this.#spared === NONE ? 0 : 1)) this.#evict();
       else break;
     }
     if (budget.isOver) this.#freeUnused();
@@ -217,8 +261,36 @@ export class Placement<K> {
     if (budget.isOver) this.pool.trim(0);
   }
 
-  #demoteOldest(pace: Pace): void {
-    const slot = this.hot.oldest();
+  /** Frees some memory without evicting, or starts to. False if there is none to free so. With no `pace`, only at once. */
+  #relieve(pace: Pace | undefined): boolean {
+    const { auto, budget } = this;
+    if (budget.poolHasSurplus) {
+      this.pool.dropOldest();
+      return true;
+    }
+    if (!auto) return false;
+    const settled = auto.needlessBlob();
+    const victim = settled === NONE && pace ? auto.victim(this.#spared) : NONE;
+    if (settled !== NONE) this.cold.remove(settled);
+    else if (victim !== NONE && pace) this.#demoteAt(pace, victim);
+    return settled !== NONE || victim !== NONE;
+  }
+
+  /** Leaves room for the garbage that hot objects become. A few at a time, since there may be very many at first. */
+  #shrinkHeap(pace: Pace): void {
+    const { auto, budget, hot } = this;
+    for (
+      let i = 0;
+      i < 2 && auto && auto.garbageBytes > 0 && !budget.hasRoom(auto.garbageBytes - hot.queuedBytes);
+      i++
+    ) {
+      const victim = auto.victim(this.#spared);
+      if (!hot.values[victim]?.isMostlyHeap) return;
+      this.#demoteAt(pace, victim);
+    }
+  }
+
+  #demoteAt(pace: Pace, slot: number): void {
     const decoded = this.hot.values[slot] as Decoded;
     if (pace === 'inline' || decoded.decodedBytes < INLINE_BYTES || this.cold.has(slot)) this.demote(slot);
     else {
@@ -246,6 +318,7 @@ export class Placement<K> {
   }
 
   #evict(): void {
+    this.auto?.noteEviction();
     this.remove(this.policy?.victim(this.#spared) ?? leastRecent(this.entries.order, this.#spared), 'evicted');
   }
 

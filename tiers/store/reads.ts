@@ -43,14 +43,16 @@ export class Reads<K> {
     const hot = slot === NONE ? this.waiting(key) : placement.hot.values[slot];
     if (hot) {
       placement.counts.hotHits++;
+      hot.reads++;
       if (slot !== NONE) placement.touch(slot);
       return { result: handover.give(hot) };
     }
 
+    const { decodeMs } = placement.codec;
     const decoded = slot === NONE ? undefined : this.#decode(slot, handover.isLoan);
     if (!decoded) return undefined;
     placement.counts.coldHits++;
-    placement.promote(slot, decoded);
+    placement.useCold(slot, decoded, placement.codec.decodeMs - decodeMs);
     const result = handover.give(decoded);
     decoded.letGo(placement.pool);
     return { result };
@@ -86,9 +88,10 @@ export class Reads<K> {
 
   async #inflate(key: K, flight: Flight, isLoan: boolean): Promise<void> {
     const placement = this.#placement;
-    const { cold, hot, pool, demotions } = placement;
+    const { cold, hot, pool } = placement;
     // Any removal of the key supersedes the flight, so until then its entry is there with the same blob.
     if (flight.isSuperseded) return flight.answer(undefined);
+    const start = performance.now();
     let decoded: Decoded;
     try {
       decoded = new Decoded(await cold.decodeAsync(placement.find(key), pool.allocator(isLoan)), true);
@@ -100,13 +103,20 @@ export class Reads<K> {
       });
     }
 
-    while (demotions.isFull && !flight.isSuperseded) await demotions.progress();
+    const ms = performance.now() - start;
+    while (!flight.isSuperseded) {
+      const slot = placement.find(key);
+      const isCharged = isLoan || (!hot.values[slot] && placement.promotes(slot, decoded));
+      const wait = placement.makeRoom(isCharged ? hot.charge(key, decoded.bytes) : 0);
+      if (!wait) break;
+      await wait;
+    }
     placement.change('background', () => {
       const slot = flight.isSuperseded ? NONE : placement.find(key);
       // A synchronous read may have promoted the entry meanwhile.
       const promoted = hot.values[slot];
       if (promoted) placement.touch(slot);
-      else if (slot !== NONE) placement.promote(slot, decoded);
+      else if (slot !== NONE) placement.useCold(slot, decoded, ms);
       flight.answer(promoted ?? decoded);
       decoded.letGo(pool);
     });

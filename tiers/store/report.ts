@@ -31,6 +31,8 @@ export interface Accounts {
     /** What all entries' values would take decoded. */
     decoded: number;
   };
+  /** The limits as they stand now. Under `'auto'`, `hotRatio` is the share of the budget that is left to the hot tier. */
+  limits: { maxBytes: number; hotRatio: number; maxEntries: number };
   /** Buffers that the pool lent again, and those that it had to allocate. */
   pool: { reused: number; allocated: number };
   /** Milliseconds in the codec. An asynchronous call counts from its start to its end. */
@@ -64,6 +66,7 @@ export function accountsOf<K>(placement: Placement<K>): Accounts {
       total,
       decoded: entries.totalDecodedBytes,
     },
+    limits: { ...budget.limits, hotRatio: budget.hotRatio },
     pool: { reused: pool.reused, allocated: pool.allocated },
     codec: { encodeMs: codec.encodeMs, decodeMs: codec.decodeMs },
   };

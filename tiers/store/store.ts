@@ -1,3 +1,4 @@
+import { platform } from '#platform';
 import { type Blob, Codec } from '../codec/codec.js';
 import { Decoded } from '../hot/decoded.js';
 import type { Compressor } from '../platform/compressor.js';
@@ -66,11 +67,6 @@ export class Store<K> {
     return this.#placement.budget.limits;
   }
 
-  /** Whether callers that can wait should, before they write. */
-  get isCongested(): boolean {
-    return this.#placement.demotions.isFull;
-  }
-
   /** Makes several calls one change, so that no callback runs between them. */
   change<T>(pace: Pace, work: () => T): T {
     return this.#placement.change(pace, work);
@@ -95,6 +91,7 @@ export class Store<K> {
     const decoded = slot === NONE ? undefined : hot.values[slot];
     if (decoded === undefined || policy !== undefined || !this.#expiry.isUsable(slot, 0)) return undefined;
     counts.hotHits++;
+    decoded.reads++;
     hot.touch(slot);
     return decoded;
   }
@@ -172,12 +169,15 @@ export class Store<K> {
   }
 
   resize(limits: Limits): void {
-    this.change('inline', () => this.#placement.budget.set(limits));
+    this.change('inline', () => this.#placement.setLimits(limits));
   }
 
-  /** Resolves when the oldest background demotion is done. */
-  progress(): Promise<void> {
-    return this.#placement.demotions.progress();
+  /** A loader is at work, which leaves the event loop free to make room for what it will bring. */
+  expectWrite(key: K): void {
+    const placement = this.#placement;
+    if (!placement.auto?.isPressed || placement.budget.hasRoom(placement.auto.headroom)) return;
+    // After a turn, by when the loader has set its own work going. One that answers sooner leaves no time free.
+    platform.pause().then(() => this.tickets.find(key, 'load') && placement.makeRoom(placement.auto?.headroom ?? 0));
   }
 
   /** Resolves when the demotions that are queued now are done. */

@@ -12,6 +12,8 @@ export class Write<K> {
   readonly key: K;
   readonly decoded: Decoded;
   readonly expiresAt: number;
+  /** How long its loader took, if it had one. */
+  loadMs: number | undefined;
   readonly #placement: Placement<K>;
   readonly #tickets: Tickets<K>;
   /** A blob that is complete in itself: the one that the value came in, which is not ours, and the one made here. */
@@ -31,8 +33,19 @@ export class Write<K> {
 
   /** Whether `commit`, or for a write that `isShared` the making of its blob, would take long without `prepare`. */
   isSlow(isShared: boolean): boolean {
+    if (this.#made) return false;
     if (this.#given) return this.#given.bytes.length > INLINE_COPY_BYTES;
-    return this.decoded.decodedBytes >= INLINE_BYTES && (isShared || !this.#fitsHot);
+    return this.decoded.decodedBytes >= INLINE_BYTES && (isShared || !this.#willBeHot);
+  }
+
+  /** Starts to make room for the write. If it should wait for that, the result resolves when it is time to ask again. */
+  makeRoom(): Promise<void> | undefined {
+    const placement = this.#placement;
+    const { hot, cold, budget } = placement;
+    const blob = this.#made ?? this.#given;
+    const bytes = (this.#willBeHot ? hot.charge(this.key, this.decoded.bytes) : 0) + (blob ? cold.bytesAlone(blob) : 0);
+    const replaced = hot.values[placement.find(this.key)]?.bytes ?? 0;
+    return placement.makeRoom(budget.fits(this.key, bytes) ? bytes - replaced : 0);
   }
 
   /** Gets the value's blob into the pages, in steps. */
@@ -42,7 +55,9 @@ export class Write<K> {
     const { bytes, value } = this.decoded;
     // Up to a share only: making room for all of a huge value would empty the cache to keep a far smaller blob.
     // And not at all if it might be refused, since a refusal evicts nothing.
-    const charge = budget.fits(this.key, 2 * bytes) ? Math.min(bytes, Math.floor(budget.queueBytes)) : 0;
+    // Nor under 'auto', where the hot tier leaves no room unused, and the charge would evict rather than demote.
+    const charge =
+      !placement.auto && budget.fits(this.key, 2 * bytes) ? Math.min(bytes, Math.floor(budget.queueBytes)) : 0;
     try {
       placement.change('background', () => {
         budget.stagedBytes += charge;
@@ -69,9 +84,10 @@ export class Write<K> {
       let blob = this.#made ?? this.#given;
       // A short blob is better made with the dictionary, when it is needed.
       if (!blob || !isLong(blob))
-        blob = this.#made = this.#fitsHot ? undefined : placement.cold.encode(this.decoded.value, false);
+        blob = this.#made = this.#willBeHot ? undefined : placement.cold.encode(this.decoded.value, false);
       this.#tickets.supersede(this.key, ALL_WORK, ticket);
       ticket?.retire();
+      placement.auto?.share.noteWrite(this.decoded.decodedBytes, this.loadMs);
       this.#isTakenOver = placement.write(this.key, this.decoded, blob, this.expiresAt);
       return this.#isTakenOver ? 'kept' : 'refused';
     });
@@ -80,14 +96,14 @@ export class Write<K> {
   /** Lets go of the value and of its blob. */
   end(): void {
     const placement = this.#placement;
-    placement.changeAnyTime(() => {
+    placement.change('background', () => {
       if (this.#made) placement.cold.discard(this.#made);
       if (!this.#isTakenOver) this.decoded.giveAway();
       this.decoded.letGo(placement.pool);
     });
   }
 
-  get #fitsHot(): boolean {
-    return this.#placement.budget.fitsHot(this.key, this.decoded.bytes, 0);
+  get #willBeHot(): boolean {
+    return this.#placement.admits(this.key, this.decoded);
   }
 }

@@ -1,6 +1,6 @@
 import * as heap from '../values/heap.js';
 import { unsliced } from '../values/strings.js';
-import { bytesPerSlot, resized, type SlotOwner } from './columns.js';
+import { bytesPerSlot, NONE, resized, type SlotOwner } from './columns.js';
 import { KeyIndex, mapBytesOf } from './key-index.js';
 import { RecencyList } from './recency.js';
 
@@ -22,10 +22,14 @@ export class Entries<K> {
   /** Absent until some entry expires. */
   expiries: Float64Array | undefined = undefined;
   totalDecodedBytes = 0;
+  /** Counts the uses of entries, and wraps. */
+  clock = 0;
+  /** The clock at each entry's last use. */
+  #usedAt = new Int32Array(1);
   #decodedBytes = new Uint32Array(1);
   #keyBytes = 0;
   /** What a row takes in all columns, whoever keeps them. */
-  slotBytes: number = this.order.slotBytes + this.index.slotBytes + bytesPerSlot(this.#decodedBytes);
+  slotBytes: number = this.order.slotBytes + this.index.slotBytes + bytesPerSlot(this.#usedAt, this.#decodedBytes);
   readonly #owners: SlotOwner[] = [];
 
   /** Adds columns that something else keeps. */
@@ -68,7 +72,32 @@ export class Entries<K> {
     }
 
     this.#keyBytes += keyBytes(kept);
+    this.touch(slot);
     return slot;
+  }
+
+  /** Makes an entry the newest. */
+  touch(slot: number): void {
+    this.#usedAt[slot] = this.clock = (this.clock + 1) | 0;
+    this.order.touch(slot);
+  }
+
+  /** Makes an entry the oldest. */
+  makeOldest(slot: number): void {
+    const { order } = this;
+    order.unlink(slot);
+    if (order.oldest !== NONE) this.#usedAt[slot] = this.#usedAt[order.oldest] - 1;
+    order.link(slot, order.oldest);
+  }
+
+  /** The uses of all entries since a reading of the clock. */
+  since(time: number): number {
+    return (this.clock - time) >>> 0;
+  }
+
+  /** The uses of other entries since this one's last. */
+  ageOf(slot: number): number {
+    return this.since(this.#usedAt[slot]);
   }
 
   remove(slot: number): void {
@@ -123,6 +152,7 @@ export class Entries<K> {
       this.index.move(from, to, this.index.isInMap(this.keys[from]));
       this.describe(to, this.decodedBytes(from), this.expiresAt(from));
       this.describe(from, 0, Infinity);
+      this.#usedAt[to] = this.#usedAt[from];
       for (const owner of this.#owners) owner.move(from, to);
       if (from === watched) renumbered = to;
     });
@@ -139,6 +169,7 @@ export class Entries<K> {
   }
 
   #resize(capacity: number): void {
+    this.#usedAt = resized(this.#usedAt, capacity);
     this.#decodedBytes = resized(this.#decodedBytes, capacity);
     if (this.expiries) this.expiries = resized(this.expiries, capacity);
     this.index.resize(capacity);

@@ -1,0 +1,70 @@
+// The contenders of the service benchmarks, each set up as its own users would.
+import { TieredCache } from 'coldpack';
+import { LRUCache } from 'lru-cache';
+import { decode, type Image } from './images.js';
+import { baseline, bytesLru, imageLru } from './peers.js';
+
+/** Gets a key's file from the origin. */
+export type Read = (key: number) => Promise<Uint8Array>;
+export type Serve = (key: number, use: (image: Image) => void) => Promise<void>;
+
+function plainFetch(maxBytes: number, read: Read, hotRatio?: number): Serve {
+  const cache = new TieredCache<number, Image>({ maxBytes, hotRatio });
+  return async (key, use) => use(await cache.fetch(key, async () => decode(await read(key))));
+}
+
+export const FIXED_SHARES: number[] = [0.05, 0.2, 0.5, 0.8, 1];
+
+export const SERVERS: Record<string, (maxBytes: number, read: Read) => Serve> = {
+  coldpack: (maxBytes, read) => plainFetch(maxBytes, read),
+  'lru-cache of images'(maxSize, read) {
+    // Its own fetch, so that it too loads once for all clients.
+    const cache = new LRUCache<number, Image>({
+      maxSize,
+      sizeCalculation: (image) => image.data.length,
+      fetchMethod: async (key) => decode(await read(key)),
+      ignoreFetchAbort: true,
+    });
+    return async (key, use) => use(await cache.forceFetch(key));
+  },
+  'coldpack, leases'(maxBytes, read) {
+    const cache = new TieredCache<number, Image>({ maxBytes });
+    const load = async (key: number): Promise<Image> => {
+      const { width, height, data } = await decode(await read(key));
+      const pixels = cache.pool.acquire(data.length);
+      pixels.set(data);
+      return { width, height, data: pixels };
+    };
+    return async (key, use) => {
+      using lease = await cache.fetchLease(key, load, { transfer: true });
+      use(lease.value);
+    };
+  },
+  'lru-cache of files'(maxBytes, read) {
+    const cache = bytesLru(maxBytes);
+    return async (key, use) => {
+      const file = cache.get(key) ?? (await read(key));
+      cache.set(key, file);
+      use(await decode(file));
+    };
+  },
+  'two lru-caches, baseline codec'(maxBytes, read) {
+    const cold = bytesLru(maxBytes * 0.8);
+    const hot = imageLru<number>(
+      maxBytes * 0.2,
+      (image, key) => cold.has(key) || cold.set(key, baseline.encode(image)),
+    );
+    return async (key, use) => {
+      let image = hot.get(key);
+      if (!image) {
+        const blob = cold.get(key);
+        image = blob ? (baseline.decode(blob) as Image) : await decode(await read(key));
+        hot.set(key, image);
+      }
+      use(image);
+    };
+  },
+  ...Object.fromEntries(
+    FIXED_SHARES.map((share) => [`${share}`, (maxBytes: number, read: Read) => plainFetch(maxBytes, read, share)]),
+  ),
+};

@@ -1,0 +1,227 @@
+import { TieredCache } from 'coldpack';
+import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
+import { skewedRequests } from '../../bench/lib/random.js';
+import { deferred, KiB, MiB, noise, photo, random, record, same, tick } from '../support/data.js';
+import { audit } from '../support/inside.js';
+
+/** Values that compress to a third, of which `ROOM` fit decoded. */
+const SIZE = 96 * KiB;
+const ROOM = 60;
+const VALUE = noise(SIZE).fill(0, SIZE / 3);
+const INFLATION_MS = 0.125;
+
+let time;
+beforeEach(() => {
+  time = 0;
+  vi.spyOn(performance, 'now').mockImplementation(() => time);
+});
+afterEach(() => vi.restoreAllMocks());
+
+/** A cache whose clock moves only when it inflates, or when a test's loader says so. */
+function create(options) {
+  const compressor = {
+    name: 'trim',
+    compress: (bytes) => bytes.slice(0, bytes.findLastIndex(Boolean) + 1),
+    decompress(bytes, length) {
+      time += INFLATION_MS;
+      const whole = new Uint8Array(length);
+      whole.set(bytes);
+      return whole;
+    },
+  };
+  return new TieredCache({ maxBytes: (ROOM + 0.9) * SIZE, compressor, ...options });
+}
+
+/** What some requests added to the counts. With no `missCost`, in inflations, they are plain `get` and `set`. */
+async function replay(cache, keys, missCost) {
+  const before = cache.stats();
+  const load = () => {
+    time += missCost * INFLATION_MS;
+    return VALUE;
+  };
+  for (const key of keys) {
+    if (missCost) await cache.fetch(key, load);
+    else if (!cache.get(key)) cache.set(key, VALUE);
+  }
+  audit(cache);
+  const after = cache.stats();
+  const names = ['hotHits', 'coldHits', 'misses', 'demotions', 'promotions', 'evictions'];
+  return Object.fromEntries(names.map((name) => [name, after[name] - before[name]]));
+}
+
+const range = (count, make = (i) => i) => Array.from({ length: count }, (_, i) => make(i));
+
+describe.each([
+  ['get and set', undefined],
+  ['fetch', 5],
+])('through %s', (_calls, missCost) => {
+  test('nothing is compressed while it all fits', async () => {
+    const cache = create();
+    expect(
+      await replay(
+        cache,
+        range(5 * ROOM, (i) => i % ROOM),
+        missCost,
+      ),
+    ).toMatchObject({ misses: ROOM, demotions: 0 });
+    expect(cache.stats().limits).toEqual({
+      maxBytes: Math.floor((ROOM + 0.9) * SIZE),
+      hotRatio: expect.closeTo(1),
+      maxEntries: Infinity,
+    });
+  });
+
+  test('under pressure it demotes before it evicts, and keeps hot what the blobs leave room for', async () => {
+    const cache = create();
+    const loop = range(2 * ROOM);
+    expect(await replay(cache, [...loop, ...loop], missCost)).toMatchObject({ misses: 2 * ROOM, evictions: 0 });
+    const { hotHits, demotions } = await replay(cache, [...loop, ...loop], missCost);
+    expect([hotHits > 0.8 * ROOM, demotions]).toEqual([true, 0]);
+  });
+
+  test('while old blobs earn hits, it misses no more than a fixed fifth, and the share holds steady', async () => {
+    const keys = skewedRequests(400, 6000, 1);
+    const [cache, fixed] = [create(), create({ hotRatio: 0.2 })];
+    await replay(cache, keys.slice(0, 2000), missCost);
+    await replay(fixed, keys.slice(0, 2000), missCost);
+    let misses = 0;
+    const shares = [];
+    for (let at = 2000; at < 6000; at += 200) {
+      misses += (await replay(cache, keys.slice(at, at + 200), missCost)).misses;
+      shares.push(cache.stats().limits.hotRatio);
+    }
+    expect(misses).toBeLessThanOrEqual((await replay(fixed, keys.slice(2000), missCost)).misses);
+    expect(Math.max(...shares)).toBeLessThan(0.33);
+  });
+
+  test('when old blobs earn nothing their room goes to the hot tier, and comes back when the load shifts', async () => {
+    const cache = create();
+    const next = random(1);
+    const popular = (from) => range(2500, (i) => (next() < 0.15 ? `once ${from + i}` : Math.floor(next() * 36)));
+    await replay(cache, popular(0), missCost);
+    const settled = await replay(cache, popular(2500), missCost);
+    expect(settled.coldHits).toBeLessThan(settled.hotHits / 20);
+    expect(cache.stats().limits.hotRatio).toBeGreaterThan(0.55);
+
+    const loop = range(2.5 * ROOM, (i) => `loop ${i}`);
+    await replay(cache, [...loop, ...loop], missCost);
+    expect(await replay(cache, loop, missCost)).toMatchObject({ misses: 0 });
+    expect(cache.stats().limits.hotRatio).toBeLessThan(0.3);
+  });
+
+  test('a scan of cold values does not push out those that are read often', async () => {
+    const cache = create();
+    await replay(cache, range(150), missCost);
+    const mixed = range(1500, (i) => (i % 3 ? 149 - (i % 8) : (i / 3) % 140));
+    await replay(cache, mixed, missCost);
+    const { hotHits, promotions } = await replay(cache, mixed, missCost);
+    expect([hotHits >= 1000, promotions < 10]).toEqual([true, true]);
+  });
+
+  test('entries leave in exact order of use', async () => {
+    const order = new Set();
+    const wrong = [];
+    const onRemove = (key) => {
+      if (order.values().next().value !== key) wrong.push(key);
+      order.delete(key);
+    };
+    const cache = create({ onRemove });
+    for (const key of skewedRequests(600, 1500, 2)) {
+      order.delete(key);
+      order.add(key);
+      await replay(cache, [key], missCost);
+    }
+    expect([wrong, cache.stats().evictions > 200]).toEqual([[], true]);
+  });
+});
+
+test('where loading is quicker than inflating it stops compressing, and starts again when loads slow down', async () => {
+  const cache = create();
+  const keys = skewedRequests(160, 6000, 3);
+  await replay(cache, keys.slice(0, 1500), 0.5);
+  const cheap = await replay(cache, keys.slice(1500, 3000), 0.5);
+  expect(cheap.demotions).toBeLessThan(cheap.evictions / 8);
+  expect(cache.stats().limits.hotRatio).toBeGreaterThan(0.9);
+  await replay(cache, keys.slice(3000, 4500), 20);
+  expect((await replay(cache, keys.slice(4500), 20)).misses).toBeLessThan(cheap.misses / 4);
+});
+
+test('a value that stays hot gives up its blob when room is needed', async () => {
+  const cache = create();
+  cache.set('k', VALUE);
+  const { bytes } = cache.info('k');
+  cache.demote();
+  for (let i = 0; i < 10; i++) cache.get('k');
+  expect(cache.info('k').bytes).toBeGreaterThan(bytes + SIZE / 4);
+  await replay(
+    cache,
+    range(4 * ROOM, (i) => (i % 2 ? 'k' : i)),
+  );
+  expect(cache.info('k')).toMatchObject({ tier: 'hot', bytes });
+  cache.demote();
+  expect(same(cache.get('k'), VALUE)).toBe(true);
+});
+
+test('room is made while a loader works, so that its value need not wait', async () => {
+  const cache = create();
+  await replay(cache, range(ROOM + 5), 5);
+  const { demotions } = cache.stats();
+  const value = deferred();
+  const fetching = cache.fetch('slow', () => value.promise);
+  await vi.waitFor(() => expect(cache.stats().demotions).toBeGreaterThan(demotions));
+  await cache.flush();
+  const ready = cache.stats().demotions;
+  value.resolve(VALUE);
+  await fetching;
+  expect(cache.stats()).toMatchObject({ demotions: ready, evictions: 0 });
+});
+
+test('many asynchronous writes and leases at once evict nothing that a demotion could make room for', async () => {
+  const cache = new TieredCache({ maxBytes: '16MiB' });
+  const images = range(30, (i) => photo(400 + 3 * i, 500, i));
+  let isDone = false;
+  const work = Promise.all(images.map((image, key) => cache.setAsync(key, image)))
+    .then(() => Promise.all(images.map((_, key) => cache.fetchLease(key).then((lease) => lease.release()))))
+    .finally(() => {
+      isDone = true;
+    });
+  for (; !isDone; await tick()) audit(cache);
+  await work;
+  expect([cache.size, cache.stats().evictions]).toEqual([30, 0]);
+});
+
+test('one large value is hot while there is room, and evicts nothing to be so', () => {
+  const cache = new TieredCache({ maxBytes: '16MiB' });
+  cache.set('large', new Uint8Array(9 * MiB));
+  expect(cache.info('large').tier).toBe('hot');
+  for (let i = 0; i < 14; i++) cache.set(i, noise(MiB, i));
+  cache.demote();
+  cache.set('late', new Uint8Array(9 * MiB));
+  expect([cache.info('late').tier, cache.size]).toEqual(['cold', 16]);
+});
+
+test('once objects outgrow the budget, the hot ones leave room for the garbage that they become', () => {
+  const cache = new TieredCache({ maxBytes: '4MiB' });
+  let count = 0;
+  while (cache.stats().demotions === 0) cache.set(count, record(count++));
+  expect(cache.stats().bytes.hot).toBeGreaterThan(3.8 * MiB);
+  for (const key of skewedRequests(count, 20000, 1)) cache.get(key);
+  for (let i = 0; i < count; i++) cache.set(i, record(i));
+  expect([cache.stats().bytes.hot < 1.5 * MiB, cache.size]).toEqual([true, count]);
+  audit(cache);
+});
+
+test("resize moves between a number and 'auto', and nothing else passes for either", () => {
+  const cache = create({ hotRatio: 0.1 });
+  for (let i = 0; i < 20; i++) cache.set(i, VALUE);
+  expect(cache.stats()).toMatchObject({ limits: { hotRatio: 0.1 }, entries: { hot: 6 } });
+  cache.resize({ hotRatio: 'auto' });
+  cache.resize({ maxEntries: 50 });
+  for (let i = 0; i < 20; i++) cache.get(i);
+  expect(cache.stats()).toMatchObject({ limits: { maxEntries: 50 }, entries: { hot: 20 } });
+  cache.resize({ hotRatio: 0 });
+  expect(cache.stats().entries.hot).toBe(0);
+  expect(() => cache.resize({ hotRatio: 'Auto' })).toThrow(
+    'hotRatio must be "auto" or a number from 0 to 1, not "Auto"',
+  );
+});
