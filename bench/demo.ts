@@ -71,7 +71,7 @@ function planFor(originals: Original[]): Plan {
     originals,
     keys,
     maxBytes: Math.ceil(Math.max(copies * bytes * BUDGET_SHARE, 2.5 * largest, 64 * 1024)),
-    requests: Math.round(Math.min(3000, Math.max(8 * keys, (REQUESTED_BYTES * originals.length) / bytes))),
+    requests: Math.round(Math.min(3000, Math.max(20 * keys, (REQUESTED_BYTES * originals.length) / bytes))),
   };
 }
 

@@ -13,7 +13,7 @@ function plainFetch(maxBytes: number, read: Read, hotRatio?: number): Serve {
   return async (key, use) => use(await cache.fetch(key, async () => decode(await read(key))));
 }
 
-export const FIXED_SHARES: number[] = [0.05, 0.2, 0.5, 0.8, 1];
+export const FIXED_SHARES: number[] = [0.05, 0.2, 0.6, 1];
 
 export const SERVERS: Record<string, (maxBytes: number, read: Read) => Serve> = {
   coldpack: (maxBytes, read) => plainFetch(maxBytes, read),

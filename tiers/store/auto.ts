@@ -21,7 +21,7 @@ const COMPRESSION_DOUBT = 2;
 /** A value that has been idle for this many of its usual waits has gone out of use. */
 const STALE_WAITS = 4;
 /** Where blobs are of no use, one is still made for this many evictions, to see whether that is still so. */
-const EVICTIONS_A_TRIAL = 16;
+const EVICTIONS_A_TRIAL = 32;
 /** The entries that one survey looks at, and one search for a needless blob. */
 const SURVEYED = 64;
 const SWEPT = 8;

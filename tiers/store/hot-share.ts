@@ -7,9 +7,8 @@ const LEAST_MISS = 10;
 const UNTIMED_MISS = 30;
 /** Evidence fades over a quarter of the age of an old blob, and over no fewer uses than this. */
 const SHORTEST_MEMORY = 256;
-/** Timings fade over this many of their kind. Fewer than `FEWEST_TIMINGS` prove nothing. */
-const TIMING_MEMORY = 32;
-const FEWEST_TIMINGS = 8;
+/** This many timings of a kind are kept. Fewer prove nothing. */
+const TIMINGS = 16;
 /**
  * A cold hit costs its inflation and a part of its blob's compression, which together is about this many inflations.
  * Once a miss has counted as cheaper, it has to pass the second figure.
@@ -17,21 +16,21 @@ const FEWEST_TIMINGS = 8;
 const WHOLE_COLD_HIT = 1.4;
 const CLEARLY_DEARER = 1.7;
 
-/** Milliseconds for each byte, over the latest few values. */
+/** Milliseconds for each byte, for the latest few values. */
 class Timing {
+  /** Unknown until there are enough, and brought up to date a few times in each round of them. */
+  msPerByte: number | undefined;
+  readonly #latest = new Float64Array(TIMINGS);
+  readonly #summarise: (timings: Float64Array) => number;
   #count = 0;
-  #ms = 0;
-  #bytes = 0;
 
-  get msPerByte(): number | undefined {
-    return this.#count < FEWEST_TIMINGS ? undefined : this.#ms / this.#bytes;
+  constructor(summarise: (timings: Float64Array) => number) {
+    this.#summarise = summarise;
   }
 
   add(ms: number, bytes: number): void {
-    const kept = 1 - 1 / TIMING_MEMORY;
-    this.#count++;
-    this.#ms = this.#ms * kept + ms;
-    this.#bytes = this.#bytes * kept + bytes;
+    this.#latest[this.#count++ % TIMINGS] = ms / Math.max(1, bytes);
+    if (this.#count >= TIMINGS && this.#count % 4 === 0) this.msPerByte = this.#summarise(this.#latest);
   }
 }
 
@@ -55,8 +54,10 @@ export class HotShare {
   isMissCheap = false;
   /** The decoded size of the latest few writes. */
   typicalBytes = 0;
-  readonly #inflations = new Timing();
-  readonly #misses = new Timing();
+  /** The median, since a slow inflation is mostly code that is still cold, or other work in between. */
+  readonly #inflations = new Timing((timings) => timings.slice().sort()[TIMINGS / 2]);
+  /** The mean, since a few slow loads are reason enough to miss less. */
+  readonly #misses = new Timing((timings) => timings.reduce((sum, timing) => sum + timing) / TIMINGS);
   #oldAge = Infinity;
   /** The decoded bytes that old blobs have served, and what they held meanwhile, in bytes times uses. */
   #earned: number | undefined;

@@ -2,7 +2,7 @@ import { platform } from '#platform';
 import type { Compressor, Content } from '../../platform/compressor.js';
 import type { Discard } from '../../platform/detach.js';
 import type { Steps } from '../../platform/steps.js';
-import type { Filter } from '../filters/filter.js';
+import { type Filter, NO_FILTER } from '../filters/filter.js';
 import { DEFLATED, NAMED, STORED } from '../format/blob.js';
 import { damaged, joinInto, orDamaged } from '../format/bytes.js';
 import type { Strip } from '../format/long-blob.js';
@@ -12,6 +12,12 @@ import type { Pipeline } from './pipeline.js';
 
 /** Below this, a trip to the thread pool costs more than it saves. */
 const THREADED_BYTES = 16 * 1024;
+
+/**
+ * A strip that is compressed this many times over is mostly long matches, which the kernel reads
+ * sooner than the thread pool answers.
+ */
+const LONG_MATCHES = 12;
 
 function copyOf(bytes: Uint8Array): Uint8Array {
   return joinInto(platform.temporary(bytes.length), [bytes]);
@@ -59,7 +65,8 @@ export class StripCodec {
       target.set(filtered ? kernel().undoFilter(bytes, filter) : bytes);
     };
     if (method === STORED) return restore(payload);
-    const own = method === DEFLATED && filtered ? kernel().inflate?.(payload, length, filter) : undefined;
+    const suitsKernel = method === DEFLATED && (filtered || (pipeline && payload.length * LONG_MATCHES < length));
+    const own = suitsKernel ? kernel().inflate?.(payload, length, filtered ? filter : NO_FILTER) : undefined;
     if (own) return target.set(own);
 
     const compressor = method === NAMED ? this.#compressor : platform.deflate;

@@ -46,12 +46,17 @@ export function bitsAt(bit: u32): u64 {
   return load<u64>(bit >> 3) >> (bit & 7);
 }
 
+/** For each distance under 16: which byte of a pattern of that length stands in each lane. */
+const PATTERNS = memory.data(256, 16);
+for (let i: usize = 16; i < 256; i++) store<u8>(PATTERNS + i, (i & 15) % (i >> 4));
+
 function copyMatch(out: u32, length: u32, distance: u32, end: u32): void {
-  if (out + length + 16 > end || (distance > 1 && distance < 16)) {
+  if (out + length + 16 > end) {
     for (let at = out; at < out + length; at++) store<u8>(at, load<u8>(at - distance));
-  } else if (distance === 1) {
-    const repeated = v128.load8_splat(out - 1);
-    for (let at = out; at < out + length; at += 16) v128.store(at, repeated);
+  } else if (distance < 16) {
+    const repeated = i8x16.swizzle(v128.load(out - distance), v128.load(16 * distance, PATTERNS));
+    const whole: u32 = (distance & (distance - 1)) === 0 ? 16 : 16 - (16 % distance);
+    for (let at = out; at < out + length; at += whole) v128.store(at, repeated);
   } else for (let at = out; at < out + length; at += 16) v128.store(at, v128.load(at - distance));
 }
 
