@@ -12,6 +12,7 @@ export class HotTier<K> implements SlotOwner {
   values: (Decoded | undefined)[] = [];
   readonly slotBytes: number = bytesPerSlot(this.values);
   count = 0;
+  hits = 0;
   /** The values of hot entries; of those, the large ones; and the ones that are mostly on the heap. */
   valueBytes = 0;
   largeBytes = 0;
@@ -52,10 +53,8 @@ export class HotTier<K> implements SlotOwner {
 
   /** Makes an entry the newest. */
   touch(slot: number): void {
-    const entries = this.#entries;
-    if (slot === this.#hand) this.#hand = entries.order.newer[slot] || slot;
-    if (slot === this.#unreadHand) this.#unreadHand = entries.order.newer[slot];
-    entries.touch(slot);
+    if (slot === this.#hand || slot === this.#unreadHand) this.#moveHands(slot);
+    this.#entries.touch(slot);
   }
 
   /** Call before an entry leaves the recency list. */
@@ -132,6 +131,11 @@ export class HotTier<K> implements SlotOwner {
     this.values[from] = undefined;
     if (this.#hand === from) this.#hand = to;
     if (this.#unreadHand === from) this.#unreadHand = to;
+  }
+
+  #moveHands(touched: number): void {
+    this.forget(touched);
+    this.#hand ||= touched;
   }
 
   #count(slot: number, decoded: Decoded, sign: number): void {

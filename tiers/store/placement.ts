@@ -46,7 +46,7 @@ export class Placement<K> {
   readonly demotions: Demotions<K>;
   readonly codec: Codec;
   readonly policy: SlotPolicy | undefined;
-  readonly counts = { hotHits: 0, coldHits: 0, evictions: 0, demotions: 0, promotions: 0 };
+  readonly counts = { coldHits: 0, evictions: 0, demotions: 0, promotions: 0 };
   /** Absent while `hotRatio` is a number. */
   auto: AutoSizing<K> | undefined;
   readonly #events: StoreEvents<K>;

@@ -42,7 +42,7 @@ export class Reads<K> {
     const placement = this.#placement;
     const hot = slot === NONE ? this.waiting(key) : placement.hot.values[slot];
     if (hot) {
-      placement.counts.hotHits++;
+      placement.hot.hits++;
       hot.reads++;
       if (slot !== NONE) placement.touch(slot);
       return { result: handover.give(hot) };

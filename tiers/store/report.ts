@@ -56,6 +56,7 @@ export function accountsOf<K>(placement: Placement<K>): Accounts {
   const { total } = budget;
   const hotBytes = hot.chargedBytes + budget.stagedBytes - (hot.leasedBytes - hot.looseBytes);
   return {
+    hotHits: hot.hits,
     ...placement.counts,
     entries: { hot: hot.count, cold: entries.size - hot.count },
     bytes: {

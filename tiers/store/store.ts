@@ -1,10 +1,12 @@
 import { platform } from '#platform';
 import { type Blob, Codec } from '../codec/codec.js';
 import { Decoded } from '../hot/decoded.js';
+import type { HotTier } from '../hot/hot.js';
 import type { Compressor } from '../platform/compressor.js';
 import { discarder } from '../platform/detach.js';
 import type { Lender } from '../pool/pool.js';
 import { NONE } from '../table/columns.js';
+import type { Entries } from '../table/entries.js';
 import type { ClassCodec } from '../values/classes.js';
 import { type Archived, exportEntry, restoreEntry } from './archive.js';
 import type { Limits } from './budget.js';
@@ -38,6 +40,9 @@ export class Store<K> {
   readonly #placement: Placement<K>;
   readonly #expiry: Expiry<K>;
   readonly #reads: Reads<K>;
+  // Shortcuts for `useIfHot`. The hot tier is one only under `'lru'`.
+  readonly #entries: Entries<K>;
+  readonly #plainHot: HotTier<K> | undefined;
 
   constructor(options: StoreOptions<K>, events: StoreEvents<K>) {
     const codec = new Codec(options.classes, options.compressor, discarder(options.detach));
@@ -49,6 +54,8 @@ export class Store<K> {
       },
     });
     this.#placement = placement;
+    this.#entries = placement.entries;
+    this.#plainHot = placement.policy ? undefined : placement.hot;
     this.#expiry = new Expiry(placement.entries, options.now, options.grace);
     this.#reads = new Reads(placement, this.#expiry, this.tickets, events);
     this.onLease = leasesOf(placement);
@@ -86,11 +93,13 @@ export class Store<K> {
    * nothing, adds nothing and runs none of the user's code, and a change would cost more than the whole of it.
    */
   useIfHot(key: K): Decoded | undefined {
-    const { entries, hot, policy, counts } = this.#placement;
+    const hot = this.#plainHot;
+    if (hot === undefined) return undefined;
+    const entries = this.#entries;
     const slot = entries.index.findFrequent(key);
-    const decoded = slot === NONE ? undefined : hot.values[slot];
-    if (decoded === undefined || policy !== undefined || !this.#expiry.isUsable(slot, 0)) return undefined;
-    counts.hotHits++;
+    const decoded = hot.values[slot];
+    if (decoded === undefined || (entries.expiries !== undefined && !this.#expiry.isUsable(slot, 0))) return undefined;
+    hot.hits++;
     decoded.reads++;
     hot.touch(slot);
     return decoded;
