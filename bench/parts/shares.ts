@@ -6,7 +6,7 @@ import { serveInTurns } from './service.js';
 export async function run(): Promise<Report> {
   const shares = FIXED_SHARES.map(String);
   const rows: (string | number)[][] = [];
-  for (const each of CASES.filter(({ load }) => load !== 'skewed, longer')) {
+  for (const each of CASES) {
     const [auto, ...fixed] = (await serveInTurns(1, ['coldpack', ...shares], each)).map(({ ms }) => ms);
     rows.push([each.load, each.format, `${each.budget} MiB`, auto, ...fixed, times(Math.min(...fixed) / auto)]);
   }

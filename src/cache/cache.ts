@@ -51,7 +51,7 @@ export class TieredCache<K = unknown, V = unknown> {
     return this.#store.size;
   }
 
-  /** Returns a key's value, or `undefined`. A cold value is inflated and promoted. It is yours to keep. */
+  /** Returns a key's value, or `undefined`. A cold value is inflated, and may be promoted. It is yours to keep. */
   get(key: K): V | undefined {
     const hot = this.#store.useIfHot(key);
     return (hot === undefined ? this.#use(key, FOR_KEEPS) : hot.giveAway()) as V | undefined;
@@ -101,7 +101,7 @@ export class TieredCache<K = unknown, V = unknown> {
   }
 
   /**
-   * Like `set`, with compression in short steps. It waits while the queue is full, though reads see the
+   * Like `set`, with compression in short steps. It waits while room is made, though reads see the
    * value at once. Also resolves to `false` if a later `set`, `delete` or `clear` overtakes it.
    */
   async setAsync(key: K, value: V, options?: SetOptions): Promise<boolean> {

@@ -55,7 +55,7 @@ export class Loading<K> {
       signal?.throwIfAborted();
     }
 
-    store.change('inline', () => parts.missed(key));
+    store.change('background', () => parts.missed(key));
     try {
       return (await this.#joinOrStart(request))?.result;
     } catch (error) {
@@ -117,6 +117,7 @@ export class Loading<K> {
     const found = entry?.blob && (await this.#inflateShared(request, entry));
     const write = found ?? (load && !flight.signal.aborted ? await this.#callLoader(request, load, flight) : undefined);
     if (!write) return flight.answer(undefined);
+    write.isLoan = request.handover.isLoan;
 
     const sharing = link && !found && entry?.stamp ? { link, stamp: entry.stamp } : undefined;
     // With no stamp the refreshed value cannot be shared, but the one that it replaces must still go.

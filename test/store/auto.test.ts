@@ -146,6 +146,69 @@ test('where loading is quicker than inflating it stops compressing, and starts a
   expect((await replay(cache, keys.slice(4500), 20)).misses).toBeLessThan(cheap.misses / 4);
 });
 
+test('it compresses again after a time in which every value was read at once, and no blob was left', async () => {
+  const cache = create();
+  const readBack = (keys) =>
+    replay(
+      cache,
+      keys.flatMap((key) => [key, key]),
+    );
+  await replay(
+    cache,
+    range(1500, (i) => i % 150),
+  );
+  await readBack(range(1500, (i) => `once ${i}`));
+  const loop = range(2 * ROOM, (i) => `loop ${i}`);
+  for (let round = 0; round < 6; round++) await readBack(loop);
+  expect(await readBack(loop)).toMatchObject({ misses: 0 });
+});
+
+test('a fetch that waits to inflate is answered even if the value has become hot and lost its blob', async () => {
+  const onError = vi.fn();
+  const cache = create({ onError });
+  for (const key of 'abcdk') cache.set(key, VALUE);
+  cache.demote();
+  const fetches = [...'abcdk'].map((key) => cache.fetch(key));
+  for (let i = 0; i < 2 * ROOM; i++) cache.get('k') && cache.set(i, VALUE);
+  expect(cache.info('k').bytes).toBeLessThan(1.1 * SIZE);
+  expect([(await Promise.all(fetches)).map((value) => value?.length), onError.mock.calls]).toEqual([
+    Array(5).fill(SIZE),
+    [],
+  ]);
+});
+
+test.each([
+  ['a buffer that is given to the pool', (cache) => cache.pool.release(new Uint8Array(9 * SIZE))],
+  [
+    'the lease of a loaded value that is stored cold',
+    (cache) => cache.fetchLease('k', () => new Uint8Array(34 * SIZE)),
+  ],
+  [
+    'a dump',
+    async (cache) => {
+      const source = create();
+      for (let i = 0; i < 50; i++) source.set(`dumped ${i}`, VALUE);
+      expect(await cache.load(source.dump())).toBe(50);
+    },
+  ],
+])('in a cache that is full of hot values, %s finds room without an eviction', async (_what, add) => {
+  const cache = create();
+  for (let i = 0; i < ROOM; i++) cache.set(i, VALUE);
+  const lease = await add(cache);
+  await cache.flush();
+  audit(cache);
+  expect(cache.stats().evictions).toBe(0);
+  lease?.release();
+});
+
+test('values that do not compress stay hot, until others come that do', () => {
+  const cache = new TieredCache({ maxBytes: '4MiB' });
+  for (let i = 0; i < 200; i++) cache.set(i, noise(40 * KiB, i));
+  expect(cache.stats().demotions).toBeLessThan(15);
+  for (let i = 200; i < 600; i++) cache.set(i, noise(40 * KiB, i).fill(0, 10 * KiB));
+  expect(cache.size).toBeGreaterThan(250);
+});
+
 test('a value that stays hot gives up its blob when room is needed', async () => {
   const cache = create();
   cache.set('k', VALUE);

@@ -10,6 +10,8 @@ import { HotShare } from './hot-share.js';
 const UNREAD_SHARE = 1 / 32;
 /** A new value of more than this share of the budget evicts nothing in order to be hot. */
 const LARGE_SHARE = 1 / 8;
+/** Room is made for this many typical values while one loads. */
+const HEADROOM = 1.25;
 /** A hot byte of objects costs this many resident ones: it is garbage in V8's old generation once it is demoted. */
 const HEAP_WEIGHT = 4;
 /** A value gives up its blob once it has been read this often while hot. */
@@ -20,6 +22,9 @@ const DOUBT = 3;
 const COMPRESSION_DOUBT = 2;
 /** A value that has been idle for this many of its usual waits has gone out of use. */
 const STALE_WAITS = 4;
+/** A demotion is futile if its blob takes this share of the value, and blobs are of no use after so many in a row. */
+const FUTILE_SHARE = 0.9;
+const FUTILE_STREAK = 8;
 /** Where blobs are of no use, one is still made for this many evictions, to see whether that is still so. */
 const EVICTIONS_A_TRIAL = 32;
 /** The entries that one survey looks at, and one search for a needless blob. */
@@ -37,6 +42,7 @@ export class AutoSizing<K> {
   #surveyedAt: number;
   #nextSlot = 0;
   #evictions = 0;
+  #futileDemotions = 0;
 
   constructor(entries: Entries<K>, hot: HotTier<K>, cold: ColdTier, budget: Budget<K>) {
     this.#entries = entries;
@@ -54,12 +60,12 @@ export class AutoSizing<K> {
 
   /** The room that hot objects need beside their own size, once they come and go. */
   get garbageBytes(): number {
-    return this.isPressed && !this.share.isMissCheap ? (HEAP_WEIGHT - 1) * this.#hot.heapBytes : 0;
+    return this.isPressed && !this.#areBlobsUseless ? (HEAP_WEIGHT - 1) * this.#hot.heapBytes : 0;
   }
 
   /** The room that is made for the next values while they load. */
   get headroom(): number {
-    return this.isPressed ? 1.25 * this.share.typicalBytes : 0;
+    return this.isPressed ? HEADROOM * this.share.typicalBytes : 0;
   }
 
   /** Whether a new value, which could be hot, should be. */
@@ -76,7 +82,7 @@ export class AutoSizing<K> {
     const weight = decoded.isMostlyHeap ? HEAP_WEIGHT : 1;
     if (this.#budget.hasRoom(weight * decoded.bytes + this.garbageBytes + this.headroom)) return true;
     const wait = DOUBT * weight * (this.#entries.ageOf(slot) + 1);
-    if (wait <= this.share.worthwhileWait) return true;
+    if (this.#areBlobsUseless || wait <= this.share.worthwhileWait) return true;
     // It may still take the place of values that are read less often.
     const oldest = hot.oldest();
     if (oldest === NONE || decoded.bytes > hot.chargedBytes) return false;
@@ -88,26 +94,32 @@ export class AutoSizing<K> {
     this.#isPressed = true;
     this.#survey();
     const unread = this.#hot.oldestUnread();
-    if (this.share.isMissCheap) {
-      if (unread === spared || this.#evictions < EVICTIONS_A_TRIAL) return NONE;
+    const oldest = this.#hot.oldest();
+    if (this.#areBlobsUseless) {
+      const trial = unread === NONE || unread === spared ? oldest : unread;
+      if (trial === spared || this.#evictions < EVICTIONS_A_TRIAL) return NONE;
       this.#evictions = 0;
-      return unread;
+      return trial;
     }
     if (unread !== NONE && unread !== spared && !this.#isAwaited(unread)) return unread;
-    const oldest = this.#hot.oldest();
     if (oldest === NONE || oldest === spared || (oldest === unread && this.#isAwaited(unread))) return NONE;
     return this.#weightOf(oldest) * this.#waitOf(oldest) > this.share.worthwhileWait ? oldest : NONE;
   }
 
   /** A hot entry that is unlikely to need its blob again, or `NONE`. Each call looks at a few more. */
   needlessBlob(): number {
-    const settled = this.share.isMissCheap ? 1 : SETTLED_READS;
+    const settled = this.#areBlobsUseless ? 1 : SETTLED_READS;
     for (let i = 0; i < SWEPT; i++) {
-      this.#nextSlot = (this.#nextSlot % this.#entries.order.capacity) + 1;
+      this.#nextSlot = this.#nextSlot < this.#entries.order.capacity ? this.#nextSlot + 1 : 1;
       const decoded = this.#hot.values[this.#nextSlot];
       if (decoded && decoded.reads >= settled && this.#cold.has(this.#nextSlot)) return this.#nextSlot;
     }
     return NONE;
+  }
+
+  /** A value that took `bytes` has been compressed. */
+  noteCompression(bytes: number, blobBytes: number): void {
+    this.#futileDemotions = blobBytes < bytes * FUTILE_SHARE ? 0 : this.#futileDemotions + 1;
   }
 
   noteEviction(): void {
@@ -118,6 +130,10 @@ export class AutoSizing<K> {
   noteColdHit(slot: number, ms: number): void {
     this.#survey();
     this.share.noteColdHit(this.#entries.ageOf(slot), this.#entries.decodedBytes(slot), ms);
+  }
+
+  get #areBlobsUseless(): boolean {
+    return this.share.isMissCheap || this.#futileDemotions >= FUTILE_STREAK;
   }
 
   /** The likely wait between a hot entry's reads: its mean so far, unless it has now been idle for far longer. */
@@ -153,7 +169,10 @@ export class AutoSizing<K> {
       ages.push(entries.ageOf(slot));
       decodedBytes += entries.decodedBytes(slot);
     }
-    if (ages.length === 0) return;
+    if (ages.length === 0) {
+      this.share.noteNoBlobs(elapsed);
+      return;
+    }
     const oldAge = ages.sort((a, b) => b - a)[ages.length >> 2];
     const oldBytes = (this.#budget.total - this.#hot.chargedBytes) / 4;
     this.share.noteSurvey({ elapsed, oldAge, oldBytes, decodedBytes: decodedBytes / ages.length });

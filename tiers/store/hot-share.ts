@@ -66,7 +66,6 @@ export class HotShare {
   #longestWait = 0;
 
   get worthwhileWait(): number {
-    if (this.isMissCheap) return Infinity;
     const costOfMiss = Math.max(LEAST_MISS, this.#missInInflations);
     const fair = this.#earned === undefined ? 0 : this.#held / (costOfMiss * this.#earned + 1);
     // Even where blobs earn nothing, a value is kept hot only for about as long as values have been wanted again.
@@ -96,6 +95,11 @@ export class HotShare {
     this.#earned = (this.#earned ?? decodedBytes) * kept;
     this.#held = this.#held * kept + oldBytes * memory * (1 - kept);
     this.#longestWait *= kept ** (1 / 8);
+  }
+
+  /** With no blobs there is no evidence against them either. The wait shrinks until some are made again. */
+  noteNoBlobs(elapsed: number): void {
+    this.#longestWait *= Math.exp(-elapsed / SHORTEST_MEMORY);
   }
 
   get #missInInflations(): number {

@@ -1,6 +1,6 @@
 import { type Blob, type Codec, INLINE_BYTES } from '../codec/codec.js';
 import { ColdTier, type Encoded } from '../cold/cold.js';
-import type { Decoded } from '../hot/decoded.js';
+import { DECODED_OVERHEAD, type Decoded } from '../hot/decoded.js';
 import { HotTier } from '../hot/hot.js';
 import { discarder } from '../platform/detach.js';
 import { createPolicy, isBusy } from '../policies/create.js';
@@ -12,6 +12,7 @@ import { Entries } from '../table/entries.js';
 import { AutoSizing } from './auto.js';
 import { Budget, type Limits } from './budget.js';
 import { Demotions } from './demotions.js';
+import { meetLimits, relieve } from './room.js';
 
 /** Why an entry left the cache. A demotion is no removal. */
 export type RemovalReason = 'evicted' | 'expired' | 'deleted' | 'replaced' | 'cleared';
@@ -49,10 +50,10 @@ export class Placement<K> {
   readonly counts = { coldHits: 0, evictions: 0, demotions: 0, promotions: 0 };
   /** Absent while `hotRatio` is a number. */
   auto: AutoSizing<K> | undefined;
+  /** The entry that the change under way is about. It leaves only if all else has. */
+  spared = NONE;
   readonly #events: StoreEvents<K>;
   #isChanging = false;
-  /** The entry that the change under way is about. It leaves only if all else has. */
-  #spared = NONE;
 
   constructor(options: PlacementOptions<K>, codec: Codec, events: StoreEvents<K>) {
     const { entries } = this;
@@ -91,10 +92,10 @@ export class Placement<K> {
       return work();
     } finally {
       try {
-        this.#meetLimits(pace);
+        meetLimits(this, pace);
       } finally {
         this.#isChanging = false;
-        this.#spared = NONE;
+        this.spared = NONE;
       }
       this.#events.ended();
     }
@@ -125,20 +126,6 @@ export class Placement<K> {
     return fits && this.auto?.promotes(slot, decoded) !== false;
   }
 
-  /**
-   * Starts the demotions that make room for `bytes` more. If an asynchronous caller should wait for them before it adds
-   * those, the result resolves when it is time to ask again.
-   */
-  makeRoom(bytes: number): Promise<void> | undefined {
-    const { auto, budget, demotions, hot } = this;
-    if (!auto) return demotions.isFull ? demotions.progress() : undefined;
-    if (budget.hasRoom(bytes)) return undefined;
-    this.change('background', () => {
-      while (!budget.hasRoom(bytes - hot.queuedBytes / 2) && this.#relieve('background'));
-    });
-    return demotions.isIdle || budget.hasRoom(bytes) ? undefined : demotions.progress();
-  }
-
   /** A key's slot, or `NONE`. */
   find(key: K): number {
     return this.entries.index.find(key);
@@ -157,8 +144,9 @@ export class Placement<K> {
     const { entries, budget } = this;
     if (expiresAt !== Infinity) entries.allowExpiry();
     const blobBytes = blob ? this.cold.bytesAlone(blob) : Infinity;
-    const hot = blob ? this.admits(key, decoded) : budget.fitsHot(key, decoded.bytes, 0);
-    const keepBlob = hot ? budget.fitsHot(key, decoded.bytes, blobBytes) : budget.fits(key, blobBytes);
+    const hasChoice = budget.fits(key, blobBytes);
+    const hot = hasChoice ? this.admits(key, decoded) : budget.fitsHot(key, decoded.bytes, 0);
+    const keepBlob = hot ? budget.fitsHot(key, decoded.bytes, blobBytes) : hasChoice;
     let slot = this.find(key);
     if (!hot && !keepBlob) {
       if (slot !== NONE) this.remove(slot, 'replaced');
@@ -176,7 +164,7 @@ export class Placement<K> {
     entries.describe(slot, decoded.decodedBytes, expiresAt);
     if (blob && keepBlob) this.#addBlob(slot, blob);
     if (hot) this.hot.add(slot, decoded);
-    this.#spared = slot;
+    this.spared = slot;
     return true;
   }
 
@@ -189,10 +177,11 @@ export class Placement<K> {
     entries.makeOldest(slot);
     entries.describe(slot, decodedBytes, expiresAt);
     this.#addBlob(slot, blob);
+    while (budget.isTight && relieve(this, 'inline'));
     if (budget.isTight) this.pool.trim(0);
     if (!budget.isTight) return true;
     this.#removeRow(slot);
-    if (budget.isTight) this.#freeUnused();
+    if (budget.isTight) this.freeUnused();
     return false;
   }
 
@@ -202,17 +191,23 @@ export class Placement<K> {
     const waited = this.entries.ageOf(slot) + 1;
     const promotes = this.promotes(slot, decoded);
     this.touch(slot);
-    this.#spared = slot;
+    this.spared = slot;
     if (!promotes) return;
     this.hot.add(slot, decoded, waited);
     this.entries.reindex(slot, true);
     this.counts.promotions++;
   }
 
-  /** Makes an entry cold now. If its value can no longer be stored, the entry is dropped. */
-  demote(slot: number): void {
+  /** Makes an entry cold, or queues it for that. If its value can no longer be stored, the entry is dropped. */
+  demote(slot: number, pace: Pace): void {
     const decoded = this.hot.values[slot];
-    if (decoded) this.#demote(slot, () => this.cold.encode(decoded.value, false));
+    if (!decoded) return;
+    if (pace === 'inline' || decoded.decodedBytes < INLINE_BYTES || this.cold.has(slot)) {
+      this.#demote(slot, () => this.cold.encode(decoded.value, false));
+    } else {
+      this.hot.markQueued(slot, decoded);
+      this.demotions.add(this.entries.keys[slot], decoded);
+    }
   }
 
   remove(slot: number, reason: RemovalReason): void {
@@ -232,71 +227,34 @@ export class Placement<K> {
     const { order } = this.entries;
     // Newest first: its blocks are the likeliest to be last on their shelves, so that none has to move.
     while (order.size > 0) this.remove(order.newest, 'cleared');
-    this.#freeUnused();
+    this.freeUnused();
     this.auto = undefined;
     this.setLimits(this.budget.limits);
   }
 
+  evict(): void {
+    this.auto?.noteEviction();
+    this.remove(this.policy?.victim(this.spared) ?? leastRecent(this.entries.order, this.spared), 'evicted');
+  }
+
+  shrinkTable(): void {
+    this.spared = this.entries.compact(this.spared);
+    try {
+      this.entries.shrink();
+    } catch (error) {
+      this.#events.failed(error);
+    }
+  }
+
+  /** Gives back all that no entry needs. */
+  freeUnused(): void {
+    this.pool.trim(0);
+    this.cold.freeUnused();
+    this.shrinkTable();
+  }
+
   get #isInUserCode(): boolean {
     return this.codec.busy || isBusy(this.policy);
-  }
-
-  /** Demotes and evicts until every limit holds. */
-  #meetLimits(pace: Pace): void {
-    const { entries, budget } = this;
-    while (entries.size > budget.limits.maxEntries) this.#evict();
-    while (budget.isHotOver) this.#demoteAt(pace, this.hot.oldest());
-    this.#shrinkHeap(pace);
-    for (;;) {
-      if (entries.isSparse) this.#shrinkTable();
-      // Room for holes can wait for the demotions under way. Room in the budget cannot.
-      const coming = this.auto && pace === 'background' ? this.hot.queuedBytes / 2 : 0;
-      if (budget.hasRoom(-coming) && (coming === 0 || !budget.isOver)) return;
-      if (this.#relieve(budget.hasRoom(-coming) ? undefined : pace)) continue;
-      if (entries.size > (this.#spared === NONE ? 0 : 1)) this.#evict();
-      else break;
-    }
-    if (budget.isOver) this.#freeUnused();
-    if (budget.isOver && entries.size > 0) this.remove(entries.order.newest, 'evicted');
-    if (budget.isOver) this.pool.trim(0);
-  }
-
-  /** Frees some memory without evicting, or starts to. False if there is none to free so. With no `pace`, only at once. */
-  #relieve(pace: Pace | undefined): boolean {
-    const { auto, budget } = this;
-    if (budget.poolHasSurplus) {
-      this.pool.dropOldest();
-      return true;
-    }
-    if (!auto) return false;
-    const settled = auto.needlessBlob();
-    const victim = settled === NONE && pace ? auto.victim(this.#spared) : NONE;
-    if (settled !== NONE) this.cold.remove(settled);
-    else if (victim !== NONE && pace) this.#demoteAt(pace, victim);
-    return settled !== NONE || victim !== NONE;
-  }
-
-  /** Leaves room for the garbage that hot objects become. A few at a time, since there may be very many at first. */
-  #shrinkHeap(pace: Pace): void {
-    const { auto, budget, hot } = this;
-    for (
-      let i = 0;
-      i < 2 && auto && auto.garbageBytes > 0 && !budget.hasRoom(auto.garbageBytes - hot.queuedBytes);
-      i++
-    ) {
-      const victim = auto.victim(this.#spared);
-      if (!hot.values[victim]?.isMostlyHeap) return;
-      this.#demoteAt(pace, victim);
-    }
-  }
-
-  #demoteAt(pace: Pace, slot: number): void {
-    const decoded = this.hot.values[slot] as Decoded;
-    if (pace === 'inline' || decoded.decodedBytes < INLINE_BYTES || this.cold.has(slot)) this.demote(slot);
-    else {
-      this.hot.markQueued(slot, decoded);
-      this.demotions.add(this.entries.keys[slot], decoded);
-    }
   }
 
   #demote(slot: number, encode: () => Encoded): void {
@@ -305,6 +263,10 @@ export class Placement<K> {
       try {
         blob = encode();
         this.cold.add(slot, blob);
+        this.auto?.noteCompression(
+          (this.hot.values[slot] as Decoded).bytes + DECODED_OVERHEAD,
+          this.cold.bytesOf(slot),
+        );
       } catch (error) {
         this.drop(slot, error);
         return;
@@ -315,11 +277,6 @@ export class Placement<K> {
     this.hot.remove(slot);
     this.entries.reindex(slot, false);
     this.counts.demotions++;
-  }
-
-  #evict(): void {
-    this.auto?.noteEviction();
-    this.remove(this.policy?.victim(this.#spared) ?? leastRecent(this.entries.order, this.#spared), 'evicted');
   }
 
   #addRow(key: K, hot: boolean): number {
@@ -338,27 +295,11 @@ export class Placement<K> {
   }
 
   #removeRow(slot: number): void {
-    if (slot === this.#spared) this.#spared = NONE;
+    if (slot === this.spared) this.spared = NONE;
     this.policy?.removed(slot);
     this.hot.remove(slot);
     this.hot.forget(slot);
     this.cold.remove(slot);
     this.entries.remove(slot);
-  }
-
-  #shrinkTable(): void {
-    this.#spared = this.entries.compact(this.#spared);
-    try {
-      this.entries.shrink();
-    } catch (error) {
-      this.#events.failed(error);
-    }
-  }
-
-  /** Gives back all that no entry needs. */
-  #freeUnused(): void {
-    this.pool.trim(0);
-    this.cold.freeUnused();
-    this.#shrinkTable();
   }
 }

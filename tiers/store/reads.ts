@@ -6,6 +6,7 @@ import { NONE } from '../table/columns.js';
 import type { Expiry } from './expiry.js';
 import { type Answer, Flight, type Handover } from './flight.js';
 import type { Placement, StoreEvents } from './placement.js';
+import { makeRoom } from './room.js';
 import type { Tickets, WaitingWrite } from './tickets.js';
 
 /** Finds a key's value in a waiting write, the hot tier or the cold one. Used only within a change. */
@@ -89,12 +90,20 @@ export class Reads<K> {
   async #inflate(key: K, flight: Flight, isLoan: boolean): Promise<void> {
     const placement = this.#placement;
     const { cold, hot, pool } = placement;
-    // Any removal of the key supersedes the flight, so until then its entry is there with the same blob.
+    // Any removal of the key supersedes the flight, so until then its entry is there with the same value.
     if (flight.isSuperseded) return flight.answer(undefined);
+    // A synchronous read may have promoted it while it waited, and its blob may have gone since.
+    const slot = placement.find(key);
+    if (hot.values[slot]) {
+      return placement.change('background', () => {
+        placement.touch(slot);
+        flight.answer(hot.values[slot]);
+      });
+    }
     const start = performance.now();
     let decoded: Decoded;
     try {
-      decoded = new Decoded(await cold.decodeAsync(placement.find(key), pool.allocator(isLoan)), true);
+      decoded = new Decoded(await cold.decodeAsync(slot, pool.allocator(isLoan)), true);
     } catch (error) {
       return placement.change('background', () => {
         if (flight.isSuperseded) this.#events.failed(error, key);
@@ -107,7 +116,7 @@ export class Reads<K> {
     while (!flight.isSuperseded) {
       const slot = placement.find(key);
       const isCharged = isLoan || (!hot.values[slot] && placement.promotes(slot, decoded));
-      const wait = placement.makeRoom(isCharged ? hot.charge(key, decoded.bytes) : 0);
+      const wait = makeRoom(placement, isCharged ? hot.charge(key, decoded.bytes) : 0);
       if (!wait) break;
       await wait;
     }

@@ -16,6 +16,7 @@ import { type Lease, leasesOf } from './leases.js';
 import { type Pace, Placement, type PlacementOptions, type RemovalReason, type StoreEvents } from './placement.js';
 import { Reads } from './reads.js';
 import { type Accounts, accountsOf, type EntryInfo, infoOf } from './report.js';
+import { makeRoom } from './room.js';
 import { ALL_WORK, type RestoreTicket, Tickets, WaitingWrite, type Work } from './tickets.js';
 import { Write } from './writes.js';
 
@@ -143,7 +144,7 @@ export class Store<K> {
 
   /** Removes a key's entry, and supersedes these kinds of work on it. */
   remove(key: K, reason: RemovalReason, works: readonly Work[] = ALL_WORK): void {
-    this.change('inline', () => {
+    this.change('background', () => {
       this.tickets.supersede(key, works);
       const slot = this.#placement.find(key);
       if (slot !== NONE) this.#placement.remove(slot, reason);
@@ -174,7 +175,7 @@ export class Store<K> {
   }
 
   demote(key: K): void {
-    this.change('inline', () => this.#placement.demote(this.#placement.find(key)));
+    this.change('inline', () => this.#placement.demote(this.#placement.find(key), 'inline'));
   }
 
   resize(limits: Limits): void {
@@ -186,7 +187,7 @@ export class Store<K> {
     const placement = this.#placement;
     if (!placement.auto?.isPressed || placement.budget.hasRoom(placement.auto.headroom)) return;
     // After a turn, by when the loader has set its own work going. One that answers sooner leaves no time free.
-    platform.pause().then(() => this.tickets.find(key, 'load') && placement.makeRoom(placement.auto?.headroom ?? 0));
+    platform.pause().then(() => this.tickets.find(key, 'load') && makeRoom(placement, placement.auto?.headroom ?? 0));
   }
 
   /** Resolves when the demotions that are queued now are done. */

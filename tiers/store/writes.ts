@@ -2,6 +2,7 @@ import { type Blob, INLINE_BYTES } from '../codec/codec.js';
 import { type Encoded, isLong } from '../cold/cold.js';
 import type { Decoded } from '../hot/decoded.js';
 import type { Placement } from './placement.js';
+import { makeRoom } from './room.js';
 import { ALL_WORK, type Ticket, type Tickets } from './tickets.js';
 
 /** A blob of up to this size is copied into the pages at once. */
@@ -14,6 +15,8 @@ export class Write<K> {
   readonly expiresAt: number;
   /** How long its loader took, if it had one. */
   loadMs: number | undefined;
+  /** Whether it will go out on a lease, which is charged in either tier. */
+  isLoan = false;
   readonly #placement: Placement<K>;
   readonly #tickets: Tickets<K>;
   /** A blob that is complete in itself: the one that the value came in, which is not ours, and the one made here. */
@@ -43,9 +46,10 @@ export class Write<K> {
     const placement = this.#placement;
     const { hot, cold, budget } = placement;
     const blob = this.#made ?? this.#given;
-    const bytes = (this.#willBeHot ? hot.charge(this.key, this.decoded.bytes) : 0) + (blob ? cold.bytesAlone(blob) : 0);
-    const replaced = hot.values[placement.find(this.key)]?.bytes ?? 0;
-    return placement.makeRoom(budget.fits(this.key, bytes) ? bytes - replaced : 0);
+    const blobBytes = blob ? cold.bytesAlone(blob) : 0;
+    const bytes = blobBytes + (this.#willBeHot || this.isLoan ? hot.charge(this.key, this.decoded.bytes) : 0);
+    const needed = [bytes, blobBytes].find((size) => budget.fits(this.key, size)) ?? 0;
+    return makeRoom(placement, needed - (hot.values[placement.find(this.key)]?.bytes ?? 0));
   }
 
   /** Gets the value's blob into the pages, in steps. */
