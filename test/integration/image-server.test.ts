@@ -9,7 +9,7 @@ import { createImageServer } from '../../examples/image-server/server.js';
 import { collect, photo, same } from '../support/data.js';
 
 const home = mkdtempSync(`${tmpdir()}/coldpack-`);
-const cache = new TieredCache({ maxBytes: '4MiB' });
+const cache = new TieredCache({ maxBytes: '4MiB', hotRatio: 0.2 });
 const server = createImageServer(`${home}/images`, cache);
 const source = (seed) => sharp(photo(400, 300, seed).data, { raw: { width: 400, height: 300, channels: 4 } });
 const send = (path) => get({ host: '127.0.0.1', port: server.address().port, path, agent: false });

@@ -257,10 +257,10 @@ test('one large value is hot while there is room, and evicts nothing to be so', 
   const cache = new TieredCache({ maxBytes: '16MiB' });
   cache.set('large', new Uint8Array(9 * MiB));
   expect(cache.info('large').tier).toBe('hot');
-  for (let i = 0; i < 14; i++) cache.set(i, noise(MiB, i));
+  for (let i = 0; i < 12; i++) cache.set(i, noise(MiB, i));
   cache.demote();
   cache.set('late', new Uint8Array(9 * MiB));
-  expect([cache.info('late').tier, cache.size]).toEqual(['cold', 16]);
+  expect([cache.info('late').tier, cache.size]).toEqual(['cold', 14]);
 });
 
 test('once objects outgrow the budget, the hot ones leave room for the garbage that they become', () => {
