@@ -6,7 +6,8 @@ import { serveInTurns } from './service.js';
 export async function run(): Promise<Report> {
   const shares = FIXED_SHARES.map(String);
   const rows: (string | number)[][] = [];
-  for (const each of CASES) {
+  // One budget for each load.
+  for (const each of CASES.filter(({ budget }) => budget === 128 || budget === 512)) {
     const [auto, ...fixed] = (await serveInTurns(1, ['coldpack', ...shares], each)).map(({ ms }) => ms);
     rows.push([each.load, each.format, `${each.budget} MiB`, auto, ...fixed, times(Math.min(...fixed) / auto)]);
   }

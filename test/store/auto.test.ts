@@ -11,17 +11,20 @@ const VALUE = noise(SIZE).fill(0, SIZE / 3);
 const INFLATION_MS = 0.125;
 
 let time;
+const { now } = performance;
 beforeEach(() => {
   time = 0;
-  vi.spyOn(performance, 'now').mockImplementation(() => time);
+  performance.now = () => time;
 });
-afterEach(() => vi.restoreAllMocks());
+afterEach(() => {
+  performance.now = now;
+});
 
 /** A cache whose clock moves only when it inflates, or when a test's loader says so. */
 function create(options) {
   const compressor = {
-    name: 'trim',
-    compress: (bytes) => bytes.slice(0, bytes.findLastIndex(Boolean) + 1),
+    name: 'drops the zeros of VALUE',
+    compress: (bytes) => bytes.slice(0, Math.max(SIZE / 3, bytes.length / 8)),
     decompress(bytes, length) {
       time += INFLATION_MS;
       const whole = new Uint8Array(length);
@@ -32,17 +35,19 @@ function create(options) {
   return new TieredCache({ maxBytes: (ROOM + 0.9) * SIZE, compressor, ...options });
 }
 
-/** What some requests added to the counts. With no `missCost`, in inflations, they are plain `get` and `set`. */
-async function replay(cache, keys, missCost) {
-  const before = cache.stats();
-  const load = () => {
+/** With no `missCost`, in inflations, it is a plain `get` and `set`. */
+function request(cache, key, missCost) {
+  if (!missCost) return cache.get(key) ?? cache.set(key, VALUE);
+  return cache.fetch(key, () => {
     time += missCost * INFLATION_MS;
     return VALUE;
-  };
-  for (const key of keys) {
-    if (missCost) await cache.fetch(key, load);
-    else if (!cache.get(key)) cache.set(key, VALUE);
-  }
+  });
+}
+
+/** What some requests added to the counts. */
+async function replay(cache, keys, missCost) {
+  const before = cache.stats();
+  for (const key of keys) await request(cache, key, missCost);
   audit(cache);
   const after = cache.stats();
   const names = ['hotHits', 'coldHits', 'misses', 'demotions', 'promotions', 'evictions'];
@@ -129,7 +134,7 @@ describe.each([
     for (const key of skewedRequests(600, 1500, 2)) {
       order.delete(key);
       order.add(key);
-      await replay(cache, [key], missCost);
+      await request(cache, key, missCost);
     }
     expect([wrong, cache.stats().evictions > 200]).toEqual([[], true]);
   });
