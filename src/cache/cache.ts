@@ -114,6 +114,15 @@ export class TieredCache<K = unknown, V = unknown> {
     return this.#writing.delete(key);
   }
 
+  /**
+   * Deletes each matching key that this process knows, be it stored, loading or waiting to be written, and returns
+   * how many matched. Nothing is inflated. If `matches` throws, nothing is deleted.
+   */
+  deleteWhere(matches: (key: K) => boolean): number {
+    callback('the argument of deleteWhere', matches);
+    return this.#writing.deleteWhere(matches);
+  }
+
   /** Removes every entry in this process, and empties the pool. Leased values stay whole. */
   clear(): void {
     this.#writing.clear();

@@ -78,6 +78,17 @@ export class Writing<K> {
     });
   }
 
+  deleteWhere(matches: (key: K) => boolean): number {
+    const { store } = this.#parts;
+    const known = new Set([...store.keys(), ...store.tickets.keysWith('load')]);
+    for (const key of store.tickets.keysWith('write')) known.add(key);
+    const keys = [...known].filter((key) => matches(key));
+    store.change('inline', () => {
+      for (const key of keys) this.delete(key);
+    });
+    return keys.length;
+  }
+
   clear(): void {
     const parts = this.#parts;
     parts.store.change('inline', () => {
