@@ -1,7 +1,7 @@
 import { CONNECT, type Connectable, type SharedTier } from '../../tiers/shared/contract.js';
 import { parseByteSize } from '../input/byte-size.js';
 import * as is from '../input/check.js';
-import type { RedisClient } from './redis/connection.js';
+import type { Client, RedisClient } from './redis/client.js';
 import { RedisLink } from './redis/link.js';
 
 export type { RedisClient };
@@ -50,7 +50,7 @@ export function redisTier(client: RedisClient, options: RedisTierOptions = {}): 
   const tier: Connectable = {
     [CONNECT](listener) {
       if (link) throw new TypeError('shared is in use by another cache: call redisTier() once for each');
-      link = new RedisLink(client, settings, listener);
+      link = new RedisLink(client as Client, settings, listener);
       return link;
     },
     close: async () => link?.close(),

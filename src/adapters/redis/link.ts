@@ -5,11 +5,15 @@ import type {
   SharedLink,
   SharedListener,
 } from '../../../tiers/shared/contract.js';
-import { Connection, type RedisClient } from './connection.js';
-import { type Change, Outbox } from './outbox.js';
+import { type Client, evaluate } from './client.js';
+import { Connection } from './connection.js';
+import { type Change, Outbox, replaces } from './outbox.js';
 import {
+  CLAIM_MS,
   type Notice,
   nameOf,
+  PROBE,
+  PROBE_KEY,
   READ,
   RESTAMP,
   readNotice,
@@ -41,16 +45,19 @@ export class RedisLink implements SharedLink {
   readonly #channel: string;
   readonly #connection: Connection;
   readonly #outbox: Outbox;
-  readonly #stamps = new Stamps();
+  readonly #stamps: Stamps;
+  /** How each stamp that a load holds was come by. */
+  readonly #claims = new WeakMap<Uint8Array, Pick<Change, 'claimedAt' | 'isForced'>>();
   /** For each key's latest read that is under way, the stamps of the writes that were announced meanwhile. */
   readonly #reads = new Map<SharedKey, string[]>();
   readonly #timer: ReturnType<typeof setInterval>;
   #isClosed = false;
 
-  constructor(client: RedisClient, settings: LinkSettings, listener: SharedListener) {
+  constructor(client: Client, settings: LinkSettings, listener: SharedListener) {
     this.#settings = settings;
     this.#listener = listener;
     this.#channel = `${settings.prefix}changes`;
+    this.#stamps = new Stamps(client.options?.keyPrefix ?? '');
     this.#outbox = new Outbox(settings.maxQueueBytes, {
       send: (change) => this.#send(change),
       failed: listener.failed,
@@ -58,6 +65,7 @@ export class RedisLink implements SharedLink {
     this.#connection = new Connection(client, this.#channel, settings.timeout, {
       message: (text) => this.#hear(text),
       gap: listener.distrust,
+      probe: () => this.#probe(client),
       failed: listener.failed,
     });
     this.#timer = setInterval(() => this.#connection.isUp && this.#outbox.flush(), REPAY_MS).unref();
@@ -72,7 +80,9 @@ export class RedisLink implements SharedLink {
     const announced: string[] = [];
     this.#reads.set(key, announced);
     try {
+      const claimedAt = performance.now();
       const entry = await this.#read(key, purpose);
+      if (entry.stamp) this.#claims.set(entry.stamp, { claimedAt, isForced: purpose === 'refresh' });
       // Word of a write often arrives during the very read that finds it. On a miss, the load is yet to begin.
       const isOutOfDate = announced.length > 0 && entry.blob && announced.at(-1) !== String(entry.stamp);
       if (isOutOfDate) this.#listener.overtaken(key);
@@ -89,8 +99,9 @@ export class RedisLink implements SharedLink {
     if (this.#isClosed) return;
     const fits = blob.length <= this.#settings.maxBlobBytes;
     if (!fits) this.#listener.failed(this.#tooLarge(blob.length), key);
+    const claim = stamp && this.#claims.get(stamp);
     this.#outbox.add(
-      { key, blob: fits ? unshared(blob) : undefined, expiresAt: performance.now() + ttl, stamp },
+      { key, blob: fits ? unshared(blob) : undefined, expiresAt: performance.now() + ttl, stamp, ...claim },
       hasWaited,
     );
   }
@@ -120,7 +131,7 @@ export class RedisLink implements SharedLink {
       if (this.#outbox.isBehind(key)) throw new Error('an earlier change to this key has not reached Redis');
       start = performance.now();
     });
-    const reply = await this.#connection.run(
+    const reply = await this.#connection.read(
       purpose === 'refresh' ? RESTAMP : READ,
       prefix + nameOf(key),
       args,
@@ -142,19 +153,32 @@ export class RedisLink implements SharedLink {
   }
 
   async #send(change: Change): Promise<void> {
-    const { key, blob, expiresAt = Infinity, stamp: expected } = change;
+    const { key, blob, expiresAt = Infinity, stamp: expected, claimedAt = Infinity } = change;
     const stamp = this.#stamps.next();
     const ttl = Math.ceil(expiresAt - performance.now());
     const value = blob && ttl > 0 ? Buffer.concat([Buffer.from(stamp), blob]) : '';
-    const written = await this.#connection.run(WRITE, this.#settings.prefix + nameOf(key), [
+    const outcome = await this.#connection.write(WRITE, this.#settings.prefix + nameOf(key), [
       this.#channel,
       writeNotice({ stamp, deleted: value === '', key }),
+      replaces(change) ? 1 : 0,
       expected ? Buffer.from(expected) : '',
       value,
       ttl < Number.MAX_SAFE_INTEGER ? ttl : '',
     ]);
+    if (outcome === 'done') return;
+    if (outcome !== 'beaten' && performance.now() - claimedAt >= CLAIM_MS)
+      throw new Error('a loaded value was not stored in Redis, since its load took over ten minutes');
+    if (outcome === 'evicted')
+      throw new Error('a loaded value was not stored in Redis, which may have evicted its key: see maxmemory');
     // Another process got there first, so what was loaded here is not to be trusted either.
-    if (Number(written) === 0 && this.#outbox.isLatest(change)) this.#listener.changed(key, false);
+    if (this.#outbox.isLatest(change)) this.#listener.changed(key, false);
+  }
+
+  #probe(client: Client): Promise<unknown> {
+    const stamp = this.#stamps.next();
+    const notice = writeNotice({ stamp, deleted: true, key: PROBE_KEY });
+    // A new key each time, so that probes set out from all the nodes of a cluster.
+    return evaluate(client, PROBE, this.#settings.prefix + nameOf(stamp), [this.#channel, notice]);
   }
 
   #hear(text: string): void {
@@ -168,7 +192,7 @@ export class RedisLink implements SharedLink {
       return;
     }
     const { stamp, deleted, key } = notice;
-    if (this.#stamps.isOwn(stamp)) return;
+    if (key === PROBE_KEY || !this.#stamps.isFromPeer(stamp)) return;
     const announced = this.#reads.get(key);
     if (announced) announced.push(stamp);
     else this.#listener.overtaken(key);

@@ -1,5 +1,5 @@
 import type { SharedKey } from '../../../tiers/shared/contract.js';
-import { TimeoutError } from './connection.js';
+import { TimeoutError } from './timeout.js';
 
 /** A write, or with no blob a delete. */
 export interface Change {
@@ -9,6 +9,15 @@ export interface Change {
   expiresAt?: number;
   /** The stamp that the key must still have. */
   stamp?: Uint8Array;
+  /** When the key was given that stamp, on the same clock. */
+  claimedAt?: number;
+  /** The value comes from a forced refresh. */
+  isForced?: boolean;
+}
+
+/** Whether older values must go even if this one cannot be stored. A plain load found none. */
+export function replaces(change: Change): boolean {
+  return !change.stamp || change.isForced === true;
 }
 
 interface Queued extends Change {
@@ -63,7 +72,7 @@ export class Outbox {
     }
     if (change.blob)
       this.#events.failed(new Error('the queue of writes to Redis is full: see maxQueueBytes'), change.key);
-    if (!change.stamp) this.#owe(change.key);
+    if (replaces(change)) this.#owe(change.key);
   }
 
   /** Whether Redis may still hold what this process has since replaced or deleted. */
@@ -142,7 +151,7 @@ export class Outbox {
     this.#queue.delete(change);
     this.#bytes -= change.bytes;
     if (error && !change.isRetry) this.#events.failed(error, change.key);
-    if (error && isLatest && !change.stamp) this.#owe(change.key);
+    if (error && isLatest && replaces(change)) this.#owe(change.key);
     change.finish();
   }
 }

@@ -1,5 +1,6 @@
 // What coldpack keeps in Redis and says there, as docs/format.md specifies it.
-import type { SharedKey } from '../../../tiers/shared/contract.js';
+import { createHash } from 'node:crypto';
+import { LOCAL_PREFIX, type SharedKey } from '../../../tiers/shared/contract.js';
 
 /** A value starts with a stamp: this, 12 hex digits for the writer and 12 for the write. A blob may follow. */
 export const STAMP_START = 'cp1:';
@@ -33,18 +34,40 @@ else redis.call('SET', KEYS[1], ARGV[2], 'PX', ${CLAIM_MS}) end
 return {0, -1, ARGV[2]}`;
 
 /**
- * ARGV: the channel, the notice, the stamp that the key must have or '', the value or '' to delete, and
- * the milliseconds to keep it or ''. Returns 0 if the stamp differs. A write that fails still deletes.
+ * What came of a `WRITE`. It is `'late'` past its deadline, and `'beaten'` if the key has another stamp than the
+ * expected one. If the key is gone, it is `'deleted'` on a server that has never evicted, and otherwise `'evicted'`.
+ */
+export type Outcome = 'done' | 'late' | 'beaten' | 'deleted' | 'evicted';
+
+/**
+ * Returns an `Outcome` and the server's time in milliseconds. An empty `value` deletes, which is safe at any time, and
+ * so does a write that fails. `expected` and `ttl` may be empty. Unless it `replaces`, only a stored value is announced.
+ * TIME and INFO may be denied: the time is then 0. Before Redis 5, TIME needs `replicate_commands`.
  */
 export const WRITE = `
-if ARGV[3] ~= '' and redis.call('GETRANGE', KEYS[1], 0, ${STAMP_BYTES - 1}) ~= ARGV[3] then return 0 end
-local result = {}
-if ARGV[4] ~= '' and ARGV[5] == '' then result = redis.pcall('SET', KEYS[1], ARGV[4])
-elseif ARGV[4] ~= '' then result = redis.pcall('SET', KEYS[1], ARGV[4], 'PX', ARGV[5]) end
+local channel, notice, replaces, expected, value, ttl, deadline = unpack(ARGV)
+if redis.replicate_commands then redis.replicate_commands() end
+local time = redis.pcall('TIME')
+local now = time.err and 0 or time[1] * 1000 + math.floor(time[2] / 1000)
+if value ~= '' and now >= tonumber(deadline) then return {'late', now} end
+local outcome, result = 'done', {}
+local stamp = expected == '' and '' or redis.call('GETRANGE', KEYS[1], 0, ${STAMP_BYTES - 1})
+if stamp ~= expected then
+  if stamp ~= '' then return {'beaten', now} end
+  local stats = redis.pcall('INFO', 'stats')
+  outcome = type(stats) == 'string' and stats:find('evicted_keys:0', 1, true) and 'deleted' or 'evicted'
+elseif value ~= '' and ttl == '' then result = redis.pcall('SET', KEYS[1], value)
+elseif value ~= '' then result = redis.pcall('SET', KEYS[1], value, 'PX', ttl) end
 if not result.ok then redis.call('DEL', KEYS[1]) end
-redis.call('PUBLISH', ARGV[1], ARGV[2])
+if result.ok or replaces == '1' then redis.call('PUBLISH', channel, notice) end
 if result.err then return result end
-return 1`;
+return {outcome, now}`;
+
+/** ARGV: the channel and a notice. Its key only picks the node of a cluster. */
+export const PROBE = `return redis.call('PUBLISH', ARGV[1], ARGV[2])`;
+
+/** The key whose delete a probe announces. No cache has it. */
+export const PROBE_KEY = LOCAL_PREFIX;
 
 /** A key's name, after the prefix. 1 and '1' are different keys, and UTF-8 cannot hold half a surrogate pair. */
 export function nameOf(key: SharedKey): string {
@@ -71,16 +94,29 @@ export function readNotice(text: string): Notice {
   return { stamp, deleted: sign === '-', key };
 }
 
-/** Makes stamps that no other write has, and knows its own. */
+/** Where a stamp's scope stands. It starts with `SCOPED`, or the stamp has none. */
+const SCOPE_AT = 16;
+const SCOPED = '8';
+
+/**
+ * Makes stamps that no other write has. A client's `keyPrefix` applies to keys but not to the channel, so each stamp
+ * has a scope: a hash of that prefix.
+ */
 export class Stamps {
-  readonly #start = STAMP_START + crypto.randomUUID().slice(-12);
+  readonly #writer = STAMP_START + crypto.randomUUID().slice(-12);
+  readonly #scope: string;
   #count = 0;
 
-  next(): string {
-    return this.#start + (this.#count++).toString(16).padStart(12, '0');
+  constructor(keyPrefix: string | Uint8Array) {
+    this.#scope = SCOPED + createHash('sha256').update(keyPrefix).digest('hex').slice(0, 5);
   }
 
-  isOwn(stamp: string): boolean {
-    return stamp.startsWith(this.#start);
+  next(): string {
+    return this.#writer + this.#scope + (this.#count++ % 16 ** 6).toString(16).padStart(6, '0');
+  }
+
+  /** Whether the stamp is another writer's, who may have the same keys. */
+  isFromPeer(stamp: string): boolean {
+    return !stamp.startsWith(this.#writer) && (stamp[SCOPE_AT] !== SCOPED || stamp.startsWith(this.#scope, SCOPE_AT));
   }
 }

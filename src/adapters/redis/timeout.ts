@@ -1,0 +1,32 @@
+/** A time-out is counted in this many timer ticks, so that one stall of our own event loop cannot use it up. */
+const TICKS = 4;
+
+export class TimeoutError extends Error {}
+
+export interface Countdown {
+  isOver: boolean;
+  /** The earliest that it can be over, on the `performance.now()` clock. A stall moves it on. */
+  endsAt: number;
+}
+
+/** Runs `work`, and rejects with a `TimeoutError` that says `explain()` if it takes over `ms`. */
+export function within<T>(ms: number, work: (countdown: Countdown) => Promise<T>, explain: () => string): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const tick = Math.ceil(ms / TICKS);
+    let ticksLeft = TICKS;
+    // Timers count whole milliseconds, so they can be early by one.
+    const earliestEnd = (): number => performance.now() + ticksLeft * tick - 1;
+    const countdown = { isOver: false, endsAt: earliestEnd() };
+    const timer = setInterval(() => {
+      ticksLeft--;
+      countdown.endsAt = earliestEnd();
+      if (ticksLeft > 0) return;
+      clearInterval(timer);
+      countdown.isOver = true;
+      reject(new TimeoutError(`${explain()} in ${ms} ms`));
+    }, tick);
+    work(countdown)
+      .then(resolve, reject)
+      .finally(() => clearInterval(timer));
+  });
+}
