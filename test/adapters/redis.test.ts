@@ -1,113 +1,22 @@
 import assert from 'node:assert/strict';
-import { execFileSync, fork } from 'node:child_process';
+import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
-import { memoize, TieredCache } from 'coldpack';
-import { redisTier } from 'coldpack/redis';
-import * as ioredis from 'ioredis';
-import * as iovalkey from 'iovalkey';
-import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
-import { freePort, RedisServer } from '../../bench/lib/redis-server.js';
-import { deferred, noise, photo, ROOT, record } from '../support/data.js';
+import { memoize } from 'coldpack';
+import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { deferred, noise, photo, ROOT } from '../support/data.js';
 import { fixtureEntries } from '../support/fixture.js';
-import { findProgram } from '../support/needs.js';
-
-const hasRedis = findProgram('redis-server') !== undefined;
-const eventually = (read) => expect.poll(read, { timeout: 20000, interval: 20 });
-let cleanups = [];
-
-afterEach(async () => {
-  for (const cleanup of cleanups.reverse()) await cleanup();
-  cleanups = [];
-});
-
-async function startServer(...flags) {
-  const server = await new RedisServer().start(...flags);
-  cleanups.push(() => server.stop());
-  return server;
-}
-
-function track(client) {
-  client.on('error', () => {});
-  cleanups.push(() => client.disconnect());
-  return client;
-}
-
-function cacheOn(client, tierOptions = {}, options = {}) {
-  const shared = redisTier(client, { timeout: 5000, ...tierOptions });
-  const errors = [];
-  cleanups.push(() => shared.close());
-  const cache = new TieredCache({
-    maxBytes: '8MiB',
-    shared,
-    onError: (error) => errors.push(error.message),
-    ...options,
-  });
-  return Object.assign(cache, { errors });
-}
-
-async function expectSharing(a, b) {
-  const entries = [
-    ['photo', photo(300, 300)],
-    [1, 'number'],
-    ['1', 'string'],
-    ['\ud800', 1],
-    ['\ud801', undefined],
-  ];
-  for (let i = 0; i < 300; i++) entries.push([`record ${i}`, record(i)]);
-  for (const [key, value] of entries) a.set(key, value);
-  await a.flush();
-  for (const [key, value] of entries) assert.deepEqual(await b.fetch(key, () => 'loaded'), value);
-  a.set(1, 'newer');
-  a.delete('\ud800');
-  await eventually(() => [b.has(1), b.has('\ud800')]).toEqual([false, false]);
-  expect([await b.fetch(1), await b.fetch('\ud800'), b.get('1')]).toEqual(['newer', undefined, 'string']);
-  expect([...a.errors, ...b.errors]).toEqual([]);
-}
-
-describe.skipIf(!hasRedis).each([
-  ['ioredis', ioredis],
-  ['iovalkey', iovalkey],
-])('with %s', (_name, library) => {
-  test("two caches share values, and drop their copy on each other's writes", async () => {
-    const { port } = await startServer();
-    const create = (lazyConnect) =>
-      cacheOn(track(new library.Redis(port, '127.0.0.1', { lazyConnect, keyPrefix: 'app:' })));
-    await expectSharing(create(true), create(false));
-  });
-
-  test('and so they do on a cluster of three nodes', async () => {
-    const servers = [];
-    for (let i = 0; i < 3; i++)
-      servers.push(await startServer('--cluster-enabled', 'yes', '--cluster-port', `${await freePort()}`));
-    execFileSync('redis-cli', [
-      '--cluster',
-      'create',
-      ...servers.map(({ port }) => `127.0.0.1:${port}`),
-      '--cluster-yes',
-    ]);
-    const nodes = servers.map(({ port }) => track(new library.Redis(port, '127.0.0.1')));
-    for (const node of nodes) await eventually(() => node.call('cluster', 'info')).toContain('cluster_state:ok');
-    const create = () => cacheOn(track(new library.Cluster([{ host: '127.0.0.1', port: servers[0].port }])));
-    const [a, b] = [create(), create()];
-    await expectSharing(a, b);
-    for (const node of nodes) expect(await node.dbsize()).toBeGreaterThan(50);
-    for (const node of nodes) await node.call('client', 'kill', 'type', 'pubsub');
-    await eventually(() => b.size).toBe(0);
-    await eventually(() => b.fetch(1)).toBe('newer');
-  });
-});
+import { cacheOn, connect, eventually, hasRedis, startServer } from './redis-setup.js';
 
 describe.skipIf(!hasRedis)('on one server', () => {
   let server;
   let admin;
-  const connect = () => track(new ioredis.Redis(server.port, '127.0.0.1'));
-  const create = (...options) => cacheOn(connect(), ...options);
+  const create = (options) => cacheOn(connect(server), options);
 
   beforeEach(async () => {
     server = await startServer();
-    admin = connect();
+    admin = connect(server);
   });
 
   test('a real second process shares values, and exits once its tier is closed', async () => {
@@ -115,7 +24,7 @@ describe.skipIf(!hasRedis)('on one server', () => {
       execArgv: ['--import', 'tsx'],
       serialization: 'advanced',
     });
-    cleanups.push(() => peer.kill());
+    onTestFinished(() => peer.kill());
     const ask = async (...call) => {
       peer.send(call);
       return (await once(peer, 'message'))[0].result;

@@ -1,0 +1,138 @@
+import { readFileSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { ROOT } from '../support/data.js';
+import {
+  cacheOn,
+  connect,
+  connectToCluster,
+  eventually,
+  expectSharing,
+  hasRedis,
+  LIBRARIES,
+  overhear,
+  startCluster,
+  startServer,
+  store,
+} from './redis-setup.js';
+
+const ACL = /^ACL SETUSER .*/m.exec(readFileSync(`${ROOT}docs/redis.md`, 'utf8'))[0].split(' ');
+const USER = { username: ACL[2], password: ACL.find((word) => word.startsWith('>')).slice(1) };
+
+/** Runs every branch of the scripts that a healthy server takes. */
+async function expectAllToWork(a, b, admin) {
+  await expectSharing(a, b);
+  await expect(a.fetch('k', () => JSON.parse('{'))).rejects.toThrow();
+  await a.fetch('k', () => 'loaded');
+  await a.fetch('k', () => 'forced', { forceRefresh: true, ttl: 60000 });
+  await a.fetch('deleted', () => admin.del('coldpack:s:deleted'));
+  await a.flush();
+  expect([await b.fetch('k'), ...a.errors, ...b.errors]).toEqual(['forced']);
+}
+
+describe.skipIf(!hasRedis).each(LIBRARIES)('with %s', (name, library) => {
+  test.each([
+    { lazyConnect: true, keyPrefix: 'app:' },
+    { enableAutoPipelining: true, keyPrefix: 'app:' },
+    { enableOfflineQueue: false, enableReadyCheck: false, stringNumbers: true, db: 3, keyPrefix: Buffer.from('app:') },
+    ...(name === 'ioredis' ? [{ protocol: 2 }, { protocol: 3, replyMapping: 'resp3' }] : []),
+  ])("two caches share values, and drop their copy on each other's writes: %j", async (options) => {
+    const server = await startServer();
+    const create = () => cacheOn(connect(server, options, library));
+    await expectSharing(create(), create());
+  });
+
+  test('the ACL line of the manual allows all that the tier and its client do', async () => {
+    const server = await startServer();
+    const admin = connect(server, { db: 1 });
+    await admin.call(...ACL);
+    const create = () => cacheOn(connect(server, { ...USER, db: 1 }, library));
+    await expectAllToWork(create(), create(), admin);
+    // From Redis 7.2 the clients try to give their name, and carry on without.
+    expect((await admin.acl('LOG')).filter((entry) => !entry.includes('client|setinfo'))).toEqual([]);
+  });
+
+  test('eleven tiers add no more listeners to a client than one, and the last to close removes them', async () => {
+    const client = connect(await startServer(), {}, library);
+    await client.ping();
+    const listeners = () => client.eventNames().flatMap((event) => client.listeners(event)).length;
+    const before = listeners();
+    const caches = [cacheOn(client)];
+    const withOne = listeners();
+    for (let i = 0; i < 10; i++) caches.push(cacheOn(client, { prefix: `${i}:` }));
+    expect(listeners()).toBe(withOne);
+    const last = caches.pop();
+    for (const { tier } of [...caches, ...caches]) await tier.close();
+    await store(last, 'k', 1);
+    client.disconnect();
+    await eventually(() => last.size).toBe(0);
+    await last.tier.close();
+    expect(listeners()).toBe(before);
+  });
+});
+
+describe.skipIf(!hasRedis)('whatever the client', () => {
+  test('a cluster works, under the ACL line of the manual and with auto-pipelining', async () => {
+    const nodes = await startCluster();
+    for (const { admin } of nodes) await admin.call(...ACL);
+    for (const [, library] of LIBRARIES) {
+      const create = (enableAutoPipelining) =>
+        cacheOn(connectToCluster(nodes, { enableAutoPipelining, redisOptions: USER }, library));
+      for (const { admin } of nodes) await admin.flushall();
+      const [a, b] = [create(true), create(false)];
+      await expectAllToWork(a, b, connectToCluster(nodes));
+      for (const { admin } of nodes) expect(await admin.dbsize()).toBeGreaterThan(50);
+      for (const { admin } of nodes) await admin.client('KILL', 'TYPE', 'pubsub');
+      await eventually(() => b.size).toBe(0);
+      await eventually(() => b.fetch(1)).toBe('newer');
+    }
+  });
+
+  test('the ACL line of the manual allows the check of a quiet subscription', async () => {
+    const server = await startServer();
+    const admin = connect(server);
+    await admin.call(...ACL);
+    const messages = await overhear(server);
+    const cache = cacheOn(connect(server, { ...USER, enableAutoPipelining: true }));
+    await store(cache, 'k', 1);
+    await eventually(() => messages.length).toBe(3);
+    // Every release reads this as the delete of a key that no cache has.
+    expect(messages[1].replace(/^cp1:[0-9a-f]{24}/, '')).toBe('-s:\0memo:');
+    expect([cache.get('k'), ...cache.errors]).toEqual([1]);
+  });
+
+  test('a user who may not run TIME or INFO still shares values', async () => {
+    const server = await startServer();
+    await connect(server).call(...ACL, '-time', '-info');
+    const create = () => cacheOn(connect(server, { ...USER, enableReadyCheck: false }));
+    await expectSharing(create(), create());
+  });
+
+  test('caches whose clients differ in keyPrefix keep their entries', async () => {
+    const server = await startServer();
+    const prefixes = ['a:', 'b:', ''];
+    const create = (keyPrefix) => cacheOn(connect(server, { keyPrefix }));
+    const caches = prefixes.map(create);
+    for (const [i, cache] of caches.entries()) await store(cache, 'k', i);
+    // Messages arrive in order, so a cache that has heard of this delete has heard all before it.
+    for (const [i, cache] of caches.entries()) {
+      await store(cache, 'last', 0);
+      create(prefixes[i]).delete('last');
+      await eventually(() => cache.has('last')).toBe(false);
+    }
+    expect(caches.map((cache) => cache.get('k'))).toEqual([0, 1, 2]);
+  });
+
+  test('with a keyPrefix, a cache hears a writer whose stamps do not name one, and is heard by it', async () => {
+    const server = await startServer();
+    const messages = await overhear(server);
+    const admin = connect(server);
+    const cache = cacheOn(connect(server, { keyPrefix: 'app:' }));
+    await store(cache, 'k', 1);
+    const stamp = await admin.getrange('app:coldpack:s:k', 0, 27);
+    expect(stamp).toMatch(/^cp1:[0-9a-f]{24}$/);
+    await eventually(() => messages).toContain(`${stamp}+s:k`);
+    await admin.publish('coldpack:changes', 'cp1:8badf00d8bad00ffffffffff+s:k');
+    await eventually(() => cache.has('k')).toBe(false);
+    expect(cache.errors).toEqual([]);
+  });
+});

@@ -1,0 +1,141 @@
+import { execFileSync } from 'node:child_process';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import {
+  cacheOn,
+  connect,
+  connectToCluster,
+  eventually,
+  hasRedis,
+  LIBRARIES,
+  overhear,
+  startCluster,
+  startServer,
+  store,
+} from './redis-setup.js';
+
+const blocked = async (admin) =>
+  [...(await admin.client('LIST')).matchAll(/^id=(\d+) .* flags=b /gm)].map(([, id]) => id);
+
+/** Cuts the connection of `a` with a write under way, which a write of `b` then follows. */
+async function expectNoResending(a, b, admin) {
+  for (const cache of [a, b]) await store(cache, 'k', 'old');
+  await admin.client('PAUSE', 60000, 'WRITE');
+  a.set('k', 'a');
+  await eventually(() => blocked(admin)).not.toEqual([]);
+  const ids = await blocked(admin);
+  b.set('k', 'b');
+  await eventually(() => admin.client('LIST')).toMatch(/name=b .* flags=b /);
+  for (const id of ids) await admin.client('KILL', 'ID', id);
+  await admin.client('UNPAUSE');
+  await Promise.all([a.flush(), b.flush()]);
+  b.clear();
+  expect(['b', undefined]).toContain(await b.fetch('k'));
+  expect(a.errors).toEqual([expect.stringMatching(/connection to Redis dropped/)]);
+  await store(a, 'k', 'later');
+  await eventually(() => b.fetch('k')).toBe('later');
+  for (const { tier } of [a, b]) await tier.close();
+}
+
+describe.skipIf(!hasRedis)('a write', () => {
+  test.each(LIBRARIES)('is not sent again over a newer one when %s reconnects', async (_name, library) => {
+    const server = await startServer();
+    const create = (connectionName) => cacheOn(connect(server, { connectionName }, library));
+    await expectNoResending(create('a'), create('b'), connect(server));
+  });
+
+  test('nor when a client of a cluster does', async () => {
+    const nodes = await startCluster([0, 16383]);
+    for (const [, library] of LIBRARIES) {
+      for (const options of [{}, { clusterNodeRetryStrategy: () => 10, enableAutoPipelining: true }]) {
+        const create = (connectionName) =>
+          cacheOn(connectToCluster(nodes, { ...options, redisOptions: { connectionName } }, library));
+        await expectNoResending(create('a'), create('b'), nodes[0].admin);
+      }
+    }
+  });
+
+  test.each([0, 3600000, -3600000])(
+    'that Redis gets to after its time-out is refused, with a clock %d ms off',
+    async (skew) => {
+      const server = await startServer();
+      const admin = connect(server);
+      const now = Date.now;
+      onTestFinished(() => vi.restoreAllMocks());
+      vi.spyOn(Date, 'now').mockImplementation(() => now() + skew);
+      const cache = cacheOn(connect(server), { timeout: 300 });
+      await eventually(() => store(cache, 'k', 'old').then(() => admin.exists('coldpack:s:k'))).toBe(1);
+      const messages = await overhear(server);
+      await admin.client('PAUSE', 60000, 'WRITE');
+      await store(cache, 'k', 'late');
+      expect(cache.errors.at(-1)).toMatch(/did not answer in 300 ms/);
+      await admin.client('UNPAUSE');
+      await eventually(() => messages.join()).toContain('-s:k');
+      expect(messages.join()).not.toContain('+s:k');
+    },
+  );
+
+  test('of a forced refresh that times out still removes the older value', async () => {
+    const server = await startServer();
+    const admin = connect(server);
+    const other = cacheOn(connect(server));
+    const cache = cacheOn(connect(server), { timeout: 1000 });
+    await store(other, 'k', 'old');
+    await eventually(() => cache.fetch('k')).toBe('old');
+    await cache.fetch('k', () => admin.client('PAUSE', 60000, 'WRITE'), { forceRefresh: true });
+    await cache.flush();
+    await admin.client('UNPAUSE');
+    await eventually(() => other.fetch('k')).toBeUndefined();
+  });
+
+  test("succeeds although the server's clock is ahead", async () => {
+    const server = await startServer();
+    const clock = vi.spyOn(Date, 'now').mockReturnValue(0);
+    const cache = cacheOn(connect(server));
+    clock.mockRestore();
+    await store(cache, 'k', 1);
+    expect([await cacheOn(connect(server)).fetch('k'), ...cache.errors]).toEqual([1]);
+  });
+});
+
+describe.skipIf(!hasRedis)('a subscription that still answers PING', () => {
+  test('is replaced when its node has been removed from the cluster', async () => {
+    const nodes = await startCluster([0, 8000, 16383]);
+    const [heir, other, leaving] = nodes;
+    const caches = LIBRARIES.map(([, library]) => cacheOn(connectToCluster(nodes, {}, library), { timeout: 2000 }));
+    await eventually(async () => {
+      for (const { admin } of [heir, other]) await admin.client('KILL', 'TYPE', 'pubsub');
+      return (await leaving.admin.pubsub('NUMSUB', 'coldpack:changes'))[1];
+    }).toBe(caches.length);
+    const writer = cacheOn(connectToCluster(nodes));
+    await store(writer, 'k', 'old');
+    await writer.tier.close();
+    for (const cache of caches) await eventually(() => cache.fetch('k').then(() => cache.get('k'))).toBe('old');
+
+    for (const { admin } of nodes) await admin.config('SET', 'cluster-allow-replica-migration', 'no');
+    for (const { admin } of nodes) await admin.cluster('SETSLOT', 16383, 'NODE', heir.id);
+    execFileSync('redis-cli', ['--cluster', 'del-node', `127.0.0.1:${heir.port}`, leaving.id]);
+    const next = cacheOn(connectToCluster(nodes));
+    await store(next, 'k', 'new');
+    for (const cache of caches) {
+      await eventually(() => cache.fetch('k')).toBe('new');
+      expect(cache.errors.join()).toMatch(/no longer receives/);
+    }
+    await store(next, 'k', 'newest');
+    for (const cache of caches) await eventually(() => cache.fetch('k')).toBe('newest');
+  });
+
+  test('is replaced when the client has moved to another server, and kept while the client is only busy', async () => {
+    const [first, second] = [await startServer(), await startServer()];
+    const clients = [connect(first), connect(first)];
+    const [moved, busy] = clients.map((client, i) => cacheOn(client, { prefix: `${i}:`, timeout: 2000 }));
+    for (const cache of [moved, busy]) await store(cache, 'k', 'old');
+    const waiting = clients[1].blpop('list', 5);
+    // As when a failover points the server's name at another address.
+    clients[0].options.port = second.port;
+    clients[0].disconnect(true);
+    await store(cacheOn(connect(second), { prefix: '0:' }), 'k', 'new');
+    await eventually(() => moved.fetch('k')).toBe('new');
+    await waiting;
+    expect([busy.get('k'), ...busy.errors]).toEqual(['old']);
+  });
+});
