@@ -65,3 +65,21 @@ export async function draw(seed: number): Promise<Source> {
     .toBuffer();
   return { name: `drawn-${seed}.png`, file };
 }
+
+/** Image `key`: a photo cropped or tiled to between a quarter and twice its area. */
+export function render(
+  photos: Image[],
+  key: number,
+  allocate: (length: number) => Uint8Array = (length) => new Uint8Array(length),
+): Image {
+  const photo = photos[key % photos.length];
+  const next = random(key);
+  const width = Math.ceil(photo.width * (0.5 + 0.5 * next()));
+  const height = Math.ceil(photo.height * (0.5 + 1.5 * next()));
+  const data = allocate(width * height * 4);
+  for (let y = 0; y < height; y++) {
+    const start = (y % photo.height) * photo.width * 4;
+    data.set(photo.data.subarray(start, start + width * 4), y * width * 4);
+  }
+  return { width, height, data };
+}

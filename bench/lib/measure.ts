@@ -66,6 +66,19 @@ export function turn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));
 }
 
+/** The longest gap between ticks of a 1 ms timer, from just before some work to just after it. */
+export async function watchStall(work: () => unknown): Promise<number> {
+  let [stall, last] = [0, performance.now()];
+  const timer = setInterval(() => {
+    stall = Math.max(stall, performance.now() - last);
+    last = performance.now();
+  }, 1);
+  await work();
+  await new Promise((resolve) => setTimeout(resolve, 2));
+  clearInterval(timer);
+  return stall;
+}
+
 /** Heap plus external memory, after garbage collection. */
 export async function retained(): Promise<number> {
   for (let i = 0; i < 3; i++) {

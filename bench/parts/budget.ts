@@ -1,7 +1,7 @@
 import { TieredCache } from 'coldpack';
 import { barChart } from '../lib/charts.js';
 import { readPhotos } from '../lib/corpus.js';
-import type { Image } from '../lib/images.js';
+import { type Image, render } from '../lib/images.js';
 import { isolated } from '../lib/isolate.js';
 import { MiB, time, turn, watchRss } from '../lib/measure.js';
 import { imageLru } from '../lib/peers.js';
@@ -10,31 +10,16 @@ import { percent, type Report, table, times } from '../lib/report.js';
 
 const CONTENDERS = ['lru-cache', 'coldpack, leases', 'coldpack, get', 'coldpack, detach: false'];
 
-/** Image `key`: a photo cropped or tiled to between a quarter and twice its area. */
-function render(photos: Image[], key: number, allocate: (length: number) => Uint8Array): Image {
-  const photo = photos[key % photos.length];
-  const next = random(key);
-  const width = Math.ceil(photo.width * (0.5 + 0.5 * next()));
-  const height = Math.ceil(photo.height * (0.5 + 1.5 * next()));
-  const data = allocate(width * height * 4);
-  for (let y = 0; y < height; y++) {
-    const start = (y % photo.height) * photo.width * 4;
-    data.set(photo.data.subarray(start, start + width * 4), y * width * 4);
-  }
-  return { width, height, data };
-}
-
 export async function churn(
   contender: string,
   maxBytes: number,
 ): Promise<{ peak: number; ms: number; reused?: number }> {
   const photos = await readPhotos();
-  const fresh = (length: number): Uint8Array => new Uint8Array(length);
   const peer = imageLru<number>(maxBytes);
   const cache = new TieredCache<number, Image>({ maxBytes, detach: !contender.includes('detach') });
   const request = (key: number): unknown => {
-    if (contender === 'lru-cache') return peer.get(key) ?? peer.set(key, render(photos, key, fresh));
-    if (contender === 'coldpack, get') return cache.get(key) ?? cache.set(key, render(photos, key, fresh));
+    if (contender === 'lru-cache') return peer.get(key) ?? peer.set(key, render(photos, key));
+    if (contender === 'coldpack, get') return cache.get(key) ?? cache.set(key, render(photos, key));
     using lease = cache.lease(key);
     return (
       lease ??

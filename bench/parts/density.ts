@@ -1,5 +1,3 @@
-import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { TieredCache } from 'coldpack';
 import { LRUCache } from 'lru-cache';
 import { barChart } from '../lib/charts.js';
@@ -8,32 +6,8 @@ import type { Image } from '../lib/images.js';
 import { isolated } from '../lib/isolate.js';
 import { best, MiB, retained, time, turn } from '../lib/measure.js';
 import { imageLru } from '../lib/peers.js';
+import { documents, entryAt, mdnRecords } from '../lib/records.js';
 import { type Report, table, times } from '../lib/report.js';
-
-/** Keys with JSON text, as bytes: parsing them anew gives values that share nothing with the source. */
-type Texts = [key: string, json: Buffer][];
-
-function mdnRecords(): Texts {
-  const records: Texts = [];
-  const walk = (node: Record<string, unknown>, path: string): void => {
-    for (const [name, child] of Object.entries(node)) {
-      if (name === '__compat') records.push([path, Buffer.from(JSON.stringify(child))]);
-      else if (typeof child === 'object' && child)
-        walk(child as Record<string, unknown>, path ? `${path}.${name}` : name);
-    }
-  };
-  walk(JSON.parse(readFileSync(createRequire(import.meta.url).resolve('@mdn/browser-compat-data'), 'utf8')), '');
-  return records;
-}
-
-function documents(): Texts {
-  return (kinds().get('json') ?? []).map((path, i) => [`document-${i}`, readFileSync(path)]);
-}
-
-function entryAt(texts: Texts, i: number): [string, object] {
-  const [key, json] = texts[i % texts.length];
-  return [[Math.floor(i / texts.length), key].join(':'), JSON.parse(json.toString())];
-}
 
 interface Filled {
   entries: number;

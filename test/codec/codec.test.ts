@@ -3,7 +3,10 @@ import { TieredCache } from 'coldpack';
 import { zstd } from 'coldpack/zstd';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { PRESET_INPUT_BYTES, PresetDeflater } from '../../tiers/codec/deflate/preset-deflater.js';
+import { Dictionary } from '../../tiers/codec/deflate/dictionary.js';
+import { SHORT_BYTES } from '../../tiers/codec/format/limits.js';
+import { kernel } from '../../tiers/codec/kernels/best.js';
+import { plainKernel } from '../../tiers/codec/kernels/plain.js';
 import { platform as node } from '../../tiers/platform/node.js';
 import { platform as portable } from '../../tiers/platform/portable.js';
 import { collect, noise, photo, record, same } from '../support/data.js';
@@ -41,7 +44,6 @@ test('noise is stored as it is, and a repeating pattern of noise is not', () => 
 
 test("node:zlib and fflate read each other's output, and agree on checksums", () => {
   const { data } = photo(100, 100);
-  const dictionary = data.subarray(0, 2000);
   for (const [writer, reader] of [
     [node, portable],
     [portable, node],
@@ -49,27 +51,43 @@ test("node:zlib and fflate read each other's output, and agree on checksums", ()
     for (const content of ['general', 'residuals']) {
       expect(same(reader.deflate.decompress(writer.deflate.compress(data, content), data.length), data)).toBe(true);
     }
-    const short = data.subarray(1000, 3000);
-    expect(same(reader.inflateShort(writer.deflateShort(short, dictionary), 2000, dictionary), short)).toBe(true);
   }
   expect(portable.crc32(data, 7)).toBe(node.crc32(data, 7));
   expect(portable.crc32(Buffer.from('123456789'), 0)).toBe(0xcbf43926);
 });
 
-test('zlib and fflate read what the preset deflater writes', () => {
-  const pieces = fc.array(fc.tuple(fc.nat(40000), fc.nat(600)), { maxLength: 30 });
+test('zlib, fflate and the kernel read the short blobs of each other, with more dictionaries than it has windows', () => {
+  const sources = [1, 7, 255].map((mask) => noise(41000).map((byte) => byte & mask));
+  const cases = sources.flatMap((source) =>
+    [0, 1024, 5000, 32768].map((size) => [source, size ? new Dictionary(source.subarray(0, size)) : undefined]),
+  );
+  const pieces = fc.array(fc.tuple(fc.nat(40000), fc.nat(900)), { maxLength: 30 });
   fc.assert(
-    fc.property(fc.constantFrom(1024, 5000, 32768), fc.constantFrom(1, 7, 255), pieces, (size, mask, ranges) => {
-      const source = noise(41000).map((byte) => byte & mask);
-      const dictionary = source.subarray(0, size);
+    fc.property(fc.constantFrom(...cases), pieces, ([source, preset], ranges) => {
       const parts = ranges.map(([at, length]) => source.subarray(at, at + length));
-      const input = Buffer.concat([Buffer.of(200), ...parts, ...parts]).subarray(0, PRESET_INPUT_BYTES);
-      const deflated = new PresetDeflater(dictionary).deflate(input);
-      expect(same(zlib.inflateRawSync(deflated, { dictionary }), input)).toBe(true);
-      expect(same(portable.inflateShort(deflated, input.length, dictionary), input)).toBe(true);
+      const input = Buffer.concat([Buffer.of(200), ...parts, ...parts]).subarray(0, SHORT_BYTES);
+      const options = { dictionary: preset?.bytes };
+      const own = kernel().deflateShort(input, preset).slice();
+      expect(same(zlib.inflateRawSync(own, options), input)).toBe(true);
+      for (const stream of [own, zlib.deflateRawSync(input, options), plainKernel.deflateShort(input, preset)]) {
+        for (const reader of [kernel(), plainKernel]) {
+          expect(same(reader.inflateShort(stream, input.length, preset), input)).toBe(true);
+        }
+      }
+      expect(same(kernel().deflateShort(input, preset), own)).toBe(true);
     }),
     { seed: 9, numRuns: 1000 },
   );
+});
+
+test("a short blob cannot reach back into another's dictionary", () => {
+  const bytes = noise(4000);
+  const preset = new Dictionary(bytes);
+  const stream = kernel().deflateShort(bytes.subarray(0, 100), preset).slice();
+  expect(same(kernel().inflateShort(stream, 100, preset), bytes.subarray(0, 100))).toBe(true);
+  for (const other of [undefined, new Dictionary(bytes.subarray(1))]) {
+    expect(() => kernel().inflateShort(stream, 100, other)).toThrow(/damaged.*reaches outside/);
+  }
 });
 
 test('the cache learns a dictionary, renews it when the data drifts, and keeps each while a blob needs it', () => {

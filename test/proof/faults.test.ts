@@ -1,7 +1,7 @@
 import { TieredCache } from 'coldpack';
+import { pack as packTree } from 'msgpackr';
 import { afterEach, expect, test, vi } from 'vitest';
 import { STORED, writeShort } from '../../tiers/codec/format/blob.js';
-import { packTree } from '../../tiers/codec/structure/msgpack.js';
 import * as tag from '../../tiers/codec/structure/tags.js';
 import { scheduledCompressor } from '../support/compressors.js';
 import { photo, record, same } from '../support/data.js';

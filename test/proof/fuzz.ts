@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import zlib from 'node:zlib';
 import { TieredCache } from 'coldpack';
+import { pack as packTree } from 'msgpackr';
 import { Checksum, HEAD_BYTES } from '../../src/cache/dump/format.js';
 import { Codec } from '../../tiers/codec/codec.js';
 import { NO_FILTER } from '../../tiers/codec/filters/filter.js';
@@ -11,7 +12,6 @@ import { writeUint32 } from '../../tiers/codec/format/bytes.js';
 import { MAX_EXPANSION, STRIP_BYTES } from '../../tiers/codec/format/limits.js';
 import { kernel } from '../../tiers/codec/kernels/best.js';
 import { flatten } from '../../tiers/codec/structure/flatten.js';
-import { packTree } from '../../tiers/codec/structure/msgpack.js';
 import { platform } from '../../tiers/platform/node.js';
 import { Classes } from '../../tiers/values/classes.js';
 import { ROOT, random } from '../support/data.js';
@@ -68,8 +68,25 @@ function sealDump(bytes) {
 
 function tree(depth) {
   if (depth === 0 || next() < 0.4)
-    return pick([0, 1, 2, 11, 2 ** 25, 2 ** 32 - 1, -1, 0.5, null, '', 'ff', '__proto__', 'length', 'Label', '(']);
-  return [pick([below(16), below(16), 32, 33]), ...Array.from({ length: below(5) }, () => tree(depth - 1))];
+    return pick([
+      0,
+      1,
+      2,
+      11,
+      2 ** 25,
+      2 ** 32 - 1,
+      -1,
+      0.5,
+      null,
+      '',
+      'ff',
+      '__proto__',
+      'length',
+      'Label',
+      'Error',
+      '(',
+    ]);
+  return [pick([below(19), below(19), 32, 33]), ...Array.from({ length: below(5) }, () => tree(depth - 1))];
 }
 
 function expectClear(error) {
@@ -79,7 +96,7 @@ function expectClear(error) {
 const entries = fixtureEntries();
 const codec = new Codec(fixtureClasses, undefined, () => {});
 const blobs = entries.slice(0, 8).map(([, value]) => blobOf(codec, value));
-const { structure } = flatten(entries[0][1], new Classes(fixtureClasses));
+const structure = flatten({ value: entries[0][1], treeObjects: 0 }, new Classes(fixtureClasses)).structure.slice();
 const dump = readFileSync(`${ROOT}test/fixtures/v1.dump`);
 
 function fuzzBlob() {

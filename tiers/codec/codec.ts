@@ -3,15 +3,17 @@ import type { Compressor } from '../platform/compressor.js';
 import type { Discard } from '../platform/detach.js';
 import { atOnce, gently, type Steps } from '../platform/steps.js';
 import { type ClassCodec, Classes } from '../values/classes.js';
-import { measure, type Sized } from '../values/measure.js';
+import type { Sized } from '../values/sized.js';
+import { type Known, measure, type Walked } from '../values/walk.js';
 import type { Dictionary, Learner } from './deflate/dictionary.js';
 import * as layout from './format/blob.js';
-import { damaged, orDamaged } from './format/bytes.js';
-import { MAX_DECODED_BYTES, SHORT_BYTES } from './format/limits.js';
+import { damaged } from './format/bytes.js';
+import { MAX_DECODED_BYTES } from './format/limits.js';
 import { type Sink, type Source, sourceOf } from './format/long-blob.js';
+import { kernel } from './kernels/best.js';
 import { LongCodec } from './strips/long-codec.js';
 import { Pipeline } from './strips/pipeline.js';
-import { flatten } from './structure/flatten.js';
+import { type Flat, flatten } from './structure/flatten.js';
 import { type Allocate, rebuild } from './structure/rebuild.js';
 
 /** A value in its cold form, in one piece. */
@@ -41,7 +43,7 @@ export class Codec {
     this.#discard = discard;
   }
 
-  measure(value: unknown): Sized {
+  measure(value: unknown): Walked {
     const size = measure(value, this.#classes);
     if (size.decodedBytes > MAX_DECODED_BYTES) {
       throw new RangeError(`value has ${size.decodedBytes} bytes; the limit is ${MAX_DECODED_BYTES}`);
@@ -50,12 +52,15 @@ export class Codec {
   }
 
   /** Returns a short blob, which with a `learner` may depend on its dictionary. A long one goes to `sink`. */
-  encode(value: unknown, sink: Sink, learner?: Learner): Blob | undefined {
-    return this.#timed('encodeMs', () => atOnce(this.#encode(value, sink, learner)));
+  encode(known: Known, sink: Sink, learner?: Learner): Blob | undefined {
+    return this.#timed('encodeMs', () => {
+      const flat = flatten(known, this.#classes);
+      return flat.isShort ? this.#encodeShort(flat.structure, learner) : atOnce(this.#encodeLong(flat, sink));
+    });
   }
 
-  encodeAsync(value: unknown, sink: Sink): Promise<Blob | undefined> {
-    return this.#timedAsync('encodeMs', this.#encode(value, sink, undefined, new Pipeline()));
+  encodeAsync(known: Known, sink: Sink): Promise<Blob | undefined> {
+    return this.#timedAsync('encodeMs', this.#encodeInSteps(known, sink));
   }
 
   /** Checks all that can be checked without inflating. */
@@ -101,21 +106,22 @@ export class Codec {
     return result;
   }
 
-  *#encode(value: unknown, sink: Sink, learner: Learner | undefined, pipeline?: Pipeline): Steps<Blob | undefined> {
-    const flat = flatten(value, this.#classes);
-    if (flat.binaries.length === 0 && flat.structure.length <= SHORT_BYTES) {
-      return this.#encodeShort(flat.structure, learner);
-    }
+  *#encodeInSteps(known: Known, sink: Sink): Steps<Blob | undefined> {
+    const flat = flatten(known, this.#classes);
+    if (flat.isShort) return this.#encodeShort(flat.structure, undefined);
+    return yield* this.#encodeLong(flat, sink, new Pipeline());
+  }
+
+  *#encodeLong(flat: Flat, sink: Sink, pipeline?: Pipeline): Steps<undefined> {
     yield* this.#long.encode(flat, sink, pipeline);
     this.#discard(flat.structure.buffer);
-    return undefined;
   }
 
   #encodeShort(structure: Uint8Array, learner: Learner | undefined): Blob {
     const { length } = structure;
     // Deflate cannot shorten so few bytes by enough to repay the call.
     if (length <= 16) return { bytes: layout.writeShort({ method: layout.STORED, length, payload: structure }, 0) };
-    const deflated = learner ? learner.deflate(structure) : platform.deflateShort(structure, undefined);
+    const deflated = kernel().deflateShort(structure, learner?.current);
     const pays = deflated.length < length;
     const dictionary = pays ? learner?.current : undefined;
     const method = dictionary ? layout.PRESET : pays ? layout.DEFLATED : layout.STORED;
@@ -133,11 +139,11 @@ export class Codec {
 
   #decodeShort(blob: Blob, allocate: Allocate): Sized {
     const { method, length, payload } = this.#readShort(blob);
-    const structure =
-      method === layout.STORED
-        ? payload
-        : orDamaged(() => platform.inflateShort(payload, length, blob.dictionary?.bytes));
-    if (structure.length !== length) throw damaged(`it holds ${structure.length} bytes, not ${length}`);
+    const inflated = method === layout.STORED ? payload : kernel().inflateShort(payload, length, blob.dictionary);
+    if (inflated.length !== length) throw damaged(`it holds ${inflated.length} bytes, not ${length}`);
+    // Copy: a class codec may use another cache, and with it the kernel's scratch.
+    const structure = platform.temporary(length);
+    structure.set(inflated);
     return rebuild(structure, [], this.#classes, allocate);
   }
 

@@ -1,3 +1,4 @@
+import { platform } from '#platform';
 import type { Blob, Codec } from '../codec/codec.js';
 import type { Dictionary } from '../codec/deflate/dictionary.js';
 import { CHECKSUM_BYTES, MAX_SHORT_BLOB, isLong as startsLong } from '../codec/format/blob.js';
@@ -9,7 +10,8 @@ import type { Discard } from '../platform/detach.js';
 import { gently, type Steps } from '../platform/steps.js';
 import { bytesPerSlot, NONE, resized, type SlotOwner } from '../table/columns.js';
 import { MAP_ENTRY_BYTES } from '../values/heap.js';
-import type { Sized } from '../values/measure.js';
+import type { Sized } from '../values/sized.js';
+import type { Known } from '../values/walk.js';
 import { Dictionaries } from './dictionaries.js';
 import { Draft } from './draft.js';
 import { type Cursor, Pages } from './pages.js';
@@ -85,12 +87,12 @@ export class ColdTier implements SlotOwner {
   }
 
   /** Unless it has to be `portable`, a short blob may depend on this tier's dictionary. */
-  encode(value: unknown, portable: boolean): Encoded {
+  encode(decoded: Known, portable: boolean): Encoded {
     const { learner } = this.#dictionaries;
     const learns = !portable && this.#dictionaries.accepts(learner.current);
     const draft = new Draft(this.#pages, this.#discard);
     try {
-      return this.#codec.encode(value, draft, learns ? learner : undefined) ?? draft;
+      return this.#codec.encode(decoded, draft, learns ? learner : undefined) ?? draft;
     } catch (error) {
       draft.close();
       throw error;
@@ -98,8 +100,10 @@ export class ColdTier implements SlotOwner {
   }
 
   /** The result is portable. */
-  encodeAsync(value: unknown): Promise<Encoded> {
-    return this.#drafted((draft) => this.#codec.encodeAsync(value, draft));
+  async encodeAsync(decoded: Known & { isMostlyHeap: boolean }): Promise<Encoded> {
+    // Packing its objects takes one step, and so did sizing them. It takes two pauses to be sure of a whole turn.
+    if (decoded.isMostlyHeap) await platform.pause().then(platform.pause);
+    return this.#drafted((draft) => this.#codec.encodeAsync(decoded, draft));
   }
 
   /** Copies a long blob into the pages, a step at a time. */

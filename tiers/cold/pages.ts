@@ -2,6 +2,7 @@ import { platform } from '#platform';
 import { readUint32, writeUint32 } from '../codec/format/bytes.js';
 import type { Discard } from '../platform/detach.js';
 import { NONE } from '../table/columns.js';
+import { PageSource } from './page-source.js';
 import { Shelf } from './shelf.js';
 
 /** Each block starts with a link to the one before it (or to its slot, for the first) and to the one after. */
@@ -57,14 +58,14 @@ function cut(length: number, visit: (shelf: number, blocks: number) => void): vo
  */
 export class Pages {
   bytes = 0;
-  readonly #shelves = SIZES.map((size) => new Shelf(size + LINKS));
-  readonly #discard: Discard;
+  readonly #shelves: Shelf[];
   readonly #firstMoved: (slot: number, first: number) => void;
   readonly #cursors = new Set<Cursor>();
 
   /** `firstMoved` hears when the first block of a slot's blob has a new address. */
   constructor(discard: Discard, firstMoved: (slot: number, first: number) => void) {
-    this.#discard = discard;
+    const source = new PageSource(discard);
+    this.#shelves = SIZES.map((size) => new Shelf(size + LINKS, source));
     this.#firstMoved = firstMoved;
   }
 
@@ -165,7 +166,7 @@ export class Pages {
     if (change === 0) return;
     const addresses = this.#addresses(first);
     for (const address of addresses) this.#count(this.#shelves[address & END], 0, change);
-    if (slot !== NONE) this.#setSpare(Math.min(addresses.length, this.#shelves[0].count >> 7));
+    if (slot !== NONE) this.#setSpare(Math.min(4 * addresses.length, this.#shelves[0].count >> 6));
   }
 
   /** Frees a blob: now, or when its last reader has closed it. */
@@ -181,13 +182,13 @@ export class Pages {
       const shelf = this.#shelves[address & END];
       this.#count(shelf, -1, loose);
       if (shelf.count !== address >>> SHELF_BITS) this.#relocate(linkTo(address & END, shelf.count), address);
-      shelf.trim(this.#discard);
+      shelf.trim();
     }
   }
 
   dropSpare(): void {
     this.#setSpare(0);
-    for (const shelf of this.#shelves) shelf.trim(this.#discard);
+    for (const shelf of this.#shelves) shelf.trim();
   }
 
   #leaveSpentBlock(cursor: Cursor): void {
@@ -201,7 +202,7 @@ export class Pages {
     this.bytes -= largest.bytes;
     largest.spare = blocks;
     this.bytes += largest.bytes;
-    largest.trim(this.#discard);
+    largest.trim();
   }
 
   #isLoose(first: number): boolean {

@@ -1,4 +1,4 @@
-import type { Discard } from '../platform/detach.js';
+import type { PageSource } from './page-source.js';
 import { BUFFER_BYTES, VIEW_BYTES } from '../values/heap.js';
 
 const MIN_PAGE_BYTES = 512;
@@ -20,6 +20,7 @@ export class Shelf {
   loose = 0;
   /** Empty blocks that may be kept for the next blob. */
   spare = 0;
+  readonly #source: PageSource;
   readonly #pages: Uint8Array[] = [];
   /** Blocks that the pages have room for. */
   #capacity = 0;
@@ -28,7 +29,8 @@ export class Shelf {
   readonly #minShift: number;
   readonly #maxShift: number;
 
-  constructor(blockBytes: number) {
+  constructor(blockBytes: number, source: PageSource) {
+    this.#source = source;
     this.blockBytes = blockBytes;
     // Small blocks get fewer, larger pages, since each page has an overhead.
     this.#octaveBits = blockBytes > 4096 ? 6 : 4;
@@ -61,18 +63,18 @@ export class Shelf {
   reserve(more: number): void {
     while (this.#capacity < this.count + more) {
       const blocks = 1 << this.#shift(this.#capacity);
-      this.#pages.push(new Uint8Array(blocks * this.blockBytes));
+      this.#pages.push(this.#source.allocate(blocks * this.blockBytes));
       this.#capacity += blocks;
     }
   }
 
   /** Frees the empty pages that are not spare. */
-  trim(discard: Discard): void {
+  trim(): void {
     const spare = this.count > this.loose ? this.spare : 0;
     while (this.#capacity > 0) {
       const blocks = 1 << this.#shift(this.#capacity - 1);
       if (this.#capacity - blocks < this.count + spare) return;
-      discard((this.#pages.pop() as Uint8Array).buffer);
+      this.#source.free(this.#pages.pop() as Uint8Array);
       this.#capacity -= blocks;
     }
   }

@@ -2,13 +2,16 @@ import { disown, own, withhold } from '../pool/ownership.js';
 import type { Pool } from '../pool/pool.js';
 import { bufferOf } from '../values/binary.js';
 import { literalBytes } from '../values/heap.js';
-import type { Sized } from '../values/measure.js';
+import type { Sized } from '../values/sized.js';
+import type { Known } from '../values/walk.js';
 
 /** A decoded value in the cache's hands. Its buffers are recycled when the last holder lets go. */
 export class Decoded {
   readonly value: unknown;
   readonly bytes: number;
   readonly decodedBytes: number;
+  /** As the walk that sized it found, else 0. */
+  readonly treeObjects: number;
   /** Whether more of it is objects and strings than buffers. */
   readonly isMostlyHeap: boolean;
   /** Its reads since the table's clock showed `countedSince`. */
@@ -30,7 +33,8 @@ export class Decoded {
   private holders = 1;
 
   /** `isOurs` says that nobody outside the cache will use the value's buffers. */
-  constructor({ value, bytes, decodedBytes, binaries }: Sized, isOurs: boolean) {
+  constructor({ value, bytes, decodedBytes, binaries, treeObjects = 0 }: Sized & Partial<Known>, isOurs: boolean) {
+    this.treeObjects = treeObjects;
     this.value = value;
     this.bytes = bytes;
     this.decodedBytes = decodedBytes;

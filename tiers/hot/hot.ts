@@ -1,6 +1,7 @@
 import type { Pool } from '../pool/pool.js';
 import { bytesPerSlot, NONE, resizedArray, type SlotOwner } from '../table/columns.js';
 import type { Entries } from '../table/entries.js';
+import { Garbage } from './garbage.js';
 import { DECODED_OVERHEAD, type Decoded } from './decoded.js';
 
 /** Buffers of this size, when freed, leave holes that other allocations do not fill. */
@@ -11,11 +12,11 @@ export class HotTier<K> implements SlotOwner {
   /** By slot. Defined for hot entries. */
   values: (Decoded | undefined)[] = [];
   readonly slotBytes: number = bytesPerSlot(this.values);
+  readonly garbage = new Garbage();
   count = 0;
   hits = 0;
-  /** The values of hot entries; of those, the large ones; and the ones that are mostly on the heap. */
+  /** The values of hot entries, and of those the ones that are mostly on the heap. */
   valueBytes = 0;
-  largeBytes = 0;
   heapBytes = 0;
   /** The values with a lease, and of those the ones that are no longer hot. */
   leasedBytes = 0;
@@ -82,8 +83,14 @@ export class HotTier<K> implements SlotOwner {
     this.#count(slot, decoded, -1);
     this.values[slot] = undefined;
     decoded.place = 'none';
-    if (decoded.bytes >= LARGE_BYTES && decoded.isGivenAway) this.#pool.noteFreed(decoded.bytes);
+    if (decoded.isMostlyHeap || decoded.isGivenAway) this.noteGarbage(decoded);
     decoded.letGo(this.#pool);
+  }
+
+  /** A value has been left to the garbage collector. */
+  noteGarbage({ bytes, isMostlyHeap }: Decoded): void {
+    if (bytes >= LARGE_BYTES && !isMostlyHeap) this.#pool.noteFreed(bytes);
+    this.garbage.add(bytes, isMostlyHeap);
   }
 
   markQueued(slot: number, decoded: Decoded): void {
@@ -143,7 +150,6 @@ export class HotTier<K> implements SlotOwner {
     const charge = sign * (this.charge(entries.keys[slot], decoded.bytes) - entries.slotBytes);
     this.count += sign;
     this.valueBytes += sign * (decoded.bytes + DECODED_OVERHEAD);
-    if (decoded.bytes >= LARGE_BYTES) this.largeBytes += sign * decoded.bytes;
     if (decoded.isMostlyHeap) this.heapBytes += sign * decoded.bytes;
     this.#chargesLessRows += charge;
     if (decoded.leases > 0) this.looseBytes -= sign * decoded.leasedBytes;

@@ -1,8 +1,9 @@
 import { totalmem } from 'node:os';
 import timers from 'node:timers/promises';
 import { inspect, promisify } from 'node:util';
+import { getHeapStatistics } from 'node:v8';
+import { free } from './detach.js';
 import zlib, { type ZlibOptions } from 'node:zlib';
-import { inflateSync } from 'fflate';
 import type { Content } from './compressor.js';
 import { crc32 } from './crc32.js';
 import type { Platform } from './platform.js';
@@ -19,8 +20,8 @@ function deflating(length: number, content: Content): ZlibOptions {
   return content === 'residuals' ? { chunkSize, strategy: zlib.constants.Z_RLE } : { chunkSize, level: 6 };
 }
 
-function inflating(length: number, dictionary?: Uint8Array): ZlibOptions {
-  return { chunkSize: length + 64, maxOutputLength: length, dictionary };
+function inflating(length: number): ZlibOptions {
+  return { chunkSize: length + 64, maxOutputLength: length };
 }
 
 /** As libuv reads it: text that is no number counts as 0, 0 as 1, and a negative number wraps round to the most. */
@@ -28,6 +29,21 @@ function poolSize(): number {
   const size = Number.parseInt(process.env.UV_THREADPOOL_SIZE ?? '4', 10) || 1;
   return size < 0 ? 1024 : Math.min(size, 1024);
 }
+
+function asBuffer(bytes: Uint8Array): Buffer {
+  return bytes instanceof Buffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+/** Later versions of Node make it a little longer, to align it. */
+function isSlab({ byteLength }: ArrayBufferLike): boolean {
+  return byteLength >= Buffer.poolSize && byteLength <= Buffer.poolSize + 64;
+}
+
+/** A line for each named property, whatever the host program has made the defaults. */
+const LISTING = {
+  ...{ maxArrayLength: 0, maxStringLength: 0, depth: 0, compact: false, breakLength: Infinity },
+  ...{ customInspect: false, showHidden: false, showProxy: false, colors: false, sorted: false, getters: false },
+};
 
 export const platform: Platform = {
   deflate: {
@@ -38,25 +54,33 @@ export const platform: Platform = {
     compressAsync: (bytes, content) => deflateRaw(bytes, deflating(bytes.length, content)),
     decompressAsync: (bytes, length) => inflateRaw(bytes, inflating(length)),
   },
-  deflateShort: (bytes, dictionary) => zlib.deflateRawSync(bytes, { chunkSize: bytes.length + 64, dictionary }),
-  inflateShort(bytes: Uint8Array, length: number, dictionary: Uint8Array | undefined): Uint8Array {
-    // For so little, setting zlib up takes longer than fflate takes for the whole job.
-    if (bytes.length <= 512) return inflateSync(bytes, { out: Buffer.allocUnsafe(length + 1), dictionary });
-    return zlib.inflateRawSync(bytes, inflating(length, dictionary));
-  },
   crc32: (bytes, seed) => (bytes.length > 64 && zlib.crc32 ? zlib.crc32(bytes, seed) : crc32(bytes, seed)),
   temporary: (length) => Buffer.allocUnsafe(length),
-  unzeroed: (length) => (length < 4096 ? new ArrayBuffer(length) : Buffer.allocUnsafeSlow(length).buffer),
+  ownBytes: (length) => (length < 4096 ? new Uint8Array(length) : Buffer.allocUnsafeSlow(length)),
+  isInSlab: (binary) => Buffer.isBuffer(binary) && binary.length < Buffer.poolSize / 2 && isSlab(binary.buffer),
+  writeUtf8: (bytes, at, text) => asBuffer(bytes).write(text, at),
+  readUtf8: (bytes, start, end) => asBuffer(bytes).toString(undefined, start, end),
+  readAscii: (bytes, start, end) => asBuffer(bytes).toString('latin1', start, end),
 
-  mayHaveNamedProperties(list: object): boolean {
+  namedKeys(list: object): string[] | undefined {
     // inspect is the one public way to list these without also listing every index.
-    const options = { maxArrayLength: 0, depth: 0, customInspect: false, showHidden: false, colors: false };
-    return !/^[^,]*more items?\s*\]$/.test(inspect(list, options));
+    const lines = inspect(list, LISTING).split('\n');
+    if (!/^ {2}\.\.\. \d+ more items,?$/.test(lines[1])) return undefined;
+    const keys = lines.slice(2, -1).map((line) => /^ {2}(\w+): /.exec(line)?.[1]);
+    const isKey = (key: string | undefined): key is string => key !== undefined && Object.hasOwn(list, key);
+    return keys.every(isKey) && new Set(keys).size === keys.length ? keys : undefined;
   },
 
   memoryLimit(): number {
     // With no limit, this gives 0, undefined or 2^64, by version.
     return Math.min(process.constrainedMemory() || Infinity, totalmem());
+  },
+
+  collectSoon(heapBytes: number): boolean {
+    if (process.env.NOGC || getHeapStatistics().used_heap_size > heapBytes) return false;
+    // V8 starts to collect once buffers have grown by 64 MiB. One that is never written takes no memory.
+    free(Buffer.allocUnsafeSlow(65 * 1024 * 1024).buffer);
+    return true;
   },
 
   pause: () => setImmediate(),

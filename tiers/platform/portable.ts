@@ -3,9 +3,21 @@ import type { Content } from './compressor.js';
 import { crc32 } from './crc32.js';
 import type { Platform } from './platform.js';
 
-function inflate(bytes: Uint8Array, length: number, dictionary?: Uint8Array): Uint8Array {
+const encoder = /* @__PURE__ */ new TextEncoder();
+const decoder = /* @__PURE__ */ new TextDecoder();
+
+/**
+ * Here the only way to find a typed array's named properties is to list every index, which for an image takes a hundred
+ * times as long as compressing it. So a longer one than this is listed only if it has one of the usual ones.
+ */
+const MAX_LISTED = 16384;
+const USUAL_KEYS = 'width height depth channels shape stride size rows columns cols format type name sampleRate'.split(
+  ' ',
+);
+
+function inflate(bytes: Uint8Array, length: number): Uint8Array {
   // fflate cuts its output to fit without a word. One spare byte lets the caller see that there was too much.
-  return inflateSync(bytes, { out: new Uint8Array(length + 1), dictionary });
+  return inflateSync(bytes, { out: new Uint8Array(length + 1) });
 }
 
 /** By a message where that can be done, since browsers hold nested timers back for 4 ms. */
@@ -24,14 +36,19 @@ export const platform: Platform = {
     compress: (bytes: Uint8Array, content: Content) => deflateSync(bytes, { level: content === 'residuals' ? 1 : 6 }),
     decompress: (bytes: Uint8Array, length: number) => inflate(bytes, length),
   },
-  deflateShort: (bytes, dictionary) => deflateSync(bytes, { dictionary }),
-  inflateShort: inflate,
   crc32,
   temporary: (length) => new Uint8Array(length),
-  unzeroed: (length) => new ArrayBuffer(length),
-  // The only way to tell is to list every index, which for an image takes longer than compressing it.
-  mayHaveNamedProperties: (list) => Array.isArray(list),
+  ownBytes: (length) => new Uint8Array(length),
+  isInSlab: () => false,
+  writeUtf8: (bytes, at, text) => encoder.encodeInto(text, bytes.subarray(at)).written,
+  readUtf8: (bytes, start, end) => decoder.decode(bytes.subarray(start, end)),
+  readAscii: (bytes, start, end) => String.fromCharCode.apply(null, bytes.subarray(start, end) as unknown as number[]),
+  namedKeys(list: object): string[] | undefined {
+    const isVast = ArrayBuffer.isView(list) && (list as Uint8Array).length > MAX_LISTED;
+    return isVast && !USUAL_KEYS.some((key) => Object.hasOwn(list, key)) ? [] : undefined;
+  },
   memoryLimit: () => undefined,
+  collectSoon: () => false,
   pause,
   threads: 1,
 };

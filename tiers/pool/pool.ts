@@ -69,14 +69,13 @@ export class Pool {
     const fit = this.#bestFit(length, exact ? length : length * 1.25);
     let view: Uint8Array;
     if (fit < 0) {
-      view = new Uint8Array(zeroed ? new ArrayBuffer(length) : platform.unzeroed(length));
+      view = new Uint8Array(zeroed ? new ArrayBuffer(length) : platform.ownBytes(length).buffer);
       this.allocated++;
       while (this.#idle.length > 0 && this.allocated - this.#idle[0].since > MAX_MISSES) this.dropOldest();
     } else {
       const [{ buffer, size }] = this.#idle.splice(fit, 1);
       this.bytes -= size;
       this.reused++;
-      this.holeBytes -= this.holeBytes / HOLES;
       view = new Uint8Array(buffer).fill(0, zeroed ? 0 : length).subarray(0, length);
     }
     lend(view);

@@ -18,8 +18,7 @@ async function blobOf<K>(placement: Placement<K>, slot: number): Promise<Blob> {
   const decoded = hot.values[slot] as Decoded;
   decoded.hold();
   try {
-    const { value, decodedBytes } = decoded;
-    const made = decodedBytes < INLINE_BYTES ? cold.encode(value, false) : await cold.encodeAsync(value);
+    const made = decoded.decodedBytes < INLINE_BYTES ? cold.encode(decoded, false) : await cold.encodeAsync(decoded);
     try {
       return cold.whole(made);
     } finally {

@@ -1,3 +1,4 @@
+import { INLINE_BYTES } from '../codec/codec.js';
 import type { ColdTier } from '../cold/cold.js';
 import type { Decoded } from '../hot/decoded.js';
 import type { HotTier } from '../hot/hot.js';
@@ -60,7 +61,7 @@ export class AutoSizing<K> {
 
   /** The room that hot objects need beside their own size, once they come and go. */
   get garbageBytes(): number {
-    return this.isPressed && !this.#areBlobsUseless ? (HEAP_WEIGHT - 1) * this.#hot.heapBytes : 0;
+    return (this.isPressed ? HEAP_WEIGHT - 1 : +(process.env.W??0)) * this.#hot.heapBytes;
   }
 
   /** The room that is made for the next values while they load. */
@@ -69,7 +70,9 @@ export class AutoSizing<K> {
   }
 
   /** Whether a new value, which could be hot, should be. */
-  admits({ bytes }: Decoded): boolean {
+  admits({ bytes, decodedBytes, isMostlyHeap }: Decoded): boolean {
+    // A small object that is never hot dies young, which costs V8 nothing.
+    if (isMostlyHeap && decodedBytes < INLINE_BYTES && this.isPressed) return false;
     const { maxBytes } = this.#budget.limits;
     // Demoting the other hot values frees about half of what they take, or more.
     const isEasy = bytes <= maxBytes * LARGE_SHARE || this.#budget.hasFree(bytes - this.#hot.chargedBytes / 2);
@@ -101,7 +104,7 @@ export class AutoSizing<K> {
       this.#evictions = 0;
       return trial;
     }
-    if (unread !== NONE && unread !== spared && !this.#isAwaited(unread)) return unread;
+    if (unread !== NONE && unread !== spared && !this.#isAwaited(unread)) return this.#recentUnread(spared) || unread;
     if (oldest === NONE || oldest === spared || (oldest === unread && this.#isAwaited(unread))) return NONE;
     return this.#weightOf(oldest) * this.#waitOf(oldest) > this.share.worthwhileWait ? oldest : NONE;
   }
@@ -152,6 +155,19 @@ export class AutoSizing<K> {
     const bytes =
       this.#weightOf(slot) * this.#hot.charge(this.#entries.keys[slot], (this.#hot.values[slot] as Decoded).bytes);
     return (this.#entries.ageOf(slot) + 1) * bytes <= this.#budget.limits.maxBytes * UNREAD_SHARE;
+  }
+
+  /**
+   * A value that has just ceased to be awaited, or `NONE`. With that one first, new values pass through a few buffers.
+   * Otherwise they would pile up as the older ones leave, and malloc would keep all the room that they took.
+   */
+  #recentUnread(spared: number): number {
+    const { older, newest } = this.#entries.order;
+    for (let slot = newest, i = 0; slot !== NONE && i < SURVEYED; slot = older[slot], i++) {
+      const decoded = this.#hot.values[slot];
+      if (decoded?.place === 'hot' && decoded.reads === 0 && slot !== spared && !this.#isAwaited(slot)) return slot;
+    }
+    return NONE;
   }
 
   /** Now and then, finds the oldest quarter of the blobs from a sample. */

@@ -31,6 +31,7 @@ export class Budget<K> {
 
   set(limits: Limits): void {
     this.limits = limits;
+    this.#hot.garbage.setBudget(limits.maxBytes);
     this.#cold.setBudget(limits.maxBytes);
     this.#pool.maxBytes = limits.maxBytes / 4;
     this.#pool.trim(this.#pool.maxBytes);
@@ -58,7 +59,7 @@ export class Budget<K> {
 
   /** `hasFree`, with enough left for the allocator's holes, which are real memory too. */
   hasRoom(bytes: number): boolean {
-    return this.hasFree(bytes + Math.min(this.#pool.holeBytes, this.#hot.largeBytes, this.limits.maxBytes / 6));
+    return this.hasFree(bytes + Math.min(this.#pool.holeBytes, this.limits.maxBytes / 6));
   }
 
   get isTight(): boolean {

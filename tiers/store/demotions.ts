@@ -59,7 +59,7 @@ export class Demotions<K> {
   async #run(key: K, decoded: Decoded): Promise<void> {
     if (decoded.place !== 'queued') return;
     decoded.hold();
-    const [result] = await Promise.allSettled([this.#cold.encodeAsync(decoded.value)]);
+    const [result] = await Promise.allSettled([this.#cold.encodeAsync(decoded)]);
     decoded.letGo(this.#pool);
     // The entry may have left meanwhile.
     if (result.status === 'fulfilled' && decoded.place !== 'queued') this.#cold.discard(result.value);

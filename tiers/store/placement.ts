@@ -186,12 +186,13 @@ export class Placement<K> {
   }
 
   /** Makes a cold entry the newest, and hot if that pays. It keeps its blob, which took `ms` to inflate. */
-  useCold(slot: number, decoded: Decoded, ms: number): void {
+  useCold(slot: number, decoded: Decoded, ms: number, isLoan: boolean): void {
     this.auto?.noteColdHit(slot, ms);
     const waited = this.entries.ageOf(slot) + 1;
     const promotes = this.promotes(slot, decoded);
     this.touch(slot);
     this.spared = slot;
+    if (!promotes && !decoded.isMostlyHeap && !isLoan) this.hot.noteGarbage(decoded);
     if (!promotes) return;
     this.hot.add(slot, decoded, waited);
     this.entries.reindex(slot, true);
@@ -203,7 +204,7 @@ export class Placement<K> {
     const decoded = this.hot.values[slot];
     if (!decoded) return;
     if (pace === 'inline' || decoded.decodedBytes < INLINE_BYTES || this.cold.has(slot)) {
-      this.#demote(slot, () => this.cold.encode(decoded.value, false));
+      this.#demote(slot, () => this.cold.encode(decoded, false));
     } else {
       this.hot.markQueued(slot, decoded);
       this.demotions.add(this.entries.keys[slot], decoded);

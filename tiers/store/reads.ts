@@ -53,7 +53,7 @@ export class Reads<K> {
     const decoded = slot === NONE ? undefined : this.#decode(slot, handover.isLoan);
     if (!decoded) return undefined;
     placement.counts.coldHits++;
-    placement.useCold(slot, decoded, placement.codec.decodeMs - decodeMs);
+    placement.useCold(slot, decoded, placement.codec.decodeMs - decodeMs, handover.isLoan);
     const result = handover.give(decoded);
     decoded.letGo(placement.pool);
     return { result };
@@ -125,7 +125,7 @@ export class Reads<K> {
       // A synchronous read may have promoted the entry meanwhile.
       const promoted = hot.values[slot];
       if (promoted) placement.touch(slot);
-      else if (slot !== NONE) placement.useCold(slot, decoded, ms);
+      else if (slot !== NONE) placement.useCold(slot, decoded, ms, isLoan);
       flight.answer(promoted ?? decoded);
       decoded.letGo(pool);
     });

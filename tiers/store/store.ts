@@ -123,15 +123,15 @@ export class Store<K> {
 
   /** Sizes a value, or throws if it could not come back exactly. Nothing changes yet. */
   startWrite(key: K, value: unknown, transfer: boolean, expiresAt: number): Write<K> {
-    const decoded = new Decoded(this.#placement.codec.measure(value), transfer);
-    return new Write(this.#placement, this.tickets, key, decoded, expiresAt);
+    const walked = this.#placement.codec.measure(value);
+    return new Write(this.#placement, this.tickets, key, new Decoded(walked, transfer), expiresAt, walked);
   }
 
   /** The same for a value that arrives as a blob, which is inflated in steps. */
   async startWriteOf(key: K, blob: Blob, isLoan: boolean, expiresAt: number): Promise<Write<K>> {
     const { codec, pool } = this.#placement;
     const decoded = new Decoded(await codec.decodeAsync(blob, pool.allocator(isLoan)), true);
-    return new Write(this.#placement, this.tickets, key, decoded, expiresAt, blob);
+    return new Write(this.#placement, this.tickets, key, decoded, expiresAt, { blob });
   }
 
   /** Lets a write that has to wait replace its key's value now, as far as reads can tell. */

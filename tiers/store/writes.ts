@@ -1,12 +1,19 @@
 import { type Blob, INLINE_BYTES } from '../codec/codec.js';
 import { type Encoded, isLong } from '../cold/cold.js';
 import type { Decoded } from '../hot/decoded.js';
+import { freeSlices, type Slice } from '../values/strings.js';
 import type { Placement } from './placement.js';
 import { makeRoom } from './room.js';
 import { ALL_WORK, type Ticket, type Tickets } from './tickets.js';
 
 /** A blob of up to this size is copied into the pages at once. */
 const INLINE_COPY_BYTES = 1024 * 1024;
+
+/** What comes with a value: the blob that it was inflated from, or the parts that were cut from larger strings. */
+interface Origin {
+  blob?: Blob;
+  slices?: Slice[];
+}
 
 /** A value on its way into the tiers. Whoever has one must `end` it. */
 export class Write<K> {
@@ -22,16 +29,25 @@ export class Write<K> {
   /** A blob that is complete in itself: the one that the value came in, which is not ours, and the one made here. */
   readonly #given: Blob | undefined;
   #made: Encoded | undefined;
+  readonly #slices: Slice[];
   /** Unless it is taken over, a value stays whole for its caller, despite `transfer`. */
   #isTakenOver = false;
 
-  constructor(placement: Placement<K>, tickets: Tickets<K>, key: K, decoded: Decoded, expiresAt: number, blob?: Blob) {
+  constructor(
+    placement: Placement<K>,
+    tickets: Tickets<K>,
+    key: K,
+    decoded: Decoded,
+    expiresAt: number,
+    { blob, slices = [] }: Origin,
+  ) {
     this.#placement = placement;
     this.#tickets = tickets;
     this.key = key;
     this.decoded = decoded;
     this.expiresAt = expiresAt;
     this.#given = blob;
+    this.#slices = slices;
   }
 
   /** Whether `commit`, or for a write that `isShared` the making of its blob, would take long without `prepare`. */
@@ -56,7 +72,7 @@ export class Write<K> {
   async prepare(): Promise<void> {
     const placement = this.#placement;
     const { budget, cold } = placement;
-    const { bytes, value } = this.decoded;
+    const { bytes } = this.decoded;
     // Up to a share only: making room for all of a huge value would empty the cache to keep a far smaller blob.
     // And not at all if it might be refused, since a refusal evicts nothing.
     // Nor under 'auto', where the hot tier leaves no room unused, and the charge would evict rather than demote.
@@ -66,7 +82,7 @@ export class Write<K> {
       placement.change('background', () => {
         budget.stagedBytes += charge;
       });
-      this.#made = await (this.#given ? cold.copyAsync(this.#given) : cold.encodeAsync(value));
+      this.#made = await (this.#given ? cold.copyAsync(this.#given) : cold.encodeAsync(this.decoded));
     } finally {
       budget.stagedBytes -= charge;
     }
@@ -75,7 +91,7 @@ export class Write<K> {
   /** The value's blob, complete in itself. It is the caller's to keep. */
   portableBlob(): Uint8Array {
     const { cold } = this.#placement;
-    this.#made ??= cold.encode(this.decoded.value, true);
+    this.#made ??= cold.encode(this.decoded, true);
     return cold.whole(this.#made).bytes;
   }
 
@@ -88,11 +104,12 @@ export class Write<K> {
       let blob = this.#made ?? this.#given;
       // A short blob is better made with the dictionary, when it is needed.
       if (!blob || !isLong(blob))
-        blob = this.#made = this.#willBeHot ? undefined : placement.cold.encode(this.decoded.value, false);
+        blob = this.#made = this.#willBeHot ? undefined : placement.cold.encode(this.decoded, false);
       this.#tickets.supersede(this.key, ALL_WORK, ticket);
       ticket?.retire();
       placement.auto?.share.noteWrite(this.decoded.decodedBytes, this.loadMs);
       this.#isTakenOver = placement.write(this.key, this.decoded, blob, this.expiresAt);
+      if (this.decoded.place === 'hot') freeSlices(this.#slices);
       return this.#isTakenOver ? 'kept' : 'refused';
     });
   }

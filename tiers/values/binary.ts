@@ -1,4 +1,5 @@
 // The binary types. A type's place in this list is its number in the blob format.
+import { builtInName } from './builtins.js';
 
 export type Binary = ArrayBuffer | ArrayBufferView;
 
@@ -20,17 +21,19 @@ const NAMES = [
   'Float16Array',
 ];
 
+/** What says where a binary's bytes are, and so may not be hidden by a property. */
+export const VIEW_KEYS: readonly string[] = ['buffer', 'byteOffset', 'byteLength', 'length'];
+
 interface ViewClass {
   new (buffer: ArrayBufferLike, offset: number, length: number): ArrayBufferView;
-  prototype: object;
   BYTES_PER_ELEMENT?: number;
 }
 
 const CLASSES = NAMES.map((name) => Reflect.get(globalThis, name) as ViewClass | undefined);
-const TYPES = new Map(CLASSES.flatMap((Class, type) => (Class ? [[Class.prototype, type] as const] : [])));
 
 export function binaryType(prototype: object): number | undefined {
-  return TYPES.get(prototype);
+  const type = NAMES.indexOf(builtInName(prototype));
+  return type < 0 ? undefined : type;
 }
 
 export function elementSize(type: number): number {
@@ -61,7 +64,9 @@ export function makeBinary(type: number, bytes: Uint8Array): Binary {
   const { buffer, length } = bytes;
   const name = NAMES[type];
   const Class = CLASSES[type];
-  if (name === 'ArrayBuffer') return (buffer.byteLength === length ? buffer : buffer.slice(0, length)) as ArrayBuffer;
+  // Under Jest, Node's own buffers are of another realm.
+  if (name === 'ArrayBuffer')
+    return buffer.byteLength === length && buffer instanceof ArrayBuffer ? buffer : new Uint8Array(bytes).buffer;
   if (name === 'Buffer') return Class ? Buffer.from(buffer, 0, length) : bytes;
   if (!Class) throw new Error(`the blob holds a ${name ?? 'binary of an unknown type'}, which this runtime lacks`);
   if (length % elementSize(type) !== 0) throw new Error(`the blob holds a ${name} of ${length} bytes`);

@@ -2,13 +2,16 @@
 
 export const WORD = 8;
 export const HEAP_NUMBER = 16;
-export const DATE_BYTES = 112;
-export const REGEXP_BYTES = 160;
+const DATE_BYTES = 112;
+const REGEXP_BYTES = 160;
+const URL_BYTES = 160;
+export const ERROR_BYTES = 100;
 export const VIEW_BYTES = 104;
 /** An ArrayBuffer, its native bookkeeping and the record of who owns it, without the contents. */
 export const BUFFER_BYTES = 200;
 /** V8 makes a substring this long or longer a reference into its parent. */
 export const SHORTEST_SLICE = 13;
+export const SLICE_BYTES = 32;
 /** One key in a `Map` that is being added to and deleted from: such a table is a quarter to a half full. */
 export const MAP_ENTRY_BYTES = 84;
 
@@ -18,14 +21,28 @@ function powerOfTwo(atLeast: number): number {
   return 2 ** (32 - Math.clz32(Math.max(4, atLeast) - 1));
 }
 
+/** A string that takes a byte a character. */
+export function narrowBytes(length: number): number {
+  return 16 + Math.ceil(length / WORD) * WORD;
+}
+
 export function stringBytes(text: string): number {
-  let width = 1;
-  if (WIDE.test(text)) {
-    width = 2;
-    // The last successful match keeps its subject alive, as `RegExp.input`.
-    WIDE.test('\u0100');
+  if (text.length <= 16) {
+    let units = 0;
+    for (let i = 0; i < text.length; i++) units |= text.charCodeAt(i);
+    return narrowBytes(units > 255 ? 2 * text.length : text.length);
   }
-  return 16 + Math.ceil((text.length * width) / WORD) * WORD;
+  if (!WIDE.test(text)) return narrowBytes(text.length);
+  // The last successful match keeps its subject alive, as `RegExp.input`.
+  WIDE.test('\u0100');
+  return narrowBytes(2 * text.length);
+}
+
+export function leafBytes(kind: 'date' | 'regexp' | 'url', value: object): number {
+  if (kind === 'date') return DATE_BYTES;
+  return kind === 'url'
+    ? URL_BYTES + stringBytes((value as URL).href)
+    : REGEXP_BYTES + stringBytes((value as RegExp).source);
 }
 
 export function numberBytes(value: number): number {

@@ -1,74 +1,103 @@
 // Which objects can come back exactly, and why the others cannot.
 import { platform } from '#platform';
-import { type Binary, binaryType, bufferOf, isDetached } from './binary.js';
-import type { Classes } from './classes.js';
+import { type Binary, binaryType, bufferOf, isDetached, VIEW_KEYS } from './binary.js';
+import { builtInName, ERROR_NAMES } from './builtins.js';
+import { type Classes, nameOf } from './classes.js';
 
 export const MAX_DEPTH = 1000;
 
-/** An irregular array has holes or named properties. */
-export type Kind = 'object' | 'array' | 'irregular' | 'binary' | 'date' | 'regexp' | 'map' | 'set' | 'instance';
+/** A bare object has no prototype. An irregular array has holes or named properties. */
+export type Kind =
+  'object' | 'bare' | 'array' | 'irregular' | 'binary' | 'error' | 'instance' | (typeof SEALED)[keyof typeof SEALED];
 
 /** Thrown inside a walk. Each level adds its step to the path on the way out. */
 export class Unstorable extends Error {
   path = '';
 }
 
-const OPAQUE = new Map<object, Kind>([
-  [Date.prototype, 'date'],
-  [RegExp.prototype, 'regexp'],
-  [Map.prototype, 'map'],
-  [Set.prototype, 'set'],
-]);
+/** The kinds that can have no properties. */
+const SEALED = { Date: 'date', RegExp: 'regexp', Map: 'map', Set: 'set', URL: 'url' } as const;
 
-/** Up to this many elements, listing every key is the cheaper way to find named properties. */
-const SHORT_LIST = 64;
+/** Up to so many elements, listing them all is the cheaper way to find named properties. */
+const SHORT_ARRAY = 1024;
+const SHORT_BINARY = 64;
 
 function refuseSymbolKeys(value: object): void {
-  for (const symbol of Object.getOwnPropertySymbols(value)) {
-    if (Object.prototype.propertyIsEnumerable.call(value, symbol)) {
-      throw new Unstorable(`has the symbol key ${symbol.toString()}`);
+  const symbols = Object.getOwnPropertySymbols(value);
+  for (let i = 0; i < symbols.length; i++) {
+    if (Object.prototype.propertyIsEnumerable.call(value, symbols[i])) {
+      throw new Unstorable(`has the symbol key ${symbols[i].toString()}`);
     }
   }
 }
 
-function refuseProperties(value: object, elements: number): void {
-  if (elements > SHORT_LIST && !platform.mayHaveNamedProperties(value)) return;
-  refuseSymbolKeys(value);
-  const extra = Object.keys(value)[elements];
-  if (extra !== undefined) throw new Unstorable(`is a ${value.constructor.name} with the extra property "${extra}"`);
+/** The keys of a binary that are not those of its elements. */
+export function namedKeysOf(binary: Binary): string[] {
+  const hiding = VIEW_KEYS.find((key) => Object.hasOwn(binary, key));
+  if (hiding) throw new Unstorable(`is a binary with a "${hiding}" of its own`);
+  const elements = (binary as Partial<Uint8Array>).length ?? 0;
+  return (elements > SHORT_BINARY && platform.namedKeys(binary)) || Object.keys(binary).slice(elements);
 }
 
 function isRegular(array: unknown[]): boolean {
   const { length } = array;
   for (let i = 0; i < length; i++) if (array[i] === undefined && !(i in array)) return false;
-  if (length > SHORT_LIST && !platform.mayHaveNamedProperties(array)) return true;
-  refuseSymbolKeys(array);
-  return Object.keys(array).length === length;
+  const named = length > SHORT_ARRAY ? platform.namedKeys(array) : undefined;
+  return named ? named.length === 0 : Object.values(array).length === length;
 }
 
-export function kindOf(value: object, classes: Classes): Kind {
-  const prototype: object | null = Object.getPrototypeOf(value);
-  if (prototype === Array.prototype && Array.isArray(value) && isRegular(value)) return 'array';
-  if (prototype === Object.prototype || prototype === null || prototype === Array.prototype) {
-    const isArray = Array.isArray(value);
-    if (isArray !== (prototype === Array.prototype)) throw new Unstorable('has had its prototype replaced');
-    refuseSymbolKeys(value);
-    return isArray ? 'irregular' : 'object';
+/** Says how an instance can be stored after all. */
+function unknownClass(value: object, prototype: object, classes: Classes): Unstorable {
+  const isClass = Object.hasOwn(prototype, 'constructor');
+  const name = (isClass && prototype.constructor?.name) || '';
+  let parent = Object.getPrototypeOf(prototype);
+  while (parent && !classes.byPrototype.has(parent)) parent = Object.getPrototypeOf(parent);
+  const inherited = classes.byPrototype.get(parent);
+  const keys = Array.isArray(value) || ArrayBuffer.isView(value) ? [] : Object.keys(value);
+  const what = name
+    ? `an instance of ${name}`
+    : isClass
+      ? 'an instance of an anonymous class'
+      : 'made by Object.create';
+  const fields = keys.length > 0 ? ` (with ${keys.slice(0, 6).join(', ')}${keys.length > 6 ? ', ...' : ''})` : '';
+  const subclass = inherited
+    ? ` The codec for ${nameOf(inherited)} does not cover it: each subclass needs its own.`
+    : '';
+  return new Unstorable(
+    `is ${what}${fields}.${subclass} Store the data that you need of it in a plain object, or give the cache a codec: ` +
+      '"classes": [{ class: instance.constructor, name: "...", encode: (instance) => data, decode: (data) => instance }]',
+  );
+}
+
+function rareKindOf(value: object, prototype: object | null, classes: Classes): Kind {
+  const name = prototype === null ? 'Object' : builtInName(prototype);
+  if (name === 'Object' || name === 'Array') {
+    if (Array.isArray(value) !== (name === 'Array')) throw new Unstorable('has had its prototype replaced');
+    if (Array.isArray(value)) return isRegular(value) ? 'array' : 'irregular';
+    return prototype === null ? 'bare' : 'object';
   }
-  if (classes.byPrototype.has(prototype)) return 'instance';
-  if (binaryType(prototype) !== undefined) {
+  if (classes.byPrototype.has(prototype as object)) return 'instance';
+  if (binaryType(prototype as object) !== undefined) {
     if (isDetached(bufferOf(value as Binary))) throw new Unstorable('has been detached');
-    refuseProperties(value, (value as Partial<Uint8Array>).length ?? 0);
     return 'binary';
   }
-  const kind = OPAQUE.get(prototype);
-  if (!kind) {
-    const name = value.constructor?.name || 'an anonymous class';
-    if (name === 'Object' || name === 'Array')
-      throw new Unstorable(`is an ${name} with a prototype of its own, or from another realm such as node:vm`);
-    throw new Unstorable(`is an instance of ${name}: give the cache a codec for it in the "classes" option`);
-  }
-  refuseProperties(value, 0);
+  if (ERROR_NAMES.includes(name)) return 'error';
+  if (!Object.hasOwn(SEALED, name)) throw unknownClass(value, prototype as object, classes);
+  const [extra] = Object.keys(value);
+  if (extra !== undefined) throw new Unstorable(`is a ${name} with the extra property "${extra}"`);
+  return SEALED[name as keyof typeof SEALED];
+}
+
+/** A value that `isChecked` has been found to have no symbol keys and no irregular arrays. */
+export function kindOf(value: object, classes: Classes, isChecked: boolean): Kind {
+  const prototype: object | null = Object.getPrototypeOf(value);
+  const isArray = Array.isArray(value);
+  let kind: Kind;
+  if (prototype === Object.prototype && !isArray) kind = 'object';
+  else if (prototype === Array.prototype && isArray) kind = isChecked || isRegular(value) ? 'array' : 'irregular';
+  else kind = rareKindOf(value, prototype, classes);
+  // A URL that is written in JavaScript keeps its state under symbols.
+  if (!isChecked && kind !== 'instance' && kind !== 'url') refuseSymbolKeys(value);
   return kind;
 }
 

@@ -97,10 +97,11 @@ function isPortable(key: unknown): boolean {
 
 export function writeKey(key: unknown): Uint8Array {
   if (!isPortable(key)) throw new TypeError('an entry whose key is an object or a symbol cannot be dumped');
-  const { structure } = flatten(key, NO_CLASSES);
+  const { structure } = flatten({ value: key, treeObjects: 0 }, NO_CLASSES);
   if (structure.length > MAX_KEY_BYTES)
     throw new RangeError(`a key of more than ${MAX_KEY_BYTES} bytes cannot be dumped`);
-  return structure;
+  // Copy: a short structure is scratch memory.
+  return structure.slice();
 }
 
 export function readKey(bytes: Uint8Array): unknown {

@@ -1,22 +1,19 @@
 import { platform } from '#platform';
 import { MAX_DICTIONARY_BYTES } from '../format/limits.js';
-import { PRESET_INPUT_BYTES, PresetDeflater } from './preset-deflater.js';
+import { kernel } from '../kernels/best.js';
+
+let dictionaries = 0;
 
 /** Bytes that short blobs refer back to, so that each need not spell out what all of them share. */
 export class Dictionary {
   readonly bytes: Uint8Array;
   readonly checksum: number;
+  readonly id: number = ++dictionaries;
 
   constructor(bytes: Uint8Array) {
     this.bytes = bytes;
     this.checksum = platform.crc32(bytes, 0);
   }
-}
-
-/** A dictionary that is written with, and so needs an index. */
-interface Indexed {
-  dictionary: Dictionary;
-  deflater: PresetDeflater;
 }
 
 /** A smaller dictionary saves less than it costs. */
@@ -27,24 +24,15 @@ const TRIALS = 64;
 const MUST_REACH = 0.9;
 /** Between candidates, this many times a dictionary's size is stored. Drift fills that sooner. */
 const REST = 4;
-/** Past this many compressed bytes, a Huffman code made for the value repays its table, so zlib does better. */
-const FIXED_CODE_BYTES = 400;
-
-function deflateWith(indexed: Indexed | undefined, structure: Uint8Array): Uint8Array {
-  const quick = structure.length <= PRESET_INPUT_BYTES ? indexed?.deflater.deflate(structure) : undefined;
-  return quick && quick.length <= FIXED_CODE_BYTES
-    ? quick
-    : platform.deflateShort(structure, indexed?.dictionary.bytes);
-}
 
 /**
  * Learns a dictionary from the values that go by, and renews it when another would do better.
  * It gathers a candidate, tries it against the current one on later values, rests, and starts again.
  */
 export class Learner {
-  #current: Indexed | undefined;
+  current: Dictionary | undefined;
   #gathered: Uint8Array | undefined;
-  #candidate: Indexed | undefined;
+  #candidate: Dictionary | undefined;
   #size = 0;
   #credit = 0;
   #filled = 0;
@@ -53,15 +41,9 @@ export class Learner {
   #candidateCost = 0;
   #rest = 0;
 
-  get current(): Dictionary | undefined {
-    return this.#current?.dictionary;
-  }
-
   /** The memory that learning takes, beside the current dictionary itself. */
   get bytes(): number {
-    return (
-      (this.#gathered?.length ?? 0) + (this.#candidate?.deflater.bytes ?? 0) + (this.#current?.deflater.bytes ?? 0)
-    );
+    return this.#gathered?.length ?? 0;
   }
 
   /** Keeps each dictionary to a small share of the budget. */
@@ -71,13 +53,8 @@ export class Learner {
   }
 
   forget(): void {
-    this.#current = this.#gathered = this.#candidate = undefined;
+    this.current = this.#gathered = this.#candidate = undefined;
     this.#rest = 0;
-  }
-
-  /** Deflates with the current dictionary. The result is good until the next call, or `observe`. */
-  deflate(structure: Uint8Array): Uint8Array {
-    return deflateWith(this.#current, structure);
   }
 
   /** Takes note of a structure that the current dictionary brought down to `cost` bytes. */
@@ -102,14 +79,14 @@ export class Learner {
     gathered.set(piece, this.#filled);
     this.#filled += piece.length;
     if (this.#filled < gathered.length) return;
-    this.#candidate = { dictionary: new Dictionary(gathered), deflater: new PresetDeflater(gathered) };
+    this.#candidate = new Dictionary(gathered);
   }
 
-  #try(candidate: Indexed, structure: Uint8Array, cost: number): void {
+  #try(candidate: Dictionary, structure: Uint8Array, cost: number): void {
     this.#currentCost += cost;
-    this.#candidateCost += deflateWith(candidate, structure).length;
+    this.#candidateCost += kernel().deflateShort(structure, candidate).length;
     if (++this.#trials < TRIALS) return;
-    if (this.#candidateCost < this.#currentCost * MUST_REACH) this.#current = candidate;
+    if (this.#candidateCost < this.#currentCost * MUST_REACH) this.current = candidate;
     this.#gathered = this.#candidate = undefined;
     this.#rest = REST * this.#size;
   }

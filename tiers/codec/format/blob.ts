@@ -1,6 +1,6 @@
 // The layout of a blob, as docs/format.md specifies it, and of a short one in particular.
 import { platform } from '#platform';
-import { damaged, joinInto, Reader, readUint32, varint, writeUint32 } from './bytes.js';
+import { damaged, Reader, readUint32, varint, writeUint32 } from './bytes.js';
 import { SHORT_BYTES } from './limits.js';
 
 const VERSION = 1;
@@ -38,9 +38,12 @@ export function checksumMismatch(): Error {
 
 /** `seed` is the checksum of the dictionary, if one was used: the blob then fails its check with any other. */
 export function writeShort({ method, length, payload }: ShortBlob, seed: number): Uint8Array {
-  const head = [firstByte(method), ...varint(length)];
-  const end = head.length + payload.length;
-  const blob = joinInto(platform.temporary(end + CHECKSUM_BYTES), [head, payload]);
+  const size = varint(length);
+  const end = 1 + size.length + payload.length;
+  const blob = platform.temporary(end + CHECKSUM_BYTES);
+  blob[0] = firstByte(method);
+  for (let i = 0; i < size.length; i++) blob[1 + i] = size[i];
+  blob.set(payload, 1 + size.length);
   writeUint32(blob, end, platform.crc32(blob.subarray(0, end), seed));
   return blob;
 }
@@ -50,6 +53,7 @@ export function readShort(blob: Uint8Array, seed: number): ShortBlob {
   if (blob.length < 7) throw damaged('it ends too soon');
   const version = blob[0] >> 4;
   if (version !== VERSION) throw new Error(`the blob has format version ${version}; this coldpack reads ${VERSION}`);
+  if (blob.length > MAX_SHORT_BLOB) throw damaged('it is too long for its form');
   const body = blob.subarray(0, -CHECKSUM_BYTES);
   if (platform.crc32(body, seed) !== readUint32(blob, body.length)) throw checksumMismatch();
 

@@ -14,3 +14,5 @@ export const MAX_DECODED_BYTES = 2 ** 31 - 1;
 export const MAX_EXPANSION = 1100;
 /** The size of deflate's window, and so of the longest useful dictionary. */
 export const MAX_DICTIONARY_BYTES = 32 * 1024;
+/** How many dictionaries the kernel keeps at hand. This is no limit of the format. */
+export const WINDOWS = 8;

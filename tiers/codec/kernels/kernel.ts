@@ -1,5 +1,12 @@
 import type { Filter } from '../filters/filter.js';
 
+/** A dictionary, as the kernel needs it. */
+export interface Preset {
+  readonly bytes: Uint8Array;
+  /** Above 0, and no other's on this thread. */
+  readonly id: number;
+}
+
 /** The loops that touch every byte of a strip. A result may be scratch memory, good until the next call. */
 export interface Kernel {
   applyFilter(strip: Uint8Array, filter: Filter): Uint8Array;
@@ -12,6 +19,10 @@ export interface Kernel {
   crc32(bytes: Uint8Array, seed: number): number;
   /** Scratch for up to a strip's length, which the other calls take without a copy. */
   inbox(length: number): Uint8Array;
+  /** Deflates the few bytes of a short blob. */
+  deflateShort(bytes: Uint8Array, preset: Preset | undefined): Uint8Array;
+  /** Gives other than `length` bytes, or throws, if the payload does not hold just so many. */
+  inflateShort(payload: Uint8Array, length: number, preset: Preset | undefined): Uint8Array;
   /** Filters and deflates in one. Without it, that is left to the platform's deflate. */
   deflate?(strip: Uint8Array, filter: Filter): Uint8Array;
   /** Inflates to exactly `length` bytes and undoes the filter, or throws. */

@@ -1,8 +1,10 @@
+import { deflateSync, inflateSync } from 'fflate';
 import { platform } from '#platform';
 import { entropyBytes, repeatShare } from '../filters/estimate.js';
 import { type Filter, planesOf } from '../filters/filter.js';
 import { joinPixels, splitPixels } from '../filters/pixels.js';
 import { joinSamples, splitSamples } from '../filters/samples.js';
+import { orDamaged } from '../format/bytes.js';
 import { STRIP_BYTES } from '../format/limits.js';
 import type { Kernel } from './kernel.js';
 
@@ -23,6 +25,10 @@ export const plainKernel: Kernel = {
   entropyBytes: (strip, filter) => entropyBytes(applyFilter(strip, filter), planesOf(filter)),
   repeatShare,
   crc32: (bytes, seed) => platform.crc32(bytes, seed),
+  deflateShort: (bytes, preset) => deflateSync(bytes, { dictionary: preset?.bytes }),
+  // fflate cuts its output to fit without a word. One spare byte shows that there was too much.
+  inflateShort: (payload, length, preset) =>
+    orDamaged(() => inflateSync(payload, { out: new Uint8Array(length + 1), dictionary: preset?.bytes })),
   inbox(length: number): Uint8Array {
     inbox ??= new Uint8Array(STRIP_BYTES);
     return inbox.subarray(0, length);

@@ -1,8 +1,9 @@
 import { platform } from '#platform';
 import { type Filter, planesOf } from '../filters/filter.js';
 import { damaged } from '../format/bytes.js';
-import type { Kernel } from './kernel.js';
+import type { Kernel, Preset } from './kernel.js';
 import { SIMD_CODE } from './simd-code.js';
+import { Windows } from './windows.js';
 
 /** What ../assembly/index.ts exports. */
 interface Exports {
@@ -15,6 +16,10 @@ interface Exports {
   joinSamples(length: number, size: number, near: number, far: number): void;
   deflate(length: number, planes: number): number;
   inflate(inputLength: number, length: number): number;
+  windowAt(window: number): number;
+  indexWindow(window: number, length: number): void;
+  deflateShort(window: number, length: number): number;
+  inflateShort(inputLength: number, start: number, length: number, dictionaryLength: number): number;
   entropyBytes(length: number, planes: number): number;
   repeatShare(length: number, step: number): number;
   foldChecksum(length: number, seed: number): number;
@@ -40,6 +45,8 @@ const FOLD_BYTES = 8192;
 /** The kernel in WebAssembly SIMD. Its memory never grows, so views of it stay good. */
 export class SimdKernel implements Kernel {
   readonly #wasm: Exports;
+  readonly #memory: Uint8Array;
+  readonly #windows: Windows;
   readonly #outer: Uint8Array;
   readonly #planes: Uint8Array;
 
@@ -50,6 +57,8 @@ export class SimdKernel implements Kernel {
     for (let i = 0; i < text.length; i++) code[i] = text.charCodeAt(i);
     const { exports } = new WebAssembly.Instance(new WebAssembly.Module(code));
     this.#wasm = exports;
+    this.#memory = new Uint8Array(exports.memory.buffer);
+    this.#windows = new Windows(this.#memory, exports.windowAt, exports.indexWindow);
     this.#outer = new Uint8Array(exports.memory.buffer, exports.OUTER.value);
     this.#planes = new Uint8Array(exports.memory.buffer, exports.PLANES.value);
   }
@@ -82,6 +91,20 @@ export class SimdKernel implements Kernel {
 
   inbox(length: number): Uint8Array {
     return this.#outer.subarray(0, length);
+  }
+
+  deflateShort(bytes: Uint8Array, preset: Preset | undefined): Uint8Array {
+    const window = this.#windows.forWriting(preset);
+    this.#memory.set(bytes, this.#windows.startOf(window));
+    return this.inbox(this.#wasm.deflateShort(window, bytes.length));
+  }
+
+  inflateShort(payload: Uint8Array, length: number, preset: Preset | undefined): Uint8Array {
+    const start = this.#windows.startOf(this.#windows.forReading(preset));
+    this.#outer.set(payload);
+    const fault = this.#wasm.inflateShort(payload.length, start, length, preset?.bytes.length ?? 0);
+    if (fault !== 0) throw damaged(`its deflate stream ${FAULTS[fault - 1]}`);
+    return this.#memory.subarray(start, start + length);
   }
 
   deflate(strip: Uint8Array, filter: Filter): Uint8Array {

@@ -1,36 +1,31 @@
-import { type Binary, makeBinary } from '../../values/binary.js';
+import { type Binary, makeBinary, VIEW_KEYS } from '../../values/binary.js';
+import { ERROR_NAMES } from '../../values/builtins.js';
 import type { Classes } from '../../values/classes.js';
 import * as heap from '../../values/heap.js';
 import { MAX_DEPTH } from '../../values/kinds.js';
-import { type Sized, sized } from '../../values/measure.js';
+import { type Sized, sized } from '../../values/sized.js';
 import { damaged, orDamaged, Reader } from '../format/bytes.js';
 import { SECTION_BYTES } from '../format/limits.js';
-import { type Tree, treeLength, unpackTree } from './msgpack.js';
 import * as tag from './tags.js';
+import { isArray, isNumber, isString, type Key, keyOf, Unpacker } from './unpacker.js';
 
 /** Gives `length` bytes at the start of a buffer. The caller overwrites all of them. */
 export type Allocate = (length: number) => Uint8Array;
 
-interface Shape {
-  keys: string[];
-  /** Whether assigning a key could run an inherited setter, such as __proto__, or fail on a frozen prototype. */
-  inherits: boolean;
-  bytes: number;
-}
-
 const UNFINISHED = Symbol('unfinished');
 const LONGEST_ARRAY = 2 ** 32 - 1;
+/** The further items of each tag that has a fixed number. */
+const ITEMS = new Map([
+  [tag.UNDEFINED, 0],
+  [tag.NEGATIVE_ZERO, 0],
+  ...[tag.REFERENCE, tag.BIGINT, tag.UTF16, tag.DATE, tag.URL].map((kind) => [kind, 1] as const),
+  [tag.BINARY, 2],
+  [tag.INSTANCE, 2],
+  [tag.REGEXP, 3],
+]);
 
-function count(node: Tree | undefined): number {
-  if (typeof node !== 'number' || node >>> 0 !== node) throw damaged('its structure lacks a count');
-  return node;
-}
-
-/** On its own, so that V8 only ever sees numbers here and stores them unboxed. */
-function numbersOf(node: number[]): number[] {
-  const numbers = new Array<number>(node.length - 1);
-  for (let i = 1; i < node.length; i++) numbers[i - 1] = node[i];
-  return numbers;
+function misshapen(): Error {
+  return damaged('its structure has a part with the wrong number of items');
 }
 
 /** An empty array that V8 keeps as a hash table, so that a great length allocates nothing. */
@@ -42,76 +37,124 @@ function sparseArray(length: number): unknown[] {
   return array;
 }
 
-/** Builds a value from an untrusted tree, and adds up its size on the way. */
+/** An error with no properties. */
+function blankError(name: string): Error {
+  if (!ERROR_NAMES.includes(name)) throw damaged('its structure has an unknown type of error');
+  const error: Error = name === 'AggregateError' ? new AggregateError([]) : new (Reflect.get(globalThis, name))();
+  // First, since V8 would keep the frames, and with them all that is being rebuilt.
+  error.stack = undefined;
+  for (const key of Object.getOwnPropertyNames(error)) Reflect.deleteProperty(error, key);
+  return error;
+}
+
+function define(object: object, key: string, value: unknown, enumerable: boolean): void {
+  orDamaged(() => Object.defineProperty(object, key, { value, writable: true, enumerable, configurable: true }));
+}
+
+/** Builds a value from an untrusted structure, and adds up its size on the way. */
 class Rebuilder {
-  heapBytes = 0;
-  /** msgpackr may return strings as slices of the whole structure, which they then keep alive. */
-  hasSlices = false;
-  readonly binaries: Binary[] = [];
-  readonly #objects: unknown[] = [];
-  readonly #shapes: Shape[] = [];
-  readonly #small: Reader;
-  readonly #large: Iterator<Uint8Array, undefined>;
+  readonly #structure: Uint8Array;
+  readonly #tree: Unpacker;
+  readonly #large: Uint8Array[];
   readonly #classes: Classes;
   readonly #allocate: Allocate;
+  #heapBytes = 0;
+  readonly #binaries: Binary[] = [];
+  readonly #objects: unknown[] = [];
+  readonly #shapes: Key[][] = [];
+  #largeUsed = 0;
+  /** What follows the tree, which is found only if it is needed. */
+  #small: Reader | undefined = undefined;
 
-  constructor(small: Uint8Array, large: Uint8Array[], classes: Classes, allocate: Allocate) {
-    this.#small = new Reader(small);
-    this.#large = large.values();
+  constructor(structure: Uint8Array, large: Uint8Array[], classes: Classes, allocate: Allocate) {
+    this.#structure = structure;
+    this.#tree = new Unpacker(structure);
+    this.#large = large;
     this.#classes = classes;
     this.#allocate = allocate;
   }
 
-  get isComplete(): boolean {
-    return this.#small.remaining === 0 && this.#large.next().done === true;
+  run(): Sized {
+    const value = this.#value(0);
+    const unused = this.#small?.remaining ?? this.#structure.length - this.#tree.at;
+    if (unused > 0 || this.#largeUsed < this.#large.length)
+      throw damaged('it has bytes that its structure does not use');
+    return sized(value, this.#heapBytes + this.#tree.heapBytes, this.#binaries);
   }
 
-  visit(node: Tree, depth: number): unknown {
-    if (typeof node === 'string') {
-      if (node.length >= heap.SHORTEST_SLICE) this.hasSlices = true;
-      if (node.length > 1) this.heapBytes += node.length > 8 ? 32 : 24;
-    } else if (typeof node === 'number') this.heapBytes += heap.numberBytes(node);
-    if (typeof node !== 'object' || node === null) return node;
+  #value(depth: number): unknown {
+    const tree = this.#tree;
+    const token = tree.peek();
+    if (isString(token)) return tree.string();
+    if (isNumber(token)) {
+      const number = tree.number();
+      this.#heapBytes += heap.numberBytes(number);
+      return number;
+    }
+    if (!isArray(token)) return tree.constant();
     if (depth > MAX_DEPTH) throw damaged(`its structure is nested more than ${MAX_DEPTH} deep`);
-
-    const kind = count(node[0]);
-    if (kind === tag.ARRAY) return this.#array(node, depth + 1);
-    if (kind >= tag.SHAPE) return this.#fill({}, this.#shapes[kind - tag.SHAPE], node, 1, depth + 1);
-    if (kind === tag.OBJECT) return this.#keyed({}, node, 1, depth + 1);
-    if (kind === tag.BARE_OBJECT) return this.#keyed(Object.create(null), node, 1, depth + 1);
-    if (kind === tag.IRREGULAR_ARRAY) return this.#keyed(sparseArray(count(node[1])), node, 2, depth + 1);
-    if (kind === tag.MAP) return this.#map(node, depth + 1);
-    if (kind === tag.SET) return this.#set(node, depth + 1);
-    if (kind === tag.INSTANCE) return this.#instance(node, depth + 1);
-    return this.#leaf(kind, node);
+    const items = tree.array() - 1;
+    if (items < 0) throw misshapen();
+    const kind = this.#count();
+    if (kind === tag.ARRAY) return tree.areNumbers(items) ? this.#numbers(items) : this.#array(items, depth + 1);
+    if (kind !== tag.OBJECT && kind < tag.SHAPE) return this.#rare(kind, items, depth + 1);
+    const keys = kind === tag.OBJECT ? this.#keys(items) : this.#shapes[kind - tag.SHAPE];
+    if (kind === tag.OBJECT) this.#shapes.push(keys);
+    else if (keys?.length !== items) throw damaged('an object does not match its shape');
+    return this.#plain(keys, depth + 1);
   }
 
-  #leaf(kind: number, node: Tree[]): unknown {
+  #rare(kind: number, items: number, depth: number): unknown {
+    if ((ITEMS.get(kind) ?? items) !== items) throw misshapen();
     switch (kind) {
       case tag.UNDEFINED:
         return undefined;
       case tag.NEGATIVE_ZERO:
         return -0;
       case tag.UTF16:
-        return this.#text(node);
+        return this.#utf16();
       case tag.BIGINT: {
-        const digits = this.#text(node[1]);
-        this.heapBytes += 24 + (digits.length >> 1);
+        const digits = this.#text();
         return orDamaged(() => (digits[0] === '-' ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`)));
       }
       case tag.DATE:
-        if (typeof node[1] !== 'number') throw damaged('its structure lacks a time');
-        return this.#add(new Date(node[1]), heap.DATE_BYTES);
+        return this.#leaf('date', new Date(this.#number()));
+      case tag.URL: {
+        const href = this.#text();
+        return this.#leaf(
+          'url',
+          orDamaged(() => new URL(href)),
+        );
+      }
       case tag.REGEXP: {
-        const [source, flags] = [this.#text(node[1]), this.#text(node[2])];
-        const regexp = orDamaged(() => new RegExp(source, flags));
-        regexp.lastIndex = typeof node[3] === 'number' ? node[3] : -0;
-        return this.#add(regexp, heap.REGEXP_BYTES + regexp.source.length);
+        const [source, flags, lastIndex] = [this.#text(), this.#text(), this.#anyNumber()];
+        return this.#leaf(
+          'regexp',
+          Object.assign(
+            orDamaged(() => new RegExp(source, flags)),
+            { lastIndex },
+          ),
+        );
       }
       case tag.BINARY:
-        return this.#binary(count(node[1]), count(node[2]));
+        return this.#add(this.#binary(), 0);
+      case tag.KEYED_BINARY:
+        return this.#keyed(this.#binary(), items - 2, depth, VIEW_KEYS);
+      case tag.BARE_OBJECT:
+        return this.#keyed(Object.create(null), items, depth, []);
+      case tag.IRREGULAR_ARRAY:
+        return this.#keyed(sparseArray(this.#count()), items - 1, depth, ['length']);
+      case tag.ERROR:
+        this.#heapBytes += heap.ERROR_BYTES;
+        return this.#keyed(blankError(this.#text()), items - 2, depth, [], this.#count());
+      case tag.MAP:
+        return this.#map(items, depth);
+      case tag.SET:
+        return this.#set(items, depth);
+      case tag.INSTANCE:
+        return this.#instance(depth);
       case tag.REFERENCE: {
-        const object = this.#objects[count(node[1])];
+        const object = this.#objects[this.#count()];
         if (object === undefined || object === UNFINISHED) throw damaged('its structure refers to nothing');
         return object;
       }
@@ -122,95 +165,142 @@ class Rebuilder {
 
   #add<T>(object: T, bytes: number): T {
     this.#objects.push(object);
-    this.heapBytes += bytes;
+    this.#heapBytes += bytes;
     return object;
   }
 
-  #text(node: Tree | undefined): string {
-    if (typeof node === 'string') return node;
-    if (!Array.isArray(node) || node[0] !== tag.UTF16) throw damaged('its structure lacks a string');
-    const units = new Uint16Array(new Uint8Array(this.#small.take(count(node[1]) * 2)).buffer);
+  #leaf(kind: 'date' | 'regexp' | 'url', object: object): object {
+    return this.#add(object, heap.leafBytes(kind, object));
+  }
+
+  /** A number, or the node for -0. */
+  #anyNumber(): number {
+    const tree = this.#tree;
+    if (!isArray(tree.peek())) return this.#number();
+    if (tree.array() !== 1 || this.#count() !== tag.NEGATIVE_ZERO) throw damaged('its structure lacks a number');
+    return -0;
+  }
+
+  #number(): number {
+    if (!isNumber(this.#tree.peek())) throw damaged('its structure lacks a number');
+    return this.#tree.number();
+  }
+
+  #count(): number {
+    const count = this.#number();
+    if (count >>> 0 !== count) throw damaged('its structure lacks a count');
+    return count;
+  }
+
+  #text(): string {
+    const tree = this.#tree;
+    if (isString(tree.peek())) return tree.string();
+    if (isArray(tree.peek()) && tree.array() === 2 && this.#count() === tag.UTF16) return this.#utf16();
+    throw damaged('its structure lacks a string');
+  }
+
+  #takeSmall(length: number): Uint8Array {
+    this.#small ??= new Reader(this.#structure.subarray(new Unpacker(this.#structure).skipTree()));
+    return this.#small.take(length);
+  }
+
+  #utf16(): string {
+    const units = new Uint16Array(new Uint8Array(this.#takeSmall(this.#count() * 2)).buffer);
     const pieces: string[] = [];
     for (let at = 0; at < units.length; at += 4096) pieces.push(String.fromCharCode(...units.subarray(at, at + 4096)));
-    this.heapBytes += 16 + units.byteLength;
+    this.#heapBytes += heap.narrowBytes(units.byteLength);
     return pieces.join('');
   }
 
-  #array(node: Tree[], depth: number): unknown[] {
-    const bytes = heap.arrayBytes(node.length - 1);
-    if (node.every((item) => typeof item === 'number')) return this.#add(numbersOf(node), bytes);
-    const array = this.#add(new Array<unknown>(node.length - 1), bytes);
-    for (let i = 1; i < node.length; i++) array[i - 1] = this.visit(node[i], depth);
+  /** Apart from `#array`, so that V8 only ever sees numbers here and stores them unboxed. */
+  #numbers(length: number): number[] {
+    const numbers = this.#add(new Array<number>(length), heap.arrayBytes(length));
+    for (let i = 0; i < length; i++) numbers[i] = this.#tree.number();
+    return numbers;
+  }
+
+  #array(length: number, depth: number): unknown[] {
+    const array = this.#add(new Array<unknown>(length), heap.arrayBytes(length));
+    for (let i = 0; i < length; i++) array[i] = this.#value(depth);
     return array;
   }
 
-  /** From `start` on, the node holds keys and then as many values. */
-  #keyed(object: object, node: Tree[], start: number, depth: number): object {
-    const size = count((node.length - start) / 2);
-    const keys = node.slice(start, start + size).map((key) => this.#text(key));
-    for (const key of keys) this.heapBytes += heap.propertyNameBytes(key, size > 64);
-    if (Array.isArray(object) && keys.includes('length')) throw damaged('an array has two lengths');
-    const isPlain = node[0] === tag.OBJECT;
-    const bytes = isPlain && !heap.hasIndexKeys(keys[0]) ? heap.grownBytes(size) : heap.dictionaryBytes(size);
-    const shape = { keys, inherits: keys.some((key) => key in object), bytes };
-    if (isPlain) this.#shapes.push(shape);
-    return this.#fill(object, shape, node, start + size, depth);
+  /** The first half of so many items. The values follow. */
+  #keys(items: number): Key[] {
+    if (items < 0 || items % 2 !== 0) throw misshapen();
+    const tree = this.#tree;
+    const keys = new Array<Key>(items / 2);
+    for (let i = 0; i < keys.length; i++) {
+      keys[i] = isString(tree.peek()) ? tree.key() : keyOf(this.#text());
+      this.#heapBytes += keys.length > 64 ? heap.propertyNameBytes(keys[i].text, true) : keys[i].nameBytes;
+    }
+    return keys;
   }
 
-  #fill(object: object, shape: Shape | undefined, node: Tree[], start: number, depth: number): object {
-    if (shape?.keys.length !== node.length - start) throw damaged('an object does not match its shape');
-    const { keys, inherits, bytes } = shape;
-    this.#add(object, bytes);
-    for (let i = 0; i < keys.length; i++) {
-      const value = this.visit(node[start + i], depth);
-      if (inherits)
-        Object.defineProperty(object, keys[i], { value, writable: true, enumerable: true, configurable: true });
-      else (object as Record<string, unknown>)[keys[i]] = value;
+  #plain(keys: Key[], depth: number): object {
+    const { length } = keys;
+    const isTable = length > 0 && heap.hasIndexKeys(keys[0].text);
+    const object: Record<string, unknown> = this.#add(
+      {},
+      isTable ? heap.dictionaryBytes(length) : heap.grownBytes(length),
+    );
+    for (let i = 0; i < length; i++) {
+      const key = keys[i];
+      const value = this.#value(depth);
+      if (key.isInherited) define(object, key.text, value, true);
+      else object[key.text] = value;
     }
     return object;
   }
 
-  #map(node: Tree[], depth: number): Map<unknown, unknown> {
-    const map = this.#add(new Map<unknown, unknown>(), heap.collectionBytes(count((node.length - 1) / 2), 2));
-    for (let i = 1; i < node.length; i += 2) map.set(this.visit(node[i], depth), this.visit(node[i + 1], depth));
+  /** Gives properties to any other object. The first `hidden` are not enumerable. */
+  #keyed(object: object, items: number, depth: number, forbidden: readonly string[], hidden: number = 0): object {
+    const keys = this.#keys(items);
+    if (keys.some(({ text }) => forbidden.includes(text))) throw damaged('a property hides the length of its list');
+    this.#add(object, heap.dictionaryBytes(keys.length));
+    for (const [i, { text }] of keys.entries()) define(object, text, this.#value(depth), i >= hidden);
+    return object;
+  }
+
+  #map(items: number, depth: number): Map<unknown, unknown> {
+    if (items % 2 !== 0) throw misshapen();
+    const map = this.#add(new Map<unknown, unknown>(), heap.collectionBytes(items / 2, 2));
+    for (let i = 0; i < items; i += 2) map.set(this.#value(depth), this.#value(depth));
     return map;
   }
 
-  #set(node: Tree[], depth: number): Set<unknown> {
-    const set = this.#add(new Set<unknown>(), heap.collectionBytes(node.length - 1, 1));
-    for (let i = 1; i < node.length; i++) set.add(this.visit(node[i], depth));
+  #set(items: number, depth: number): Set<unknown> {
+    const set = this.#add(new Set<unknown>(), heap.collectionBytes(items, 1));
+    for (let i = 0; i < items; i++) set.add(this.#value(depth));
     return set;
   }
 
-  #instance(node: Tree[], depth: number): unknown {
-    const name = this.#text(node[1]);
+  #instance(depth: number): unknown {
+    const name = this.#text();
     const codec = this.#classes.byName.get(name);
     if (!codec) throw new Error(`the blob holds a ${name.slice(0, 100)}, which is not in this cache's "classes"`);
     const number = this.#objects.length;
     this.#add(UNFINISHED, heap.literalBytes(0));
-    this.#objects[number] = codec.decode(this.visit(node[2], depth));
+    this.#objects[number] = codec.decode(this.#value(depth));
     return this.#objects[number];
   }
 
-  #binary(type: number, length: number): Binary {
+  #binary(): Binary {
+    const [type, length] = [this.#count(), this.#count()];
     let bytes: Uint8Array | undefined;
     if (length < SECTION_BYTES) {
-      const source = this.#small.take(length);
+      const source = this.#takeSmall(length);
       bytes = this.#allocate(length);
       bytes.set(source);
-    } else bytes = this.#large.next().value;
+    } else bytes = this.#large[this.#largeUsed++];
     if (bytes?.length !== length) throw damaged('a binary does not match its section');
     const binary = makeBinary(type, bytes);
-    this.binaries.push(binary);
-    return this.#add(binary, 0);
+    this.#binaries.push(binary);
+    return binary;
   }
 }
 
 /** The inverse of `flatten`. The value takes over the `large` binaries and keeps no view of `structure`. */
 export function rebuild(structure: Uint8Array, large: Uint8Array[], classes: Classes, allocate: Allocate): Sized {
-  const length = treeLength(structure);
-  const rebuilder = new Rebuilder(structure.subarray(length), large, classes, allocate);
-  const value = rebuilder.visit(unpackTree(structure.subarray(0, length)), 0);
-  if (!rebuilder.isComplete) throw damaged('it has bytes that its structure does not use');
-  return sized(value, rebuilder.heapBytes + (rebuilder.hasSlices ? length : 0), rebuilder.binaries);
+  return new Rebuilder(structure, large, classes, allocate).run();
 }

@@ -15,5 +15,8 @@ export const SET = 11;
 export const BINARY = 12;
 export const IRREGULAR_ARRAY = 13;
 export const INSTANCE = 14;
+export const ERROR = 15;
+export const URL = 16;
+export const KEYED_BINARY = 17;
 /** `SHAPE + n` is an object with the keys of the nth `OBJECT` in the same tree. */
 export const SHAPE = 32;

@@ -16,6 +16,14 @@ export const LANES: u32 = 4;
 export const LANE_BYTES: u32 = 6;
 export const INDEX_MARK: u32 = 0xc01d;
 
+/** The lengths of the fixed code: 288 for literals and lengths, then 32 for distances. */
+export function fillFixedLengths(lengths: usize): void {
+  memory.fill(lengths, 8, 288);
+  memory.fill(lengths + 144, 9, 112);
+  memory.fill(lengths + 256, 7, 24);
+  memory.fill(lengths + 288, 5, 32);
+}
+
 /** The canonical code after `code`, with both in the order of the stream: first bit lowest. */
 export function nextCode(code: u32, length: u32): u32 {
   const bit = (0x80000000 as u32) >> clz(code ^ ((1 << length) - 1));

@@ -19,6 +19,8 @@ const TRIAL_BYTES: usize = 2048;
 const MARK_SPACING: usize = 256;
 
 const LENGTHS = memory.data(SYMBOLS + 2, 16);
+/** Only the distance 1 is used. A second makes the code complete, as some readers insist. */
+const DISTANCE_LENGTHS = memory.data<u8>([1, 1]);
 /** Places where a lane could start: the bit, the byte, and the reader's work up to there. */
 const MARKS = memory.data(12 * (STRIP_BYTES / (MARK_SPACING as i32) + 2), 4);
 const INDEX = memory.data(8 * LANES * LANE_BYTES + 1);
@@ -122,7 +124,7 @@ function putBlock(plane: usize, length: usize, isLast: bool): void {
   const most = (length * 8 - length / 6) as u32;
   if (bits < most) {
     assignCodes(LENGTHS, SYMBOLS, LITERAL_CODES);
-    putHeader(LENGTHS, isLast);
+    putHeader(LENGTHS, DISTANCE_LENGTHS, 2, isLast);
     // Long codes, too, would seldom fit eight to a word.
     if (literals < MANY_LITERALS || bits > (literals as u32) * 6) skipPairs();
     else preparePairs(load<u32>(COUNTS + 4 * 255) * 4 > load<u32>(COUNTS + 4));

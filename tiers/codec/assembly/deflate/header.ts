@@ -4,7 +4,7 @@ import { assignCodes, chooseLengths } from './huffman';
 import { put, putBits } from './output';
 
 /** Two bytes each: a symbol, and its extra bits. */
-const TOKENS = memory.data(2 * 288, 8);
+const TOKENS = memory.data(2 * 320, 8);
 const COUNTS = memory.data(4 * HEADER_SYMBOLS, 8);
 const LENGTHS = memory.data(HEADER_SYMBOLS, 8);
 const CODES = memory.data(8 * HEADER_SYMBOLS, 8);
@@ -28,13 +28,12 @@ function tokenize(lengths: usize, count: u32): usize {
   return end;
 }
 
-/** `lengths` has those of the literals and match lengths, and room for two more. */
-export function putHeader(lengths: usize, isLast: bool): void {
+/** `lengths` has those of the literals and match lengths, and room for those of the distances after them. */
+export function putHeader(lengths: usize, distanceLengths: usize, distances: u32, isLast: bool): void {
   let symbols = SYMBOLS;
   while (symbols > END_OF_BLOCK + 1 && load<u8>(lengths + symbols - 1) === 0) symbols--;
-  // Only the distance 1 is used. A second makes the code complete, as some readers insist.
-  store<u16>(lengths + symbols, 0x0101);
-  const end = tokenize(lengths, symbols + 2);
+  memory.copy(lengths + symbols, distanceLengths, distances);
+  const end = tokenize(lengths, symbols + distances);
   chooseLengths(COUNTS, HEADER_SYMBOLS, 7, LENGTHS);
   assignCodes(LENGTHS, HEADER_SYMBOLS, CODES);
 
@@ -42,7 +41,7 @@ export function putHeader(lengths: usize, isLast: bool): void {
   while (load<u8>(LENGTHS + load<u8>(HEADER_ORDER + given - 1)) === 0) given--;
   putBits(isLast ? 5 : 4, 3);
   putBits(symbols - 257, 5);
-  putBits(1, 5);
+  putBits(distances - 1, 5);
   putBits(given - 4, 4);
   for (let i: u32 = 0; i < given; i++) putBits(load<u8>(LENGTHS + load<u8>(HEADER_ORDER + i)), 3);
   for (let token = TOKENS; token < end; token += 2) {

@@ -1,9 +1,10 @@
-// Reads any deflate stream, from OUTER into PLANES, and refuses just what zlib does.
+// Reads any deflate stream, from OUTER into PLANES or a window, and refuses just what zlib does.
 
 import { OUTER, PLANES } from '../memory';
 import {
   DISTANCES,
   END_OF_BLOCK,
+  fillFixedLengths,
   HEADER_ORDER,
   HEADER_SYMBOLS,
   INDEX_MARK,
@@ -15,6 +16,7 @@ import {
   bitOf,
   bitsAt,
   DISTANCE_TABLE,
+  decodeEach,
   decodeLane,
   decodeLanes,
   FIRST_LANE,
@@ -38,6 +40,10 @@ const LENGTHS = memory.data(288 + 32 + 138, 16);
 
 let bit: u32 = 0;
 let out: u32 = 0;
+/** Whether the tables are those of the fixed code, which short blobs use one after another. */
+let hasFixedCodes = false;
+/** A short stream is mostly matches, and does not repay a table of several literals at once. */
+let isShort = false;
 
 function take(count: u32): u32 {
   const bits = (bitsAt(bit) as u32) & ((1 << count) - 1);
@@ -49,19 +55,20 @@ function useCodes(symbols: u32, distances: u32): bool {
   if (load<u8>(LENGTHS + END_OF_BLOCK) === 0) return false;
   if (!buildTable(DISTANCE_TABLE, LENGTHS + symbols, distances, true)) return false;
   if (!buildTable(SYMBOL_TABLE, LENGTHS, symbols, true)) return false;
-  buildLiterals();
+  if (!isShort) buildLiterals();
   return true;
 }
 
 function useFixedCodes(): bool {
-  memory.fill(LENGTHS, 8, 288);
-  memory.fill(LENGTHS + 144, 9, 112);
-  memory.fill(LENGTHS + 256, 7, 24);
-  memory.fill(LENGTHS + 288, 5, 32);
-  return useCodes(288, 32);
+  if (!hasFixedCodes || !isShort) {
+    fillFixedLengths(LENGTHS);
+    hasFixedCodes = useCodes(288, 32);
+  }
+  return true;
 }
 
 function readCodes(): bool {
+  hasFixedCodes = false;
   const symbols = take(5) + 257;
   const distances = take(5) + 1;
   const given = take(4) + 4;
@@ -109,7 +116,8 @@ function listedOut(entry: u32): u32 {
 }
 
 function passLane(lane: usize): void {
-  decodeLane(lane);
+  if (isShort) decodeEach(lane);
+  else decodeLane(lane);
   bit = bitOf(lane);
   out = outOf(lane);
 }
@@ -136,11 +144,11 @@ function readLanes(entries: u32, inputEnd: u32, end: u32): bool {
   return true;
 }
 
-/** The index runs from `index` up to the last three bytes of the input. */
-function readBlocks(inputEnd: u32, end: u32, index: u32): i32 {
+/** The index runs from `index` up to the last three bytes of the input. Matches may reach back to `floor`. */
+function readBlocks(inputEnd: u32, floor: u32, start: u32, end: u32, index: u32): i32 {
   let lanes = index;
   bit = 8 * (OUTER as u32);
-  out = PLANES as u32;
+  out = start;
   for (let isLast = false; !isLast; ) {
     isLast = take(1) === 1;
     const type = take(2);
@@ -152,7 +160,7 @@ function readBlocks(inputEnd: u32, end: u32, index: u32): i32 {
         if (!readLanes(lanes, inputEnd, end)) return BAD_SYMBOL;
         lanes += LANES * LANE_BYTES;
       } else {
-        setLane(FIRST_LANE, bit, out, PLANES as u32, end);
+        setLane(FIRST_LANE, bit, out, floor, end);
         passLane(FIRST_LANE);
       }
       const entry = lookUp(SYMBOL_TABLE, bitsAt(bit) as u32);
@@ -168,10 +176,19 @@ function readBlocks(inputEnd: u32, end: u32, index: u32): i32 {
 /** Inflates `inputLength` bytes, which must give exactly `length`. */
 export function inflate(inputLength: u32, length: u32): i32 {
   const inputEnd = (OUTER as u32) + inputLength;
-  const end = (PLANES as u32) + length;
+  const start = PLANES as u32;
+  const end = start + length;
+  isShort = false;
   const indexBytes: u32 = 3 + LANES * LANE_BYTES * (load<u8>(inputEnd - 3) as u32);
   const hasIndex = indexBytes < inputLength && (load<u16>(inputEnd - 2) as u32) === INDEX_MARK;
   // Any stream may end in what looks like an index, so one that misleads is no fault.
-  if (hasIndex && readBlocks(inputEnd, end, inputEnd - indexBytes) === DONE) return DONE;
-  return readBlocks(inputEnd, end, inputEnd);
+  if (hasIndex && readBlocks(inputEnd, start, start, end, inputEnd - indexBytes) === DONE) return DONE;
+  return readBlocks(inputEnd, start, start, end, inputEnd);
+}
+
+/** The same, to `start`, which a dictionary stands before. */
+export function inflateShort(inputLength: u32, start: u32, length: u32, dictionaryLength: u32): i32 {
+  const inputEnd = (OUTER as u32) + inputLength;
+  isShort = true;
+  return readBlocks(inputEnd, start - dictionaryLength, start, start + length, inputEnd);
 }

@@ -159,7 +159,12 @@ export function decodeLane(lane: usize): void {
     }
     if (!inline.always(lookLast(lane, bits, out)) && !step(lane)) return;
   }
-  while (step(lane));
+  decodeEach(lane);
+}
+
+/** The same, a symbol at a time. */
+export function decodeEach(lane: usize): void {
+  while (inline.always(step(lane)));
 }
 
 /** Decodes the four lanes side by side, since each look-up waits for the one before, until one of them is near its end. */

@@ -1,0 +1,57 @@
+// Where pages come from. malloc seldom gives memory back to the system, since one small block keeps all below it.
+// A resizable buffer is mapped by itself, and goes back at once. But what malloc is keeping anyway is used first.
+import { platform } from '#platform';
+import type { Discard } from '../platform/detach.js';
+
+/** Less is not worth a call into the kernel, which also rounds up. */
+const WORTH_MAPPING = 32 * 1024;
+/** A hole of this size is more than the values that come and go leave between them. */
+const LARGE_HOLE = 8 * 1024 * 1024;
+const SAMPLES = 8;
+
+export class PageSource {
+  readonly #discard: Discard;
+  /** What is still to be taken from malloc, and then to be mapped, before the next look for a hole. */
+  #unusedBytes = 0;
+  #mappingBytes = LARGE_HOLE / 2;
+
+  constructor(discard: Discard) {
+    this.#discard = discard;
+  }
+
+  /** The page is not zeroed. */
+  allocate(length: number): Uint8Array {
+    if (length < WORTH_MAPPING) return new Uint8Array(length);
+    if (this.#unusedBytes <= 0 && this.#mappingBytes <= 0) {
+      if (this.#hasLargeHole()) this.#unusedBytes = 2 * LARGE_HOLE;
+      else this.#mappingBytes = LARGE_HOLE / 2;
+    }
+    if (this.#unusedBytes > 0) {
+      this.#unusedBytes -= length;
+      return new Uint8Array(platform.ownBytes(length).buffer);
+    }
+    this.#mappingBytes -= length;
+    return new Uint8Array(new ArrayBuffer(length, { maxByteLength: length }), 0, length);
+  }
+
+  free(page: Uint8Array): void {
+    const buffer = page.buffer as ArrayBuffer;
+    if (page.length >= WORTH_MAPPING) {
+      if (buffer.resizable) this.#mappingBytes += page.length;
+      else this.#unusedBytes += page.length;
+    }
+    if (buffer.resizable) buffer.resize(0);
+    else this.#discard(buffer);
+  }
+
+  /** Memory that malloc has kept still has its old bytes, and new memory has zeros. */
+  #hasLargeHole(): boolean {
+    const probe = platform.ownBytes(LARGE_HOLE);
+    let used = 0;
+    for (let at = LARGE_HOLE - 256; at > 0; at -= LARGE_HOLE / SAMPLES) {
+      if (probe.subarray(at, at + 256).some((byte) => byte !== 0)) used++;
+    }
+    this.#discard(probe.buffer);
+    return used > SAMPLES / 2;
+  }
+}
