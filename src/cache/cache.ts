@@ -2,6 +2,7 @@ import { type EntryInfo, FOR_KEEPS, type Handover, type Lease, type Store } from
 import { type BufferPool, exposePool } from '../buffer-pool.js';
 import { parseByteSize } from '../input/byte-size.js';
 import { callback, checkOptions } from '../input/check.js';
+import { REPORT } from '../report.js';
 import { dump } from './dump/dump.js';
 import { load } from './dump/load.js';
 import { type Loader, Loading } from './loading.js';
@@ -199,6 +200,11 @@ export class TieredCache<K = unknown, V = unknown> {
   /** The same as `entries`. */
   [Symbol.iterator](): IterableIterator<[K, V]> {
     return this.entries();
+  }
+
+  /** @internal */
+  [REPORT](error: unknown, key: K): void {
+    this.#parts.notifier.report(error, key);
   }
 
   #use(key: K, handover: Handover<unknown>): unknown {
