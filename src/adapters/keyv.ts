@@ -1,5 +1,12 @@
 import type { TieredCache } from 'coldpack';
 import { hasMethods, wrong } from '../input/check.js';
+import { REPORT } from '../report.js';
+
+type Entries = { key: string; value: unknown; ttl?: number }[];
+
+function startsWith(key: unknown, prefix: string): key is string {
+  return typeof key === 'string' && key.startsWith(prefix);
+}
 
 /**
  * A `TieredCache` as a store for Keyv 5 or 6, and so for cacheable and cache-manager.
@@ -9,16 +16,32 @@ import { hasMethods, wrong } from '../input/check.js';
  * const keyv = new Keyv({ store: new KeyvColdpack(cache) });
  */
 export class KeyvColdpack {
-  /** Set by Keyv 5. `clear` and `iterator` reach only this namespace. Keyv 6 keeps namespaces apart by itself. */
+  /** Set by Keyv. Every method keeps to this namespace. */
   namespace: string | undefined = undefined;
   /** Read by Keyv 5, which iterates only over stores whose `url` mentions one that it knows. */
   readonly opts: Record<string, unknown> = { dialect: 'coldpack', url: 'coldpack (iterable, like redis)' };
   readonly #cache: TieredCache<unknown, unknown>;
+  /** The latest write of each key that has one under way. */
+  readonly #writes = new Map<string, Promise<boolean>>();
 
   // biome-ignore lint/suspicious/noExplicitAny: the cache may also hold other keys and values
   constructor(cache: TieredCache<any, any>) {
     if (!hasMethods(cache, 'fetch', 'setAsync')) throw wrong('cache', cache, 'a TieredCache');
     this.#cache = cache;
+  }
+
+  /**
+   * Read by Keyv 6 alone, which leaves namespaces to a store only if it has `deleteMany`. Keyv 5 is better off without
+   * one: it would want another form of answer, and would skip its `postDelete` hook.
+   */
+  get capabilities(): undefined {
+    Object.assign(this, { deleteMany: async (keys: string[]) => Promise.all(keys.map((key) => this.delete(key))) });
+    return undefined;
+  }
+
+  /** Keyv 5's type of a store asks for this. There are no events: faults go to the cache's `onError`. */
+  on(_event: string, _listener: unknown): this {
+    return this;
   }
 
   /** Returns what Keyv stored under a key, or `undefined`. */
@@ -31,15 +54,30 @@ export class KeyvColdpack {
     return Promise.all(keys.map((key) => this.get<Value>(key)));
   }
 
-  /** Stores a value for `ttl` milliseconds, else for the cache's `ttl`. Keyv 6 converts its absolute expiry. */
+  /**
+   * Stores a value for `ttl` milliseconds, else for the cache's `ttl`. Keyv 6 converts its absolute expiry.
+   * Keyv's callers seldom see a rejection, so a write that fails also deletes the key, and goes to `onError`.
+   */
   async set(key: string, value: unknown, ttl?: number): Promise<boolean> {
-    return this.#cache.setAsync(this.#prefix + key, value, {
-      ttl: typeof ttl === 'number' ? Math.max(0, ttl) : undefined,
-    });
+    const ownKey = this.#prefix + key;
+    const write = this.#cache.setAsync(ownKey, value, { ttl: typeof ttl === 'number' ? Math.max(0, ttl) : undefined });
+    this.#writes.set(ownKey, write);
+    try {
+      return await write;
+    } catch (error) {
+      if (this.#writes.get(ownKey) === write) this.#cache.delete(ownKey);
+      this.#cache[REPORT](error, ownKey);
+      throw error;
+    } finally {
+      if (this.#writes.get(ownKey) === write) this.#writes.delete(ownKey);
+    }
   }
 
   /** `set` for each entry. */
-  async setMany(entries: { key: string; value: unknown; ttl?: number }[]): Promise<boolean[]> {
+  setMany(entries: Entries): Promise<boolean[]>;
+  /** The same, as Keyv 5's type of a store has it. */
+  setMany(entries: Entries): Promise<void>;
+  async setMany(entries: Entries): Promise<unknown> {
     return Promise.all(entries.map(({ key, value, ttl }) => this.set(key, value, ttl)));
   }
 
@@ -60,18 +98,18 @@ export class KeyvColdpack {
 
   /** Removes the keys of this namespace that this process holds. */
   async clear(): Promise<void> {
-    // A write that is still waiting is not among the keys.
-    await this.#cache.flush();
-    for (const key of this.#keys()) this.#cache.delete(key);
+    const prefix = this.#prefix;
+    this.#cache.deleteWhere((key) => startsWith(key, prefix));
   }
 
   /** The entries of this namespace that this process holds, most recent first. */
   async *iterator<Value>(): AsyncGenerator<[string, Value], void> {
-    const start = this.#prefix.length;
+    const prefix = this.#prefix;
     await this.#cache.flush();
-    for (const key of this.#keys()) {
+    for (const key of this.#cache.keys()) {
+      if (!startsWith(key, prefix)) continue;
       const value = this.#cache.peek(key);
-      if (value !== undefined) yield [key.slice(start), value as Value];
+      if (value !== undefined) yield [key.slice(prefix.length), value as Value];
     }
   }
 
@@ -83,10 +121,5 @@ export class KeyvColdpack {
   /** Encoded, so that the namespace "a" is no prefix of "a:b". */
   get #prefix(): string {
     return `keyv:${encodeURIComponent(this.namespace ?? '')}:`;
-  }
-
-  *#keys(): Generator<string> {
-    const prefix = this.#prefix;
-    for (const key of this.#cache.keys()) if (typeof key === 'string' && key.startsWith(prefix)) yield key;
   }
 }

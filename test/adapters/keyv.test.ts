@@ -1,4 +1,6 @@
 import keyvTestSuite, { keyvIteratorTests } from '@keyv/test-suite';
+import { createCache } from 'cache-manager';
+import { Cacheable } from 'cacheable';
 import { TieredCache } from 'coldpack';
 import { KeyvColdpack } from 'coldpack/keyv';
 import Keyv from 'keyv';
@@ -7,6 +9,15 @@ import { photo, same } from '../support/data.js';
 
 const { describe, expect, test } = vitest;
 const hasKeyv6 = Number.parseInt(process.versions.node, 10) >= 22;
+const NO_JSON = { serialize: undefined, deserialize: undefined };
+
+class Decimal {}
+
+function watchedCache(options) {
+  const errors = [];
+  const cache = new TieredCache({ maxBytes: '8MiB', onError: (error) => errors.push(error.message), ...options });
+  return { cache, errors };
+}
 
 describe('@keyv/test-suite', () => {
   const cache = new TieredCache({ maxBytes: '1MiB', hotRatio: 0.001 });
@@ -21,8 +32,71 @@ test('clear beats a write that is still waiting', async () => {
   expect(await store.has('k')).toBe(false);
 });
 
+test('a write that fails spares a later one', async () => {
+  const store = new KeyvColdpack(new TieredCache({ maxBytes: '1MiB' }));
+  const [failed] = await Promise.allSettled([store.set('k', new Decimal()), store.set('k', 'later')]);
+  expect([failed.status, await store.get('k')]).toEqual(['rejected', 'later']);
+});
+
+const breaks = () => {
+  throw new Error('out of order');
+};
+
+test.each([
+  ['a bad ttl', {}, 2, Number.NaN, /ttl/],
+  [
+    'a compressor that throws',
+    { hotRatio: 0, compressor: { name: 'broken', compress: breaks, decompress: breaks } },
+    'text '.repeat(1e5),
+    undefined,
+    /out of order/,
+  ],
+])('after %s, the older value is gone and onError has heard', async (_what, options, value, ttl, cause) => {
+  const { cache, errors } = watchedCache(options);
+  const store = new KeyvColdpack(cache);
+  await store.set('k', 1);
+  await expect(store.set('k', value, ttl)).rejects.toThrow(cause);
+  expect([await store.get('k'), errors]).toEqual([undefined, [expect.stringMatching(cause)]]);
+});
+
+test("Keyv 5's hooks hear of a deleteMany", async () => {
+  const keyv = new Keyv({ store: new KeyvColdpack(new TieredCache({ maxBytes: '1MiB' })) });
+  const hook = vitest.vi.fn();
+  keyv.hooks.addHandler('postDelete', hook);
+  await keyv.deleteMany(['k']);
+  expect(hook).toHaveBeenCalledOnce();
+});
+
+describe.each([
+  ['cache-manager', (keyv) => createCache({ stores: [keyv] })],
+  ['cacheable', (keyv) => new Cacheable({ primary: keyv })],
+])('through %s', (_name, wrap) => {
+  const create = (cache) => wrap(new Keyv({ store: new KeyvColdpack(cache), ...NO_JSON }));
+
+  test('a value that cannot be stored takes the older one away, and onError hears', async () => {
+    const { cache, errors } = watchedCache();
+    const front = create(cache);
+    await front.set('k', { price: null });
+    await front.set('k', { price: new Decimal() });
+    expect([await front.get('k'), errors]).toEqual([undefined, [expect.stringContaining('Decimal')]]);
+  });
+
+  test('binary stays binary', async () => {
+    const front = create(new TieredCache({ maxBytes: '1MiB', hotRatio: 0 }));
+    await front.set('k', { samples: Float32Array.of(1.5, 2) });
+    expect(await front.get('k')).toStrictEqual({ samples: Float32Array.of(1.5, 2) });
+  });
+});
+
+test('cacheable takes a bare store', async () => {
+  const cache = new TieredCache({ maxBytes: '1MiB' });
+  const cacheable = new Cacheable({ primary: new KeyvColdpack(cache) });
+  await cacheable.setMany(['a', 'b'].map((key) => ({ key, value: { key } })));
+  expect([await cacheable.deleteMany(['a']), await cacheable.get('b'), cache.size]).toEqual([true, { key: 'b' }, 1]);
+});
+
 for (const [version, load, binary] of [
-  [5, () => import('keyv'), { serialize: undefined, deserialize: undefined }],
+  [5, () => import('keyv'), NO_JSON],
   [6, () => import('keyv6'), { serialization: false }],
 ]) {
   describe.skipIf(version === 6 && !hasKeyv6)(`Keyv ${version}`, () => {
@@ -46,6 +120,42 @@ for (const [version, load, binary] of [
       const { data } = await keyv.get('k');
       expect([data.constructor, same(data, photo(300, 300).data)]).toEqual([Uint8Array, true]);
       expect(cache.stats().bytes.decoded).toBeLessThan(data.length + 2000);
+    });
+
+    test('values that cannot be stored take the older ones away, and both onError and Keyv hear', async () => {
+      const { cache, errors } = watchedCache();
+      const keyv = await create(cache, binary);
+      const heard = vitest.vi.fn();
+      keyv.on('error', heard);
+      await keyv.setMany(['a', 'b', 'c'].map((key) => ({ key, value: { price: null } })));
+      expect(await keyv.set('a', { price: new Decimal() })).toBe(false);
+      await keyv.setMany([
+        { key: 'b', value: () => {} },
+        { key: 'c', value: 3 },
+      ]);
+      expect(await keyv.getMany(['a', 'b', 'c'])).toEqual([undefined, undefined, 3]);
+      expect(errors).toEqual([expect.stringContaining('Decimal'), expect.stringContaining('function')]);
+      expect(heard).toHaveBeenCalledTimes(2);
+    });
+
+    test('deleteMany answers in the form of this version', async () => {
+      const keyv = await create(new TieredCache({ maxBytes: '1MiB' }));
+      await keyv.setMany(['a', 'b'].map((key) => ({ key, value: 1 })));
+      const answers = [await keyv.deleteMany(['a']), await keyv.deleteMany(['a', 'b'])];
+      expect(answers).toEqual(version === 5 ? [true, false] : [[true], [false, true]]);
+    });
+
+    test('a Keyv with no namespace keeps to its own keys, and no clear inflates anything', async () => {
+      const cache = new TieredCache({ maxBytes: '1MiB', hotRatio: 0 });
+      const [bare, named] = [await create(cache, { namespace: undefined }), await create(cache, { namespace: 'a' })];
+      await Promise.all([bare.set('a::k', 1), named.set('k', 2)]);
+      const seen = [];
+      for await (const [, value] of bare.iterator()) seen.push(value);
+      const { decodeMs } = cache.stats().codec;
+      await bare.clear();
+      const left = cache.size;
+      await named.clear();
+      expect([seen, left, cache.size, cache.stats().codec.decodeMs]).toEqual([[1], 1, 0, decodeMs]);
     });
 
     test('clear and iterator keep to their namespace', async () => {
