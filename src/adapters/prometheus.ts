@@ -56,10 +56,14 @@ const FAMILIES: Family[] = [
   { name: 'decoded_bytes', help: 'What the entries would take decoded.', read: (s) => s.bytes.decoded },
 ];
 
-/** The caches behind each set of metrics, found by its first metric, so that a cleared registry starts afresh. */
-const sourcesOf = new WeakMap<object, Map<string, Source>>();
+/** Where a metric keeps its caches. A registered symbol, since `import` and `require` each load a copy of this file. */
+const SOURCES = Symbol.for('coldpack.prometheus.sources');
 
-function createMetric({ name, help, label, read }: Family, sources: Map<string, Source>, registry: Registry): object {
+/** The caches behind a family's metric, by name. Registers the metric if the registry lacks it. */
+function sourcesOf({ name, help, label, read }: Family, registry: Registry): Map<string, Source> {
+  const existing = registry.getSingleMetric(`coldpack_${name}`);
+  if (existing && SOURCES in existing) return existing[SOURCES] as Map<string, Source>;
+  const sources = new Map<string, Source>();
   const collect = (): void => {
     // A counter cannot be set, so both kinds are cleared and raised.
     metric.reset();
@@ -73,7 +77,8 @@ function createMetric({ name, help, label, read }: Family, sources: Map<string, 
   const labelNames = label ? ['cache', label] : ['cache'];
   const configuration = { name: `coldpack_${name}`, help, labelNames, registers: [registry], collect };
   const metric = name.endsWith('_total') ? new Counter(configuration) : new Gauge(configuration);
-  return metric;
+  Object.assign(metric, { [SOURCES]: sources });
+  return sources;
 }
 
 /**
@@ -90,13 +95,12 @@ export function registerMetrics(cache: { stats(): CacheStats }, options: Metrics
   });
   const { name = 'default' } = options;
   const registry = (options.registry ?? register) as Registry;
-  const existing = registry.getSingleMetric(`coldpack_${FAMILIES[0].name}`);
-  const known = existing && sourcesOf.get(existing);
-  const sources = known ?? new Map<string, Source>();
-  if (!known) sourcesOf.set(FAMILIES.map((family) => createMetric(family, sources, registry))[0], sources);
-  if (sources.has(name)) throw new TypeError(`this registry already has a cache named "${name}": pass another name`);
-  sources.set(name, cache);
+  const all = FAMILIES.map((family) => sourcesOf(family, registry));
+  if (all.some((sources) => sources.has(name))) {
+    throw new TypeError(`this registry already has a cache named "${name}": pass another name`);
+  }
+  for (const sources of all) sources.set(name, cache);
   return () => {
-    if (sources.get(name) === cache) sources.delete(name);
+    for (const sources of all) if (sources.get(name) === cache) sources.delete(name);
   };
 }

@@ -1,7 +1,7 @@
 import { TieredCache } from 'coldpack';
 import { registerMetrics } from 'coldpack/prometheus';
 import { Registry } from 'prom-client';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 
 test('each scrape reads every cache of a registry, until it is stopped', async () => {
   const registry = new Registry();
@@ -27,4 +27,27 @@ test('each scrape reads every cache of a registry, until it is stopped', async (
   registry.clear();
   registerMetrics(a, { registry });
   expect(await registry.metrics()).toContain('coldpack_entries{cache="default",tier="hot"} 1');
+});
+
+test('two copies of the module serve one registry', async () => {
+  vi.resetModules();
+  const copy = await import('coldpack/prometheus');
+  expect(copy.registerMetrics).not.toBe(registerMetrics);
+  const registry = new Registry();
+  const cache = new TieredCache({ maxBytes: '1MiB' });
+  registerMetrics(cache, { registry, name: 'a' });
+  const stop = copy.registerMetrics(cache, { registry, name: 'b' });
+  expect(() => copy.registerMetrics(cache, { registry, name: 'a' })).toThrow(/already has a cache named "a"/);
+  expect(await registry.metrics()).toMatch(/misses_total{cache="a"} 0\n.*misses_total{cache="b"} 0/);
+  stop();
+  expect(await registry.metrics()).not.toContain('cache="b"');
+});
+
+test.each(['coldpack_hits_total', 'coldpack_entries'])('a cache can join after %s was removed', async (metric) => {
+  const registry = new Registry();
+  const cache = new TieredCache({ maxBytes: '1MiB' });
+  registerMetrics(cache, { registry, name: 'a' });
+  registry.removeSingleMetric(metric);
+  registerMetrics(cache, { registry, name: 'b' });
+  expect(await registry.metrics()).toContain(`${metric}{cache="b",tier="hot"} 0`);
 });
