@@ -10,6 +10,9 @@ export interface BufferPoolOptions {
   detach?: boolean;
 }
 
+/** `Uint8Array<ArrayBuffer>`, in words that TypeScript before 5.7 can read too. */
+type Bytes = ReturnType<Uint8Array['slice']>;
+
 /** Gives a cache's own pool its public face. */
 export let exposePool: (pool: Lender) => BufferPool;
 
@@ -31,9 +34,9 @@ export class BufferPool {
   }
 
   /** Returns `byteLength` zeros at the start of a buffer, which may be up to a quarter longer. */
-  acquire(byteLength: number): Uint8Array<ArrayBuffer> {
+  acquire(byteLength: number): Bytes {
     is.length('byteLength', byteLength);
-    return this.#pool.acquire(byteLength) as Uint8Array<ArrayBuffer>;
+    return this.#pool.acquire(byteLength) as Bytes;
   }
 
   /**
