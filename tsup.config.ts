@@ -1,30 +1,69 @@
 import { rmSync } from 'node:fs';
-import { defineConfig } from 'tsup';
+import { defineConfig, type Options } from 'tsup';
 
-// Not tsup's `clean`: the two builds below run side by side, and one would delete the other's output.
+// Not tsup's `clean`: the builds below run side by side, and one would delete another's output.
 rmSync('dist', { recursive: true, force: true });
 
-const common = {
+const index = 'src/index.ts';
+const adapters = {
+  keyv: 'src/adapters/keyv.ts',
+  prometheus: 'src/adapters/prometheus.ts',
+  redis: 'src/adapters/redis.ts',
+  zstd: 'src/adapters/zstd.ts',
+};
+
+const common: Options = {
   target: 'es2022',
   splitting: false,
   removeNodeProtocol: false,
   noExternal: ['#platform'],
   external: ['coldpack'],
+  inject: ['tiers/platform/borrowed.ts'],
 };
 
+/**
+ * The main export as ES modules. A bundler drops unused files far more surely than unused statements, so each class
+ * or function is an entry too, which splits off the code that it alone needs.
+ */
+function split(name: string, platform: Options['platform']): Options {
+  const entry = {
+    [name]: index,
+    [`${platform}/buffer-pool`]: 'src/buffer-pool.ts',
+    [`${platform}/cache`]: 'src/cache/cache.ts',
+    [`${platform}/lru`]: 'src/lru.ts',
+    [`${platform}/memoize`]: 'src/memoize/memoize.ts',
+  };
+  const esbuildOptions: Options['esbuildOptions'] = (options) => {
+    options.chunkNames = `${platform}/[name]-[hash]`;
+  };
+  return { ...common, entry, platform, format: 'esm', splitting: true, esbuildOptions };
+}
+
 export default defineConfig([
+  split('index', 'node'),
+  split('browser', 'browser'),
+  { ...common, entry: adapters, format: 'esm' },
+  { ...common, entry: { index, ...adapters }, format: 'cjs' },
   {
+    // For Jest with jsdom, which requires under the browser condition. There plain msgpackr is an ES module.
     ...common,
-    entry: {
-      index: 'src/index.ts',
-      keyv: 'src/adapters/keyv.ts',
-      prometheus: 'src/adapters/prometheus.ts',
-      redis: 'src/adapters/redis.ts',
-      zstd: 'src/adapters/zstd.ts',
-    },
+    entry: { browser: index },
+    platform: 'browser',
+    format: 'cjs',
+    noExternal: ['#platform', 'msgpackr'],
+    esbuildPlugins: [
+      {
+        name: 'msgpackr-as-commonjs',
+        setup: (build) =>
+          build.onResolve({ filter: /^msgpackr/ }, () => ({ path: 'msgpackr/index-no-eval', external: true })),
+      },
+    ],
+  },
+  {
+    entry: { index, ...adapters },
+    external: common.external,
     format: ['esm', 'cjs'],
     // `using` needs Symbol.dispose, which a consumer's `lib` setting may lack.
-    dts: { banner: '/// <reference lib="esnext.disposable" />' },
+    dts: { only: true, banner: '/// <reference lib="esnext.disposable" />' },
   },
-  { ...common, entry: { browser: 'src/index.ts' }, format: 'esm', platform: 'browser' },
 ]);
