@@ -14,6 +14,7 @@ export default defineConfig({
   },
   test: {
     include: ['test/**/*.test.ts'],
+    globalSetup: 'test/support/pack.ts',
     execArgv: ['--expose-gc'],
     testTimeout: 120_000,
     hookTimeout: 300_000,

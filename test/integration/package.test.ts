@@ -1,13 +1,19 @@
-// The package as a user gets it. These install from the npm registry, so they run only where .ci/run asks.
-import { execFileSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+// The package as a user gets it. It is installed from the npm registry, so these run only where .ci/run asks.
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { runInNewContext } from 'node:vm';
 import { buildSync } from 'esbuild';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { describe, expect, inject, test, vi } from 'vitest';
 import { ROOT } from '../support/data.js';
+import { install, run } from '../support/programs.js';
 
 const USE = `
+import { TieredCache } from 'coldpack';
+import { KeyvColdpack } from 'coldpack/keyv';
+import { redisTier } from 'coldpack/redis';
+import { zstd } from 'coldpack/zstd';
+
 const cache = new TieredCache<string, Uint8Array>({ maxBytes: '8MiB' });
 cache.set('k', new Uint8Array(1e5).fill(7));
 cache.demote();
@@ -17,55 +23,73 @@ cache.demote();
 }
 // @ts-expect-error: the types are real ones
 () => cache.set('k', 'text');
+(): ArrayBuffer => cache.pool.acquire(1).buffer;
 `;
-const NAMES = {
-  TieredCache: 'coldpack',
-  redisTier: 'coldpack/redis',
-  zstd: 'coldpack/zstd',
-  KeyvColdpack: 'coldpack/keyv',
-};
+const STRICT = ['--strict', '--module', 'nodenext', '--target', 'es2022'];
 
-describe.runIf(process.env.COLDPACK_TEST_PACKAGE)('the package', { timeout: 900_000 }, () => {
-  let home;
-  let tarball;
-  const run = (cwd, command, ...args) => execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe' });
+const { home, tarball, app } = inject('packed') ?? {};
+
+describe.runIf(app)('the package', { timeout: 900_000 }, () => {
   const tool = (cwd, name, ...args) => run(cwd, `${ROOT}node_modules/.bin/${name}`, ...args);
 
-  beforeAll(() => {
-    home = mkdtempSync(`${tmpdir()}/coldpack-`);
-    run(ROOT, 'npm', 'pack', '--pack-destination', home);
-    tarball = `${home}/${readdirSync(home)[0]}`;
-  });
-
-  afterAll(() => rmSync(home, { recursive: true }));
+  function compileAndRun(folder, tsc) {
+    for (const file of ['use.mts', 'use.cts']) writeFileSync(`${folder}/${file}`, USE);
+    run(folder, `${tsc}node_modules/.bin/tsc`, ...STRICT, 'use.mts', 'use.cts');
+    return ['use.mjs', 'use.cjs'].map((file) => run(folder, process.execPath, file));
+  }
 
   test('passes publint and are-the-types-wrong', () => {
     expect(tool(ROOT, 'publint', 'run', tarball, '--strict')).not.toMatch(/Errors|Warnings/);
     expect(tool(ROOT, 'attw', tarball)).toContain('No problems found');
   });
 
-  test.each(['tarball', 'git'])(
-    'installs from its %s, and works by import, by require and bundled, with types',
-    (source) => {
-      const folder = `${home}/${source}`;
-      mkdirSync(folder);
-      writeFileSync(`${folder}/package.json`, '{}');
-      run(folder, 'npm', 'install', '--prefer-offline', source === 'git' ? `git+${pathToFileURL(ROOT)}` : tarball);
-      const { dependencies } = JSON.parse(readFileSync(`${folder}/node_modules/coldpack/package.json`, 'utf8'));
-      expect(Object.keys(dependencies)).toEqual(['fflate', 'msgpackr']);
+  test.each(['tarball', 'git'])('installs from its %s, and works by import and by require, with types', (source) => {
+    const folder = install(`${home}/${source}`, source === 'git' ? `git+${pathToFileURL(ROOT)}` : tarball);
+    const { dependencies } = JSON.parse(readFileSync(`${folder}/node_modules/coldpack/package.json`, 'utf8'));
+    expect(Object.keys(dependencies)).toEqual(['fflate', 'msgpackr']);
+    expect(compileAndRun(folder, ROOT)).toEqual(Array(2).fill('7 function function undefined\n'));
+  });
 
-      const imports = Object.entries(NAMES).map(([name, from]) => `import { ${name} } from '${from}';\n`);
-      for (const file of ['use.mts', 'use.cts']) writeFileSync(`${folder}/${file}`, imports.join('') + USE);
-      expect(tool(folder, 'tsc', '--strict', '--module', 'nodenext', '--target', 'es2022', 'use.mts', 'use.cts')).toBe(
-        '',
-      );
-      for (const file of ['use.mjs', 'use.cjs'])
-        expect(run(folder, process.execPath, file)).toBe('7 function function undefined\n');
+  test('TypeScript 5.2 reads every declaration file', () => {
+    const tsc = `${app}/node_modules/.bin/tsc`;
+    const dist = `${app}/node_modules/coldpack/dist`;
+    const declarations = readdirSync(dist).filter((name) => /\.d\.c?ts$/.test(name));
+    expect([run(app, tsc, '--version'), declarations]).toEqual([
+      expect.stringContaining(' 5.2.'),
+      expect.arrayContaining(['index.d.ts', 'prometheus.d.cts']),
+    ]);
+    expect(run(dist, tsc, ...STRICT, '--noEmit', ...declarations)).toBe('');
+    expect(compileAndRun(app, `${app}/`)).toEqual(Array(2).fill('7 function function undefined\n'));
+  });
 
-      const stdin = { contents: "export * from 'coldpack'", resolveDir: folder };
-      expect(buildSync({ stdin, bundle: true, platform: 'browser', write: false }).outputFiles[0].text).not.toMatch(
-        /["']node:/,
-      );
-    },
-  );
+  test('an imported and a required copy work together', () => {
+    expect(run(app, process.execPath, 'two-copies.mjs')).toBe('passed\n');
+  });
+
+  test.each([
+    ["import { TieredCache } from 'coldpack'", undefined],
+    ["const { TieredCache } = require('coldpack')", undefined],
+    ["const { TieredCache } = require('coldpack')", []],
+  ])('%s makes a working bundle for browsers (conditions: %j)', (head, conditions) => {
+    const body =
+      "const cache = new TieredCache({ maxBytes: 1e6, hotRatio: 0 }); cache.set('k', [7]); report(cache.get('k')[0])";
+    const stdin = { contents: `${head}; ${body}`, resolveDir: app };
+    // Bundling for the browser fails on any import of a Node built-in.
+    const { outputFiles } = buildSync({ stdin, conditions, bundle: true, platform: 'browser', write: false });
+    const report = vi.fn();
+    runInNewContext(outputFiles[0].text, { report, atob, performance, TextEncoder });
+    expect(report).toHaveBeenCalledWith(7);
+  });
+
+  test('every link in its README and docs leads to a file in it', () => {
+    const root = `${app}/node_modules/coldpack`;
+    const pages = readdirSync(root, { recursive: true }).filter((name) => name.endsWith('.md'));
+    const links = pages.flatMap((page) =>
+      [...readFileSync(join(root, page), 'utf8').matchAll(/\]\((?!http)([^)#]+)/g)].map(([, to]) =>
+        join(dirname(page), to),
+      ),
+    );
+    expect(links).toContain('docs/api.md');
+    expect(links.filter((link) => !existsSync(join(root, link)))).toEqual([]);
+  });
 });
