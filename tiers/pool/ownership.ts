@@ -9,9 +9,15 @@ interface Claim {
   loan: Uint8Array | undefined;
 }
 
-/** Someone outside may have the buffer, or a pool has it already: it cannot be given to a pool. */
-const TAKEN: Claim = { holders: 0, loan: undefined };
-const claims = new WeakMap<ArrayBufferLike, Claim>();
+/** A program that both imports and requires coldpack has two copies of this file. Rename this if `Claim` changes. */
+const RECORD = Symbol.for('coldpack.claims.1');
+const record: { TAKEN: Claim; claims: WeakMap<ArrayBufferLike, Claim> } = Reflect.get(globalThis, RECORD) ?? {
+  /** Someone outside may have the buffer, or a pool has it already: it cannot be given to a pool. */
+  TAKEN: { holders: 0, loan: undefined },
+  claims: new WeakMap(),
+};
+Reflect.defineProperty(globalThis, RECORD, { value: record });
+const { TAKEN, claims } = record;
 
 /** Whether a binary is all of a plain buffer, or all that a pool lent of it. */
 function isWhole(binary: Binary, claim: Claim | undefined): boolean {
