@@ -44,21 +44,8 @@ export default defineConfig([
   split('browser', 'browser'),
   { ...common, entry: adapters, format: 'esm' },
   { ...common, entry: { index, ...adapters }, format: 'cjs' },
-  {
-    // For Jest with jsdom, which requires under the browser condition. There plain msgpackr is an ES module.
-    ...common,
-    entry: { browser: index },
-    platform: 'browser',
-    format: 'cjs',
-    noExternal: ['#platform', 'msgpackr'],
-    esbuildPlugins: [
-      {
-        name: 'msgpackr-as-commonjs',
-        setup: (build) =>
-          build.onResolve({ filter: /^msgpackr/ }, () => ({ path: 'msgpackr/index-no-eval', external: true })),
-      },
-    ],
-  },
+  // For Jest with jsdom, which requires under the browser condition.
+  { ...common, entry: { browser: index }, platform: 'browser', format: 'cjs' },
   {
     entry: { index, ...adapters },
     external: common.external,

@@ -4,7 +4,11 @@ import type { Plugin } from 'vitest/config';
 /** By name: a file, some of its text, and what replaces that. */
 export const BUGS: Record<string, [string, string, string]> = {
   'a leased buffer is recycled': ['tiers/hot/decoded.ts', '--this.holders > 0', '--this.holders > this.leases'],
-  'what get handed out is recycled': ['tiers/hot/decoded.ts', 'this.recyclable !== undefined', 'false'],
+  'what get handed out is recycled': [
+    'tiers/hot/decoded.ts',
+    'this.buffers !== undefined && !this.isGivenAway',
+    'false',
+  ],
   'a buffer under two keys is recycled': ['tiers/pool/ownership.ts', 'claim.holders++', 'claim.holders = 1'],
   'a second release counts': ['tiers/store/leases.ts', 'if (unreleased.unregister(release))', ''],
   'a replaced value keeps its old blob': [

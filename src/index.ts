@@ -11,7 +11,7 @@ export type {
 } from '../tiers/store/index.js';
 export { BufferPool, type BufferPoolOptions } from './buffer-pool.js';
 export { TieredCache } from './cache/cache.js';
-export type { Loader } from './cache/loading.js';
+export type { Loader } from './cache/load.js';
 export type { CacheLimits, FetchOptions, SetOptions, TieredCacheOptions } from './cache/options.js';
 export type { CacheStats } from './cache/stats.js';
 export { LRU, type LRULimits, type LRUOptions, type LRUStats } from './lru.js';

@@ -5,7 +5,8 @@ import { callback, checkOptions } from '../input/check.js';
 import { REPORT } from '../report.js';
 import { dump } from './dump/dump.js';
 import { load } from './dump/load.js';
-import { type Loader, Loading } from './loading.js';
+import type { Loader } from './load.js';
+import { Loading } from './loading.js';
 import {
   CACHE_OPTIONS,
   type CacheLimits,
@@ -17,8 +18,11 @@ import {
   type TieredCacheOptions,
 } from './options.js';
 import { CacheParts } from './parts.js';
-import { type CacheStats, statsOf } from './stats.js';
+import { type CacheStats, statsOf, summaryOf } from './stats.js';
 import { Writing } from './writing.js';
+
+/** A cache's type of value, or if it was given none, its loader's. */
+type Loaded<V, T> = 0 extends 1 & V ? V : unknown extends V ? T : V;
 
 /**
  * A cache in one byte budget: a hot tier of decoded values in front of a cold tier of compressed blobs.
@@ -37,9 +41,9 @@ export class TieredCache<K = unknown, V = unknown> {
   readonly #loading: Loading<K>;
 
   /** Throws if an option is wrong or unknown. */
-  constructor(options: TieredCacheOptions<K>) {
+  constructor(options: TieredCacheOptions<K, V>) {
     checkOptions('TieredCache', options, CACHE_OPTIONS);
-    const parts = new CacheParts(options);
+    const parts = new CacheParts(options as TieredCacheOptions<K>);
     this.#parts = parts;
     this.#store = parts.store;
     this.#writing = new Writing(parts);
@@ -47,7 +51,7 @@ export class TieredCache<K = unknown, V = unknown> {
     this.pool = exposePool(parts.store.lender);
   }
 
-  /** The number of entries in both tiers, with those that have expired and are not purged yet. */
+  /** The number of entries in both tiers, with waiting writes, and with those that have expired and are not purged yet. */
   get size(): number {
     return this.#store.size;
   }
@@ -77,37 +81,42 @@ export class TieredCache<K = unknown, V = unknown> {
    * Returns a key's value from the hot, cold or shared tier, or else from `load`, which runs once however
    * many wait. Large values are compressed and inflated in short steps.
    */
-  fetch(key: K, load: Loader<K, V>, options?: FetchOptions): Promise<V>;
+  fetch<T extends V>(key: K, load: Loader<K, T>, options?: FetchOptions<K, Loaded<V, T>>): Promise<Loaded<V, T>>;
   /** With no loader, an asynchronous `get` that also looks in the shared tier. */
-  fetch(key: K, load?: Loader<K, V>, options?: FetchOptions): Promise<V | undefined>;
-  fetch(key: K, load?: Loader<K, V>, options?: FetchOptions): Promise<V | undefined> {
+  fetch(key: K, load?: Loader<K, V>, options?: FetchOptions<K, V>): Promise<V | undefined>;
+  fetch(key: K, load?: Loader<K, V>, options?: FetchOptions<K, V>): Promise<V | undefined> {
     return this.#fetch(FOR_KEEPS as Handover<V>, key, load, options);
   }
 
   /** Like `fetch`, but each caller gets a lease of its own. Release it. */
-  fetchLease(key: K, load: Loader<K, V>, options?: FetchOptions): Promise<Lease<V>>;
+  fetchLease<T extends V>(
+    key: K,
+    load: Loader<K, T>,
+    options?: FetchOptions<K, Loaded<V, T>>,
+  ): Promise<Lease<Loaded<V, T>>>;
   /** With no loader, an asynchronous `lease` that also looks in the shared tier. */
-  fetchLease(key: K, load?: Loader<K, V>, options?: FetchOptions): Promise<Lease<V> | undefined>;
-  fetchLease(key: K, load?: Loader<K, V>, options?: FetchOptions): Promise<Lease<V> | undefined> {
+  fetchLease(key: K, load?: Loader<K, V>, options?: FetchOptions<K, V>): Promise<Lease<V> | undefined>;
+  fetchLease(key: K, load?: Loader<K, V>, options?: FetchOptions<K, V>): Promise<Lease<V> | undefined> {
     return this.#fetch(this.#store.onLease as Handover<Lease<V>>, key, load, options);
   }
 
   /**
    * Stores a value. Returns `false` if it cannot fit even compressed: the key's older value is then gone,
-   * and nothing else is evicted. Throws a `TypeError`, and changes nothing, if it could not come back exactly.
+   * and nothing else is evicted. Throws a `TypeError`, and changes nothing, if it could not come back exactly,
+   * unless the cache is not `strict`.
    */
-  set(key: K, value: V, options?: SetOptions): boolean {
+  set(key: K, value: V, options?: SetOptions<K, V>): boolean {
     if (options !== undefined) checkOptions('set', options, SET_OPTIONS);
-    return this.#writing.set(key, value, options);
+    return this.#writing.set(key, value, options as SetOptions<K>);
   }
 
   /**
    * Like `set`, with compression in short steps. It waits while room is made, though reads see the
    * value at once. Also resolves to `false` if a later `set`, `delete` or `clear` overtakes it.
    */
-  async setAsync(key: K, value: V, options?: SetOptions): Promise<boolean> {
+  async setAsync(key: K, value: V, options?: SetOptions<K, V>): Promise<boolean> {
     if (options !== undefined) checkOptions('setAsync', options, SET_OPTIONS);
-    return this.#writing.setAsync(key, value, options);
+    return this.#writing.setAsync(key, value, options as SetOptions<K>);
   }
 
   /** Removes a key, from the shared tier too. Returns whether this process had a value for it. */
@@ -207,6 +216,11 @@ export class TieredCache<K = unknown, V = unknown> {
     this.#parts.notifier.report(error, key);
   }
 
+  /** @internal */
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return summaryOf(this.stats());
+  }
+
   #use(key: K, handover: Handover<unknown>): unknown {
     const answer = this.#store.use(key, handover);
     return answer ? answer.result : this.#parts.missed(key);
@@ -216,11 +230,11 @@ export class TieredCache<K = unknown, V = unknown> {
     handover: Handover<T>,
     key: K,
     load?: Loader<K, V>,
-    options: FetchOptions = {},
+    options: FetchOptions<K, V> = {},
   ): Promise<T | undefined> {
     checkOptions('fetch', options, FETCH_OPTIONS);
     if (load !== undefined) callback('load', load);
     else if (options.forceRefresh) throw new TypeError('forceRefresh needs a loader');
-    return this.#loading.fetch({ key, load, options, handover });
+    return this.#loading.fetch({ key, load, options: options as FetchOptions<K>, handover });
   }
 }

@@ -1,30 +1,16 @@
 import type { SharedEntry, SharedKey } from '../../tiers/shared/contract.js';
-import { type Answer, Flight, type Handover, type Write } from '../../tiers/store/index.js';
+import type { Answer, Handover, Write } from '../../tiers/store/index.js';
+import { Load, type Loader } from './load.js';
 import type { FetchOptions } from './options.js';
 import type { CacheParts } from './parts.js';
+import { startTimeout } from './timeout.js';
 import type { Writing } from './writing.js';
-
-/** Produces a key's value after a miss. `signal` aborts when everyone who waited for it has left. */
-export type Loader<K, V> = (key: K, context: { signal: AbortSignal }) => V | PromiseLike<V>;
 
 interface Request<K, T> {
   key: K;
   load: Loader<K, unknown> | undefined;
-  options: FetchOptions;
+  options: FetchOptions<K>;
   handover: Handover<T>;
-}
-
-/** A look in the shared tier, then a call of the loader. */
-class Load extends Flight {
-  readonly hasLoader: boolean;
-  /** Whether the answer will be a loader's, rather than perhaps the shared tier's. */
-  isFresh: boolean;
-
-  constructor(hasLoader: boolean, isFresh: boolean) {
-    super('load');
-    this.hasLoader = hasLoader;
-    this.isFresh = isFresh;
-  }
 }
 
 /** `fetch`: the tiers in turn, then one load for all who wait. */
@@ -57,7 +43,11 @@ export class Loading<K> {
 
     store.change('background', () => parts.missed(key));
     try {
-      return (await this.#joinOrStart(request))?.result;
+      // With a loader there is no answer only if the load that was joined is given up for another.
+      let answer: Answer<T>;
+      do answer = await this.#joinOrStart(request);
+      while (load && !answer);
+      return answer?.result;
     } catch (error) {
       // To a caller with no loader, the failure of someone else's is a miss.
       if (!load && !signal?.aborted) return undefined;
@@ -81,9 +71,10 @@ export class Loading<K> {
   }
 
   #revalidateIfStale(request: Request<K, unknown>): void {
-    const { store, notifier } = this.#parts;
+    const { store, notifier, lifetimes } = this.#parts;
     if (store.has(request.key) || this.#loadOf(request.key)?.hasLoader) return;
     const flight = this.#open(request);
+    flight.dueAt = store.expiresAt(request.key) + lifetimes.whileRevalidating;
     // It has no waiter of its own, so that if it hangs, callers who join it and give up can abort it.
     flight.onUnheardFailure = (error) => notifier.report(error, request.key);
     this.#run(request, flight).catch((error) => flight.fail(error));
@@ -92,15 +83,32 @@ export class Loading<K> {
   #joinOrStart<T>(request: Request<K, T>): Promise<Answer<T>> | undefined {
     const { key, load, options, handover } = request;
     options.signal?.throwIfAborted();
+    const overdue = this.#loadOf(key);
+    if (overdue && this.#parts.lifetimes.remaining(overdue.dueAt) <= 0) {
+      overdue.abandon(new DOMException('the refresh outlasted staleWhileRevalidate', 'TimeoutError'));
+    }
     const current = this.#loadOf(key);
+    if (current?.isInLoader) {
+      if (load) throw new Error('a loader cannot fetch its own key with a loader: it would wait for itself');
+      return undefined;
+    }
     const suits = options.forceRefresh ? current?.isFresh : current?.hasLoader || !load;
-    if (current && suits) return current.wait(handover.give, options.signal);
+    if (current && suits) return this.#join(request, current);
     if (!load && !this.#parts.sharedFor(key)) return undefined;
     const flight = this.#open(request);
     // Before the loader runs, which may answer or fail at once.
     const answer = flight.wait(handover.give, options.signal);
     this.#run(request, flight).catch((error) => flight.fail(error));
     return answer;
+  }
+
+  /** A `loadTimeout` of the call's own ends its wait, and leaves the load to those who started it. */
+  #join<T>({ options, handover }: Request<K, T>, flight: Load): Promise<Answer<T>> {
+    const { signal, loadTimeout = Infinity } = options;
+    if (loadTimeout === Infinity) return flight.wait(handover.give, signal);
+    const timeout = new AbortController();
+    const stop = startTimeout(loadTimeout, true, (error) => timeout.abort(error));
+    return flight.wait(handover.give, signal, timeout.signal).finally(stop);
   }
 
   #open({ key, load, options }: Request<K, unknown>): Load {
@@ -115,11 +123,11 @@ export class Loading<K> {
     if (link && this.#parts.store.tickets.find(key, 'write')) await this.#writing.settled();
     const entry = link && (await link.read(key as SharedKey, purpose));
     const found = entry?.blob && (await this.#inflateShared(request, entry));
-    const write = found ?? (load && !flight.signal.aborted ? await this.#callLoader(request, load, flight) : undefined);
+    const write = found ?? (load && !flight.isAbandoned ? await this.#callLoader(request, load, flight) : undefined);
     if (!write) return flight.answer(undefined);
     write.isLoan = request.handover.isLoan;
 
-    const sharing = link && !found && entry?.stamp ? { link, stamp: entry.stamp } : undefined;
+    const sharing = link && !found && !write.isPassing && entry?.stamp ? { link, stamp: entry.stamp } : undefined;
     // With no stamp the refreshed value cannot be shared, but the one that it replaces must still go.
     if (purpose === 'refresh' && !sharing && !flight.isSuperseded) link?.delete(key as SharedKey);
     try {
@@ -131,25 +139,27 @@ export class Loading<K> {
   }
 
   async #callLoader({ key, options }: Request<K, unknown>, load: Loader<K, unknown>, flight: Load): Promise<Write<K>> {
-    const { store, counts } = this.#parts;
+    const { store, counts, lifetimes } = this.#parts;
     flight.isFresh = true;
     counts.loads++;
     try {
       const start = performance.now();
-      const loading = load(key, { signal: flight.signal });
+      const loading = flight.call(key, load, options.loadTimeout ?? lifetimes.loadTimeout);
       store.expectWrite(key);
-      const write = this.#writing.start(key, await loading, options);
-      write.loadMs = performance.now() - start;
+      const value = await loading;
+      const loadMs = performance.now() - start;
+      const write = this.#writing.start(key, value, options);
+      write.loadMs = loadMs;
       return write;
     } catch (error) {
-      if (!flight.signal.aborted) counts.loadErrors++;
+      if (!flight.isAbandoned) counts.loadErrors++;
       throw error;
     }
   }
 
   async #inflateShared({ key, handover }: Request<K, unknown>, entry: SharedEntry): Promise<Write<K> | undefined> {
     const { store, lifetimes, counts, notifier } = this.#parts;
-    const expiresAt = lifetimes.deadline(entry.ttl);
+    const expiresAt = lifetimes.after(entry.ttl);
     try {
       const write = await store.startWriteOf(key, { bytes: entry.blob as Uint8Array }, handover.isLoan, expiresAt);
       counts.sharedHits++;

@@ -16,10 +16,22 @@ export interface CacheLimits {
   maxEntries?: number;
 }
 
+/** Milliseconds, or a function that gives them once, when the value is written. */
+export type Ttl<K, V> = number | ((value: V, key: K) => number);
+
 /** The options of a `TieredCache`. Only `maxBytes` is required. */
-export interface TieredCacheOptions<K = unknown> extends CacheLimits {
-  /** Milliseconds from a write until its entry expires. Default: never. */
-  ttl?: number;
+export interface TieredCacheOptions<K = unknown, V = unknown> extends CacheLimits {
+  /**
+   * Milliseconds from a write until its entry expires, or a function of the value that gives them. If that gives 0 and
+   * there is no stale window, nothing is kept. Default: never.
+   */
+  ttl?: Ttl<K, V>;
+  /** An entry expires once it has not been used in this cache for this many milliseconds. Default: never. */
+  maxIdle?: number;
+  /** A loader that runs for longer, in milliseconds, is aborted and fails with a `TimeoutError`. Default: none. */
+  loadTimeout?: number;
+  /** With `false`, a value that cannot be stored is refused rather than thrown at, and `onError` hears why. Default `true`. */
+  strict?: boolean;
   /** For this many milliseconds past expiry, `fetch` answers with the old value and loads in the background. */
   staleWhileRevalidate?: number;
   /** For this many milliseconds past expiry, `fetch` answers with the old value if the loader fails. */
@@ -49,20 +61,26 @@ export interface TieredCacheOptions<K = unknown> extends CacheLimits {
 }
 
 /** The options of `set` and `setAsync`. */
-export interface SetOptions {
+export interface SetOptions<K = unknown, V = unknown> {
   /** Milliseconds until this entry expires, in place of the cache's `ttl`. `Infinity` for never. */
-  ttl?: number;
+  ttl?: Ttl<K, V>;
   /** Gives up the value's buffers, so that the cache may recycle them. Do not use them afterwards. */
   transfer?: boolean;
 }
 
 /** The options of `fetch` and `fetchLease`. `ttl` and `transfer` apply to what the loader returns. */
-export interface FetchOptions extends SetOptions {
+export interface FetchOptions<K = unknown, V = unknown> extends SetOptions<K, V> {
+  /** In place of the cache's `loadTimeout`. If this call joins another's load, it limits only this call's wait. */
+  loadTimeout?: number;
   /** Rejects this call. The load itself is aborted only when all who wait for it have left. */
   signal?: AbortSignal;
   /** Loads even if the cache has a fresh value. */
   forceRefresh?: boolean;
 }
+
+const ttl: is.Check = (name, value) => {
+  if (typeof value !== 'function') is.duration(name, value);
+};
 
 export const LIMITS: Record<keyof CacheLimits, is.Check> = {
   maxBytes: is.parsedLater,
@@ -72,7 +90,10 @@ export const LIMITS: Record<keyof CacheLimits, is.Check> = {
 
 export const CACHE_OPTIONS: Record<keyof TieredCacheOptions, is.Check> = {
   ...LIMITS,
-  ttl: is.duration,
+  ttl,
+  maxIdle: is.duration,
+  loadTimeout: is.timeout,
+  strict: is.flag,
   staleWhileRevalidate: is.duration,
   staleIfError: is.duration,
   policy: checkPolicy,
@@ -86,10 +107,11 @@ export const CACHE_OPTIONS: Record<keyof TieredCacheOptions, is.Check> = {
   now: is.callback,
 };
 
-export const SET_OPTIONS: Record<keyof SetOptions, is.Check> = { ttl: is.duration, transfer: is.flag };
+export const SET_OPTIONS: Record<keyof SetOptions, is.Check> = { ttl, transfer: is.flag };
 
 export const FETCH_OPTIONS: Record<keyof FetchOptions, is.Check> = {
   ...SET_OPTIONS,
   signal: is.check('an AbortSignal', (signal) => is.hasMethods(signal, 'addEventListener', 'throwIfAborted')),
+  loadTimeout: is.timeout,
   forceRefresh: is.flag,
 };

@@ -9,7 +9,8 @@ import type { TieredCacheOptions } from './options.js';
 /** What one cache is made of, wired together from its options. */
 export class CacheParts<K> {
   readonly store: Store<K>;
-  readonly lifetimes: Lifetimes;
+  readonly lifetimes: Lifetimes<K>;
+  readonly isStrict: boolean;
   readonly notifier: Notifier<K>;
   readonly shared: SharedLink | undefined;
   /** Those that the store does not keep. */
@@ -21,10 +22,11 @@ export class CacheParts<K> {
     const maxBytes = parseByteSize('maxBytes', options.maxBytes);
     const notifier = new Notifier(options);
     this.notifier = notifier;
+    this.isStrict = options.strict ?? true;
     this.lifetimes = new Lifetimes(options);
-    const { now, grace } = this.lifetimes;
+    const { now, grace, maxIdle } = this.lifetimes;
     const store = new Store<K>(
-      { maxBytes, hotRatio, maxEntries, policy, dedupe, detach, classes, compressor, now, grace },
+      { maxBytes, hotRatio, maxEntries, policy, dedupe, detach, classes, compressor, now, grace, maxIdle },
       {
         removed: (key, reason) => notifier.removed(key, reason),
         failed: (error, key) => notifier.failed(error, key),

@@ -21,7 +21,7 @@ export class Writing<K> {
     this.#parts = parts;
   }
 
-  set(key: K, value: unknown, options: SetOptions | undefined): boolean {
+  set(key: K, value: unknown, options: SetOptions<K> | undefined): boolean {
     return this.#parts.store.change('inline', () => {
       const write = this.start(key, value, options);
       try {
@@ -32,7 +32,7 @@ export class Writing<K> {
     });
   }
 
-  async setAsync(key: K, value: unknown, options: SetOptions | undefined): Promise<boolean> {
+  async setAsync(key: K, value: unknown, options: SetOptions<K> | undefined): Promise<boolean> {
     const write = this.start(key, value, options);
     const sharing = this.#sharingOf(key);
     const { store } = this.#parts;
@@ -55,10 +55,16 @@ export class Writing<K> {
   }
 
   /** Checks and sizes a value. If this throws, nothing has changed. */
-  start(key: K, value: unknown, options: SetOptions | undefined): Write<K> {
+  start(key: K, value: unknown, options: SetOptions<K> | undefined): Write<K> {
     const parts = this.#parts;
     parts.checkKey(key);
-    return parts.store.startWrite(key, value, options?.transfer === true, parts.lifetimes.deadline(options?.ttl));
+    const deadline = parts.lifetimes.deadline(key, value, options?.ttl);
+    try {
+      if (deadline !== undefined) return parts.store.startWrite(key, value, options?.transfer === true, deadline);
+    } catch (error) {
+      this.#refuse(key, error);
+    }
+    return parts.store.startPassing(key, value);
   }
 
   /** Commits a write once there is room in the queues, and its blob is made if it needs one. */
@@ -81,7 +87,6 @@ export class Writing<K> {
   deleteWhere(matches: (key: K) => boolean): number {
     const { store } = this.#parts;
     const known = new Set([...store.keys(), ...store.tickets.keysWith('load')]);
-    for (const key of store.tickets.keysWith('write')) known.add(key);
     const keys = [...known].filter((key) => matches(key));
     store.change('inline', () => {
       for (const key of keys) this.delete(key);
@@ -110,6 +115,14 @@ export class Writing<K> {
     await shared?.flush();
   }
 
+  /** Throws the error of a value that cannot be stored, unless the cache is not strict. */
+  #refuse(key: K, error: unknown): void {
+    const { isStrict, counts, notifier } = this.#parts;
+    if (isStrict) throw error;
+    counts.refusals++;
+    notifier.failed(error, key);
+  }
+
   #sharingOf(key: K): Sharing | undefined {
     const link = this.#parts.sharedFor(key);
     return link && { link };
@@ -123,7 +136,12 @@ export class Writing<K> {
     const kept = this.#turnstile.run(async () => {
       while (!ticket.isSuperseded) {
         let wait = write.makeRoom() ?? (sharing?.link.isFull ? sharing.link.flush() : undefined);
-        if (!wait && write.isSlow(sharing !== undefined)) wait = write.prepare();
+        if (!wait && write.isSlow(sharing !== undefined)) {
+          wait = write.prepare().catch((error) => {
+            this.#refuse(write.key, error);
+            write.isPassing = true;
+          });
+        }
         if (!wait) break;
         await wait;
       }
@@ -139,11 +157,19 @@ export class Writing<K> {
     const { store, lifetimes, counts } = this.#parts;
     return store.change(pace, () => {
       // What can fail comes before anything changes.
-      const blob = sharing && !ticket?.isSuperseded ? write.portableBlob() : undefined;
+      const isOwed = !ticket?.isSuperseded;
+      let blob: Uint8Array | undefined;
+      try {
+        if (isOwed && !write.isPassing) blob = write.compress(sharing !== undefined);
+      } catch (error) {
+        this.#refuse(write.key, error);
+        write.isPassing = true;
+      }
       const ttl = blob ? lifetimes.remaining(write.expiresAt) : 0;
       const outcome = write.commit(ticket);
-      if (outcome === 'refused') counts.refusals++;
+      if (outcome === 'refused' && !write.isPassing) counts.refusals++;
       if (blob) sharing?.link.write(write.key as SharedKey, blob, ttl, sharing.stamp, pace === 'background');
+      else if (isOwed && write.isPassing) sharing?.link.delete(write.key as SharedKey);
       return outcome === 'kept';
     });
   }

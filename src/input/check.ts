@@ -40,6 +40,7 @@ export const ratioOrAuto: Check = (name, value) => {
   else if (value !== 'auto') throw wrong(name, value, '"auto" or a number from 0 to 1');
 };
 export const duration: Check = numberCheck('a number of milliseconds, 0 or more', (n) => n >= 0);
+export const timeout: Check = numberCheck('a number of milliseconds above 0', (n) => n > 0);
 export const length: Check = numberCheck('a whole number of 0 or more', (n) => n >= 0 && Number.isSafeInteger(n));
 export const flag: Check = check('true or false', (value) => typeof value === 'boolean');
 export const callback: Check = check('a function', (value) => typeof value === 'function');

@@ -1,5 +1,7 @@
 import { identityOf } from '../../tiers/table/hash.js';
-import { type Binary, binaryType, bytesOf } from '../../tiers/values/binary.js';
+import { type Binary, binaryType, bytesOf, VIEW_KEYS } from '../../tiers/values/binary.js';
+import { builtInName } from '../../tiers/values/builtins.js';
+import { namedKeysOf } from '../../tiers/values/kinds.js';
 
 function latin1(bytes: Uint8Array): string {
   let text = '';
@@ -7,10 +9,15 @@ function latin1(bytes: Uint8Array): string {
   return text;
 }
 
-function describeProperties(object: object, ancestors: object[]): string {
-  const keys = Reflect.ownKeys(object).filter((key) => Object.prototype.propertyIsEnumerable.call(object, key));
+/** By default, all of its own that are enumerable. */
+function describeProperties(object: object, ancestors: object[], names: string[] = Object.keys(object)): string {
+  const symbols = Object.getOwnPropertySymbols(object).filter((key) =>
+    Object.prototype.propertyIsEnumerable.call(object, key),
+  );
   // Sorted, since the order in which properties were added is no part of an argument's content.
-  const pairs = keys.map((key) => describe(key, ancestors) + describe(Reflect.get(object, key), ancestors));
+  const pairs = [...names, ...symbols].map(
+    (key) => describe(key, ancestors) + describe(Reflect.get(object, key), ancestors),
+  );
   return `{${pairs.sort().join('')}}`;
 }
 
@@ -22,20 +29,26 @@ function describeAll(items: Iterable<unknown>, ancestors: object[]): string {
 
 function describeObject(object: object, ancestors: object[]): string {
   const prototype: object | null = Object.getPrototypeOf(object);
-  if (prototype === Object.prototype) return describeProperties(object, ancestors);
   if (prototype === null) return `0${describeProperties(object, ancestors)}`;
-  if (prototype === Array.prototype) {
+  const name = builtInName(prototype);
+  if (name === 'Object') return describeProperties(object, ancestors);
+  if (name === 'Array') {
     const array = object as unknown[];
     const keys = Object.keys(array);
     const isRegular = keys.length === array.length && (keys.length === 0 || keys.at(-1) === String(keys.length - 1));
-    return isRegular ? describeAll(array, ancestors) : `A${array.length}${describeProperties(array, ancestors)}`;
+    const items = isRegular ? describeAll(array, ancestors) : `A${array.length}`;
+    return items + describeProperties(array, ancestors, isRegular ? [] : keys);
   }
-  if (prototype === Map.prototype) return `M${describeAll(object as Map<unknown, unknown>, ancestors)}`;
-  if (prototype === Set.prototype) return `S${describeAll(object as Set<unknown>, ancestors)}`;
-  if (prototype === Date.prototype) return `D${(object as Date).getTime()};`;
-  if (prototype === RegExp.prototype) return `R${describe(String(object), ancestors)}`;
   const type = binaryType(prototype);
-  if (type !== undefined) return `B${type}${describe(latin1(bytesOf(object as Binary)), ancestors)}`;
+  if (type !== undefined && !VIEW_KEYS.some((key) => Object.hasOwn(object, key))) {
+    const properties = describeProperties(object, ancestors, namedKeysOf(object as Binary));
+    return `B${type}${describe(latin1(bytesOf(object as Binary)), ancestors)}${properties}`;
+  }
+  let content: string | undefined;
+  if (name === 'Map' || name === 'Set') content = describeAll(object as Set<unknown>, ancestors);
+  else if (name === 'Date') content = `${(object as Date).getTime()};`;
+  else if (name === 'RegExp') content = describe(String(object), ancestors);
+  if (content !== undefined) return name[0] + content + describeProperties(object, ancestors);
   // An instance may have state that cannot be seen from here.
   return `#${identityOf(object)};`;
 }

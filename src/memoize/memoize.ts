@@ -22,8 +22,9 @@ export interface MemoizeOptions<Args extends unknown[] = unknown[]> {
   maxEntries?: number;
   /** Keeps results in this `LRU` or `TieredCache`, under string keys. Other functions can share it. */
   cache?: ResultCache;
-  /** Returns what identifies a call, in place of its arguments. */
-  key?: (...args: Args) => unknown;
+  /** Returns what identifies a call, in place of its arguments. It gets the call's `this`. */
+  // biome-ignore lint/suspicious/noExplicitAny: the wrapper can be a method of anything
+  key?: (this: any, ...args: Args) => unknown;
 }
 
 /** How the calls of a memoized function have gone. */
@@ -41,6 +42,8 @@ export interface Memoized<Args extends unknown[], Result> {
   (...args: Args): Result;
   /** A snapshot of this function's counts. */
   stats(): MemoizeStats;
+  /** Forgets the result for these arguments, kept or pending, and says whether there was one. `key` gets this call's `this`. */
+  delete(...args: Args): boolean;
   /** Forgets this function's results, and leaves all else in its cache. */
   clear(): void;
 }
@@ -53,7 +56,7 @@ const OPTIONS: Record<keyof MemoizeOptions, is.Check> = {
 
 /**
  * Wraps a function so that it runs once for each list of arguments. Data matches by type and content, functions
- * and class instances by identity; `this` is passed on but not compared. A pending promise is shared, and
+ * and class instances by identity; `this` is passed on, and compared only if `key` returns it. A pending promise is shared, and
  * a rejection or a throw is not kept.
  *
  * @example
@@ -76,6 +79,8 @@ export function memoize<Args extends unknown[], Result>(
   let hasBeenAsync = false;
   let hits = 0;
   let misses = 0;
+
+  const keyFor = (self: unknown, args: Args): string => prefix + argumentKey(keyOf ? [keyOf.apply(self, args)] : args);
 
   /** What a promise resolved to is kept as it is, so its key says that it must be a promise again. */
   const promisedKey = (key: string): string => `${key}async`;
@@ -102,7 +107,7 @@ export function memoize<Args extends unknown[], Result>(
   }
 
   function memoized(this: unknown, ...args: Args): Result {
-    const key = prefix + argumentKey(keyOf ? [keyOf(...args)] : args);
+    const key = keyFor(this, args);
     const promise = hasBeenAsync ? recall(key, () => fn.apply(this, args)) : undefined;
     const kept = promise ?? cache.get(key);
     if (kept !== undefined || cache.has(key)) {
@@ -117,11 +122,13 @@ export function memoize<Args extends unknown[], Result>(
   }
 
   memoized.stats = (): MemoizeStats => ({ hits, misses, hitRatio: hitRatio(hits, misses) });
+  memoized.delete = function (this: unknown, ...args: Args): boolean {
+    const key = keyFor(this, args);
+    return [pending.delete(key), cache.delete(key), cache.delete(promisedKey(key))].includes(true);
+  };
   memoized.clear = (): void => {
-    // A result that waits in setAsync is not among the keys yet.
-    const keys = [...cache.keys(), ...Array.from(pending.keys(), promisedKey)];
     pending.clear();
-    for (const key of keys) if (typeof key === 'string' && key.startsWith(prefix)) cache.delete(key);
+    for (const key of [...cache.keys()]) if (typeof key === 'string' && key.startsWith(prefix)) cache.delete(key);
   };
   return memoized;
 }

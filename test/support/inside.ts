@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { DECODED_OVERHEAD } from '../../tiers/hot/decoded.js';
 import { Placement } from '../../tiers/store/placement.js';
-import { keyBytes } from '../../tiers/table/entries.js';
+import { keyBytes } from '../../tiers/values/keys.js';
 
 const stores = new WeakMap();
 
@@ -33,8 +33,9 @@ export function audit(cache) {
   const slots = entries.order.slots();
   const sum = { count: 0, values: 0, charged: 0, queued: 0, decoded: 0, blobs: 0, keys: 0, heap: 0 };
   const oldest = { hot: 0, unread: 0 };
+  const slabs = new Set();
   for (const slot of slots) {
-    const key = entries.keys[slot];
+    const key = entries.keyAt(slot);
     const held = hot.values[slot];
     assert.equal(entries.index.find(key), slot, 'the index finds each key');
     assert.equal(entries.order.newer[entries.order.older[slot]], slot, 'links agree');
@@ -42,9 +43,10 @@ export function audit(cache) {
     if (cold.has(slot)) codec.verify(cold.read(slot));
     sum.decoded += entries.decodedBytes(slot);
     sum.blobs += cold.bytesOf(slot);
-    sum.keys += keyBytes(key);
+    sum.keys += entries.index.isShelved(slot) ? key.length : keyBytes(key);
     if (!held) continue;
     sum.count++;
+    if (held.place === 'hot') for (const slab of held.slabs ?? []) slabs.add(slab);
     if (held.isMostlyHeap) sum.heap += held.bytes;
     if (held.place === 'hot') oldest.hot = slot;
     if (held.place === 'hot' && held.reads === 0) oldest.unread = slot;
@@ -52,8 +54,12 @@ export function audit(cache) {
     sum.charged += hot.charge(key, held.bytes);
     if (held.place === 'queued') sum.queued += hot.charge(key, held.bytes);
   }
+  for (const { byteLength } of slabs) {
+    sum.values += byteLength;
+    sum.charged += byteLength;
+  }
   assert.deepEqual(
-    [cache.size, hot.count, hot.valueBytes, hot.chargedBytes, hot.queuedBytes, entries.totalDecodedBytes],
+    [entries.size, hot.count, hot.valueBytes, hot.chargedBytes, hot.queuedBytes, entries.totalDecodedBytes],
     [slots.length, sum.count, sum.values, sum.charged, sum.queued, sum.decoded],
     'the accounts equal a recount',
   );
@@ -70,7 +76,7 @@ export function audit(cache) {
     Object.values(bytes).every((amount) => amount >= 0),
     `no account is negative: ${JSON.stringify(bytes)}`,
   );
-  assert(cache.size <= maxEntries, 'within maxEntries');
+  assert(entries.size <= maxEntries, 'within maxEntries');
   assert(sum.charged - sum.queued <= maxBytes * hotRatio + 1e-3 || hotRatio === 1, 'the hot tier is within its share');
   // Only what callers hold can pass the budget, and then nothing else is kept.
   assert(bytes.total <= Math.max(maxBytes, bytes.leased + budget.stagedBytes), `${bytes.total} is within ${maxBytes}`);

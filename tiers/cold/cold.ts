@@ -8,6 +8,7 @@ import type { Source } from '../codec/format/long-blob.js';
 import type { Allocate } from '../codec/structure/rebuild.js';
 import type { Discard } from '../platform/detach.js';
 import { gently, type Steps } from '../platform/steps.js';
+import type { PageSource } from '../shelves/page-source.js';
 import { bytesPerSlot, NONE, resized, type SlotOwner } from '../table/columns.js';
 import { MAP_ENTRY_BYTES } from '../values/heap.js';
 import type { Sized } from '../values/sized.js';
@@ -47,9 +48,9 @@ export class ColdTier implements SlotOwner {
   #length = new Uint32Array(1);
   #dictionary = new Uint8Array(1);
 
-  constructor(codec: Codec, dedupe: boolean, discard: Discard) {
+  constructor(codec: Codec, dedupe: boolean, source: PageSource, discard: Discard) {
     this.#codec = codec;
-    this.#pages = new Pages(discard, (slot, first) => this.#readdress(slot, first));
+    this.#pages = new Pages(source, (slot, first) => this.#readdress(slot, first));
     this.#sharing = dedupe ? new Sharing() : undefined;
     this.#discard = discard;
     this.slotBytes = bytesPerSlot(this.#first, this.#length, this.#dictionary) + (this.#sharing?.slotBytes ?? 0);
@@ -193,10 +194,10 @@ export class ColdTier implements SlotOwner {
     if (this.#sharing?.isOwner(to) !== false) this.#pages.setSlot(this.#first[to], to);
   }
 
-  resize(capacity: number): void {
-    this.#first = resized(this.#first, capacity);
-    this.#length = resized(this.#length, capacity);
-    this.#dictionary = resized(this.#dictionary, capacity);
+  resize(capacity: number, discard?: Discard): void {
+    this.#first = resized(this.#first, capacity, discard);
+    this.#length = resized(this.#length, capacity, discard);
+    this.#dictionary = resized(this.#dictionary, capacity, discard);
     this.#sharing?.resize(capacity);
   }
 

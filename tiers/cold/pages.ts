@@ -1,9 +1,8 @@
 import { platform } from '#platform';
 import { readUint32, writeUint32 } from '../codec/format/bytes.js';
-import type { Discard } from '../platform/detach.js';
+import type { PageSource } from '../shelves/page-source.js';
+import { Shelf } from '../shelves/shelf.js';
 import { NONE } from '../table/columns.js';
-import { PageSource } from './page-source.js';
-import { Shelf } from './shelf.js';
 
 /** Each block starts with a link to the one before it (or to its slot, for the first) and to the one after. */
 const BACK = 0;
@@ -63,8 +62,7 @@ export class Pages {
   readonly #cursors = new Set<Cursor>();
 
   /** `firstMoved` hears when the first block of a slot's blob has a new address. */
-  constructor(discard: Discard, firstMoved: (slot: number, first: number) => void) {
-    const source = new PageSource(discard);
+  constructor(source: PageSource, firstMoved: (slot: number, first: number) => void) {
     this.#shelves = SIZES.map((size) => new Shelf(size + LINKS, source));
     this.#firstMoved = firstMoved;
   }

@@ -1,9 +1,16 @@
+import { platform } from '#platform';
 import { disown, own, withhold } from '../pool/ownership.js';
 import type { Pool } from '../pool/pool.js';
 import { bufferOf } from '../values/binary.js';
 import { literalBytes } from '../values/heap.js';
 import type { Sized } from '../values/sized.js';
 import type { Known } from '../values/walk.js';
+
+function bytesIn(buffers: ArrayBufferLike[]): number {
+  let bytes = 0;
+  for (let i = 0; i < buffers.length; i++) bytes += buffers[i].byteLength;
+  return bytes;
+}
 
 /** A decoded value in the cache's hands. Its buffers are recycled when the last holder lets go. */
 export class Decoded {
@@ -14,6 +21,8 @@ export class Decoded {
   readonly treeObjects: number;
   /** Whether more of it is objects and strings than buffers. */
   readonly isMostlyHeap: boolean;
+  /** The slabs that its small `Buffer`s are part of, which `bytes` leaves out. */
+  readonly slabs: ArrayBufferLike[] | undefined = undefined;
   /** Its reads since the table's clock showed `countedSince`. */
   reads = 0;
   countedSince = 0;
@@ -24,11 +33,9 @@ export class Decoded {
   leasedBytes = 0;
   /** Its place in the hot tier, if any. A queued value is waiting to be demoted in the background. */
   place: 'none' | 'hot' | 'queued' = 'none';
-  /**
-   * The buffers that may be recycled. Listed once, so that changing the value in place cannot change them.
-   * Undefined if there are none, or the value has been given away.
-   */
-  private recyclable: ArrayBufferLike[] | undefined = undefined;
+  /** Listed once, so that changing the value in place cannot change them. Undefined if there are none. */
+  private buffers: ArrayBufferLike[] | undefined = undefined;
+  private bufferBytes = 0;
   /** Its maker, the hot tier, each lease and each job that reads it. */
   private holders = 1;
 
@@ -40,17 +47,23 @@ export class Decoded {
     this.decodedBytes = decodedBytes;
     this.isMostlyHeap = 2 * binaries.reduce((sum, { byteLength }) => sum + byteLength, 0) < decodedBytes;
     if (binaries.length === 0) return;
-    this.recyclable = binaries.map(bufferOf);
+    this.buffers = binaries.map(bufferOf);
+    this.bufferBytes = bytesIn(this.buffers);
+    if (binaries.some(platform.isInSlab)) this.slabs = binaries.filter(platform.isInSlab).map(bufferOf);
     if (isOurs) binaries.forEach(own);
     else this.giveAway();
   }
 
+  /** False once a holder has emptied one of its buffers, as a transfer to a worker does. */
+  get isIntact(): boolean {
+    return this.buffers === undefined || bytesIn(this.buffers) >= this.bufferBytes;
+  }
+
   /** Returns the value for use without a lease. Its buffers are then never recycled. */
   giveAway(): unknown {
-    if (this.recyclable !== undefined) {
-      this.recyclable.forEach(withhold);
+    if (this.buffers !== undefined && !this.isGivenAway) {
+      this.buffers.forEach(withhold);
       this.isGivenAway = true;
-      this.recyclable = undefined;
     }
     return this.value;
   }
@@ -60,9 +73,9 @@ export class Decoded {
   }
 
   letGo(pool: Pool): void {
-    if (--this.holders > 0 || !this.recyclable) return;
-    for (const buffer of this.recyclable) if (disown(buffer)) pool.recycle(buffer);
-    this.recyclable = undefined;
+    if (--this.holders > 0 || !this.buffers || this.isGivenAway) return;
+    for (const buffer of this.buffers) if (disown(buffer)) pool.recycle(buffer);
+    this.buffers = undefined;
   }
 }
 

@@ -1,4 +1,5 @@
 import { platform } from '#platform';
+import type { Discard } from '../platform/detach.js';
 
 /** The garbage that may gather: this share of the budget, and no less than is worth a collection. */
 const SHARE = 1 / 5;
@@ -14,6 +15,12 @@ export class Garbage {
   /** The size of heap whose collection these bytes would repay. */
   #worth = 0;
 
+  readonly #discard: Discard;
+
+  constructor(discard: Discard) {
+    this.#discard = discard;
+  }
+
   setBudget(maxBytes: number): void {
     this.#limit = Math.max(LEAST_BYTES, maxBytes * SHARE);
   }
@@ -22,7 +29,7 @@ export class Garbage {
     this.#bytes += bytes;
     this.#worth += bytes / (isHeap ? OBJECTS_A_HEAP_BYTE : BUFFERS_A_HEAP_BYTE);
     if (this.#bytes < this.#limit) return;
-    if (platform.collectSoon(this.#worth)) this.#bytes = this.#worth = 0;
+    if (platform.collectSoon(this.#worth, this.#discard)) this.#bytes = this.#worth = 0;
     else this.#bytes -= this.#limit / 4;
   }
 }

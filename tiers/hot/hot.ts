@@ -1,8 +1,8 @@
 import type { Pool } from '../pool/pool.js';
 import { bytesPerSlot, NONE, resizedArray, type SlotOwner } from '../table/columns.js';
 import type { Entries } from '../table/entries.js';
-import { Garbage } from './garbage.js';
 import { DECODED_OVERHEAD, type Decoded } from './decoded.js';
+import type { Garbage } from './garbage.js';
 
 /** Buffers of this size, when freed, leave holes that other allocations do not fill. */
 const LARGE_BYTES = 256 * 1024;
@@ -12,7 +12,7 @@ export class HotTier<K> implements SlotOwner {
   /** By slot. Defined for hot entries. */
   values: (Decoded | undefined)[] = [];
   readonly slotBytes: number = bytesPerSlot(this.values);
-  readonly garbage = new Garbage();
+  readonly garbage: Garbage;
   count = 0;
   hits = 0;
   /** The values of hot entries, and of those the ones that are mostly on the heap. */
@@ -23,6 +23,8 @@ export class HotTier<K> implements SlotOwner {
   looseBytes = 0;
   /** Charges leave out the rows, which grow when the table gains a column. */
   #chargesLessRows = 0;
+  /** A slab is charged once, however many hot values have a part of it. */
+  readonly #slabUsers = new Map<ArrayBufferLike, number>();
   #queuedLessRows = 0;
   #queuedCount = 0;
   /** No entry older than this is hot and unqueued. It lets both tiers share one recency list. */
@@ -32,7 +34,8 @@ export class HotTier<K> implements SlotOwner {
   readonly #entries: Entries<K>;
   readonly #pool: Pool;
 
-  constructor(entries: Entries<K>, pool: Pool) {
+  constructor(entries: Entries<K>, pool: Pool, garbage: Garbage) {
+    this.garbage = garbage;
     this.#entries = entries;
     this.#pool = pool;
   }
@@ -147,15 +150,27 @@ export class HotTier<K> implements SlotOwner {
 
   #count(slot: number, decoded: Decoded, sign: number): void {
     const entries = this.#entries;
-    const charge = sign * (this.charge(entries.keys[slot], decoded.bytes) - entries.slotBytes);
+    const charge = sign * (this.charge(entries.keyAt(slot), decoded.bytes) - entries.slotBytes);
     this.count += sign;
     this.valueBytes += sign * (decoded.bytes + DECODED_OVERHEAD);
     if (decoded.isMostlyHeap) this.heapBytes += sign * decoded.bytes;
     this.#chargesLessRows += charge;
     if (decoded.leases > 0) this.looseBytes -= sign * decoded.leasedBytes;
+    if (decoded.slabs && decoded.place === 'hot') this.#countSlabs(decoded.slabs, sign);
     if (decoded.place !== 'queued') return;
     this.#queuedLessRows += charge;
     this.#queuedCount += sign;
+  }
+
+  #countSlabs(slabs: ArrayBufferLike[], sign: number): void {
+    for (const slab of slabs) {
+      const users = (this.#slabUsers.get(slab) ?? 0) + sign;
+      if (users === 0) this.#slabUsers.delete(slab);
+      else this.#slabUsers.set(slab, users);
+      if (users !== Math.max(0, sign)) continue;
+      this.valueBytes += sign * slab.byteLength;
+      this.#chargesLessRows += sign * slab.byteLength;
+    }
   }
 
   #countLeased(decoded: Decoded, sign: number): void {

@@ -11,3 +11,4 @@ function borrow<Name extends keyof Globals>(name: Name): Globals[Name] {
 export const MessageChannel: Globals['MessageChannel'] = /* @__PURE__ */ borrow('MessageChannel');
 export const structuredClone: Globals['structuredClone'] = /* @__PURE__ */ borrow('structuredClone');
 export const TextEncoder: Globals['TextEncoder'] = /* @__PURE__ */ borrow('TextEncoder');
+export const TextDecoder: Globals['TextDecoder'] = /* @__PURE__ */ borrow('TextDecoder');

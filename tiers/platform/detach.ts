@@ -5,9 +5,14 @@ const WORTH_FREEING = 16 * 1024;
 
 let sink: InstanceType<typeof MessageChannel>['port1'] | undefined;
 
+/** Whether a buffer has the length of those that Node cuts small `Buffer`s from. Later versions add some, to align it. */
+export function isSlab({ byteLength }: ArrayBufferLike): boolean {
+  return typeof Buffer !== 'undefined' && byteLength >= Buffer.poolSize && byteLength <= Buffer.poolSize + 64;
+}
+
 /** Detaches a buffer and frees its memory now, rather than at some later collection. */
 export function free(buffer: ArrayBufferLike): void {
-  if (buffer.byteLength < WORTH_FREEING || typeof MessageChannel === 'undefined') return;
+  if (buffer.byteLength < WORTH_FREEING || isSlab(buffer) || typeof MessageChannel === 'undefined') return;
   if (!sink) {
     sink = new MessageChannel().port1;
     sink.close();

@@ -2,10 +2,10 @@ import { totalmem } from 'node:os';
 import timers from 'node:timers/promises';
 import { inspect, promisify } from 'node:util';
 import { getHeapStatistics } from 'node:v8';
-import { free } from './detach.js';
 import zlib, { type ZlibOptions } from 'node:zlib';
 import type { Content } from './compressor.js';
 import { crc32 } from './crc32.js';
+import { isSlab } from './detach.js';
 import type { Platform } from './platform.js';
 
 // Taken now, so that fake timers that are installed later cannot hold work up.
@@ -34,11 +34,6 @@ function asBuffer(bytes: Uint8Array): Buffer {
   return bytes instanceof Buffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
-/** Later versions of Node make it a little longer, to align it. */
-function isSlab({ byteLength }: ArrayBufferLike): boolean {
-  return byteLength >= Buffer.poolSize && byteLength <= Buffer.poolSize + 64;
-}
-
 /** A line for each named property, whatever the host program has made the defaults. */
 const LISTING = {
   ...{ maxArrayLength: 0, maxStringLength: 0, depth: 0, compact: false, breakLength: Infinity },
@@ -60,7 +55,7 @@ export const platform: Platform = {
   isInSlab: (binary) => Buffer.isBuffer(binary) && binary.length < Buffer.poolSize / 2 && isSlab(binary.buffer),
   writeUtf8: (bytes, at, text) => asBuffer(bytes).write(text, at),
   readUtf8: (bytes, start, end) => asBuffer(bytes).toString(undefined, start, end),
-  readAscii: (bytes, start, end) => asBuffer(bytes).toString('latin1', start, end),
+  readLatin1: (bytes, start, end) => asBuffer(bytes).toString('latin1', start, end),
 
   namedKeys(list: object): string[] | undefined {
     // inspect is the one public way to list these without also listing every index.
@@ -76,10 +71,10 @@ export const platform: Platform = {
     return Math.min(process.constrainedMemory() || Infinity, totalmem());
   },
 
-  collectSoon(heapBytes: number): boolean {
-    if (process.env.NOGC || getHeapStatistics().used_heap_size > heapBytes) return false;
+  collectSoon(heapBytes: number, discard: (buffer: ArrayBufferLike) => void): boolean {
+    if (getHeapStatistics().used_heap_size > heapBytes) return false;
     // V8 starts to collect once buffers have grown by 64 MiB. One that is never written takes no memory.
-    free(Buffer.allocUnsafeSlow(65 * 1024 * 1024).buffer);
+    discard(Buffer.allocUnsafeSlow(65 * 1024 * 1024).buffer);
     return true;
   },
 

@@ -14,14 +14,14 @@ export interface Platform {
   /** Writes text as UTF-8, for which there must be room, and returns its length. */
   writeUtf8(bytes: Uint8Array, at: number, text: string): number;
   readUtf8(bytes: Uint8Array, start: number, end: number): string;
-  /** A character for each byte, which is right for those that are ASCII. */
-  readAscii(bytes: Uint8Array, start: number, end: number): string;
+  /** A character for each byte, for up to a few thousand. */
+  readLatin1(bytes: Uint8Array, start: number, end: number): string;
   /** The keys of a long array or typed array, less those of its elements. Undefined if it takes listing them all. */
   namedKeys(list: object): string[] | undefined;
   /** The container's memory limit, else the machine's memory, if known. */
   memoryLimit(): number | undefined;
   /** Asks for a garbage collection, unless the heap has more than `heapBytes`. True if it did. */
-  collectSoon(heapBytes: number): boolean;
+  collectSoon(heapBytes: number, discard: (buffer: ArrayBufferLike) => void): boolean;
   /** Lets the event loop turn. */
   pause(): Promise<void>;
   /** How many strips may be on the thread pool at once. */

@@ -42,7 +42,7 @@ export const platform: Platform = {
   isInSlab: () => false,
   writeUtf8: (bytes, at, text) => encoder.encodeInto(text, bytes.subarray(at)).written,
   readUtf8: (bytes, start, end) => decoder.decode(bytes.subarray(start, end)),
-  readAscii: (bytes, start, end) => String.fromCharCode.apply(null, bytes.subarray(start, end) as unknown as number[]),
+  readLatin1: (bytes, start, end) => String.fromCharCode.apply(null, bytes.subarray(start, end) as unknown as number[]),
   namedKeys(list: object): string[] | undefined {
     const isVast = ArrayBuffer.isView(list) && (list as Uint8Array).length > MAX_LISTED;
     return isVast && !USUAL_KEYS.some((key) => Object.hasOwn(list, key)) ? [] : undefined;

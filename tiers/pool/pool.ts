@@ -6,6 +6,8 @@ import { lend, mayRelease, withhold } from './ownership.js';
 const MAX_BUFFERS = 256;
 /** A buffer is dropped once this many requests have found nothing to fit them. */
 const MAX_MISSES = 24;
+/** Or once this many have taken others. */
+const MAX_PASSES = 2 * MAX_BUFFERS;
 /** After this many buffers come in with no request between, nobody is taken to want them. */
 const MAX_UNASKED = 8;
 
@@ -19,7 +21,7 @@ interface Idle {
   buffer: ArrayBuffer;
   /** Noted here, since without detaching a former owner could still empty the buffer. */
   size: number;
-  /** The count of allocations when it came in. */
+  /** The pool's age when it came in. */
   since: number;
 }
 
@@ -71,13 +73,13 @@ export class Pool {
     if (fit < 0) {
       view = new Uint8Array(zeroed ? new ArrayBuffer(length) : platform.ownBytes(length).buffer);
       this.allocated++;
-      while (this.#idle.length > 0 && this.allocated - this.#idle[0].since > MAX_MISSES) this.dropOldest();
     } else {
       const [{ buffer, size }] = this.#idle.splice(fit, 1);
       this.bytes -= size;
       this.reused++;
       view = new Uint8Array(buffer).fill(0, zeroed ? 0 : length).subarray(0, length);
     }
+    while (this.#idle.length > 0 && this.#age - this.#idle[0].since > 1) this.dropOldest();
     lend(view);
     return view;
   }
@@ -112,7 +114,7 @@ export class Pool {
       return;
     }
     this.#unasked++;
-    this.#idle.push({ buffer, size: buffer.byteLength, since: this.allocated });
+    this.#idle.push({ buffer, size: buffer.byteLength, since: this.#age });
     this.bytes += buffer.byteLength;
     if (this.#idle.length > MAX_BUFFERS) this.dropOldest();
     this.trim(this.maxBytes);
@@ -141,6 +143,11 @@ export class Pool {
     const varies = size < MAPPED_BYTES && Math.abs(size - this.#lastFreed) >= 4096;
     this.holeBytes += (varies ? size : 0) - this.holeBytes / HOLES;
     this.#lastFreed = size;
+  }
+
+  /** In lifetimes of an idle buffer. */
+  get #age(): number {
+    return this.allocated / MAX_MISSES + this.reused / MAX_PASSES;
   }
 
   #bestFit(least: number, most: number): number {

@@ -33,7 +33,7 @@ export async function exportEntry<K>(placement: Placement<K>, slot: number): Pro
   const { entries } = placement;
   return {
     decodedBytes: entries.decodedBytes(slot),
-    expiresAt: entries.expiresAt(slot),
+    expiresAt: placement.expiry.deadlineOf(slot),
     blob: await blobOf(placement, slot),
   };
 }

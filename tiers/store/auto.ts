@@ -1,6 +1,6 @@
 import { INLINE_BYTES } from '../codec/codec.js';
 import type { ColdTier } from '../cold/cold.js';
-import type { Decoded } from '../hot/decoded.js';
+import { DECODED_OVERHEAD, type Decoded } from '../hot/decoded.js';
 import type { HotTier } from '../hot/hot.js';
 import { NONE } from '../table/columns.js';
 import type { Entries } from '../table/entries.js';
@@ -61,7 +61,7 @@ export class AutoSizing<K> {
 
   /** The room that hot objects need beside their own size, once they come and go. */
   get garbageBytes(): number {
-    return (this.isPressed ? HEAP_WEIGHT - 1 : +(process.env.W??0)) * this.#hot.heapBytes;
+    return this.isPressed ? (HEAP_WEIGHT - 1) * this.#hot.heapBytes : 0;
   }
 
   /** The room that is made for the next values while they load. */
@@ -120,9 +120,10 @@ export class AutoSizing<K> {
     return NONE;
   }
 
-  /** A value that took `bytes` has been compressed. */
-  noteCompression(bytes: number, blobBytes: number): void {
-    this.#futileDemotions = blobBytes < bytes * FUTILE_SHARE ? 0 : this.#futileDemotions + 1;
+  /** Objects are better off in a blob however poorly they compress, since that takes them off the heap. */
+  noteCompression({ bytes, isMostlyHeap }: Decoded, blobBytes: number): void {
+    const pays = isMostlyHeap || blobBytes < (bytes + DECODED_OVERHEAD) * FUTILE_SHARE;
+    this.#futileDemotions = pays ? 0 : this.#futileDemotions + 1;
   }
 
   noteEviction(): void {
@@ -153,15 +154,16 @@ export class AutoSizing<K> {
   /** Each use since its write can have added one more value like it. */
   #isAwaited(slot: number): boolean {
     const bytes =
-      this.#weightOf(slot) * this.#hot.charge(this.#entries.keys[slot], (this.#hot.values[slot] as Decoded).bytes);
+      this.#weightOf(slot) * this.#hot.charge(this.#entries.keyAt(slot), (this.#hot.values[slot] as Decoded).bytes);
     return (this.#entries.ageOf(slot) + 1) * bytes <= this.#budget.limits.maxBytes * UNREAD_SHARE;
   }
 
   /**
-   * A value that has just ceased to be awaited, or `NONE`. With that one first, new values pass through a few buffers.
-   * Otherwise they would pile up as the older ones leave, and malloc would keep all the room that they took.
+   * A value that has just ceased to be awaited, or `NONE`. Where sizes vary that one goes first, so that new values pass
+   * through a few buffers. Otherwise they would pile up as the older ones leave, and malloc would keep all their room.
    */
   #recentUnread(spared: number): number {
+    if (this.#budget.holeBytes < 2 * this.share.typicalBytes) return NONE;
     const { older, newest } = this.#entries.order;
     for (let slot = newest, i = 0; slot !== NONE && i < SURVEYED; slot = older[slot], i++) {
       const decoded = this.#hot.values[slot];

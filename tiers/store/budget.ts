@@ -57,9 +57,14 @@ export class Budget<K> {
     return this.total + bytes <= this.limits.maxBytes;
   }
 
-  /** `hasFree`, with enough left for the allocator's holes, which are real memory too. */
+  /** What is left free for the allocator's holes, which are real memory too. */
+  get holeBytes(): number {
+    return Math.min(this.#pool.holeBytes, this.limits.maxBytes / 6);
+  }
+
+  /** `hasFree`, with the holes. */
   hasRoom(bytes: number): boolean {
-    return this.hasFree(bytes + Math.min(this.#pool.holeBytes, this.limits.maxBytes / 6));
+    return this.hasFree(bytes + this.holeBytes);
   }
 
   get isTight(): boolean {

@@ -39,36 +39,52 @@ function tellWatchers(this: AbortSignal): void {
 export class Flight extends Ticket {
   /** Hears of a failure that no waiter is there for. */
   onUnheardFailure: ((error: unknown) => void) | undefined;
+  /** Whether it was aborted because nobody wants its result any more. */
+  isAbandoned = false;
   readonly #waiters = new Set<Waiter>();
-  readonly #controller = new AbortController();
+  /** Made on demand: it costs more than all the rest of a flight. */
+  #controller: AbortController | undefined;
 
-  /** Aborted when the last waiter has left, which also supersedes the flight. */
   get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
     return this.#controller.signal;
   }
 
-  wait<T>(give: Handover<T>['give'], signal: AbortSignal | undefined): Promise<Answer<T>> {
+  /** When the last waiter leaves, by one of its `signals`, the flight is abandoned. */
+  wait<T>(give: Handover<T>['give'], ...signals: (AbortSignal | undefined)[]): Promise<Answer<T>> {
     return new Promise((resolve, reject) => {
-      const leave = (): void => {
+      const leave = (reason: unknown): void => {
         this.#waiters.delete(waiter);
-        waiter.fail(signal?.reason);
-        if (this.#waiters.size > 0) return;
-        this.supersede();
-        this.#controller.abort(signal?.reason);
+        waiter.fail(reason);
+        if (this.#waiters.size === 0) this.abandon(reason);
       };
       const waiter: Waiter = {
         answer(decoded) {
-          stopWatching?.();
+          for (const stop of stops) stop?.();
           resolve(decoded && { result: give(decoded) });
         },
         fail(error) {
-          stopWatching?.();
+          for (const stop of stops) stop?.();
           reject(error);
         },
       };
       this.#waiters.add(waiter);
-      const stopWatching = signal && onAbort(signal, leave);
+      const stops = signals.map((signal) => signal && onAbort(signal, () => leave(signal.reason)));
     });
+  }
+
+  /** Supersedes the flight, and aborts its signal. */
+  abort(reason: unknown): void {
+    this.supersede();
+    this.#controller ??= new AbortController();
+    this.#controller.abort(reason);
+  }
+
+  /** Any who still wait get a miss. */
+  abandon(reason: unknown): void {
+    this.isAbandoned = true;
+    this.answer(undefined);
+    this.abort(reason);
   }
 
   /** Answers every waiter within this call, so that each has its lease before anything can recycle the value. */
@@ -79,7 +95,7 @@ export class Flight extends Ticket {
   fail(error: unknown): void {
     const waiters = this.#takeWaiters();
     for (const waiter of waiters) waiter.fail(error);
-    if (waiters.length === 0 && !this.signal.aborted) this.onUnheardFailure?.(error);
+    if (waiters.length === 0 && !this.isAbandoned) this.onUnheardFailure?.(error);
   }
 
   #takeWaiters(): Waiter[] {

@@ -1,17 +1,20 @@
 import { type Blob, type Codec, INLINE_BYTES } from '../codec/codec.js';
 import { ColdTier, type Encoded } from '../cold/cold.js';
-import { DECODED_OVERHEAD, type Decoded } from '../hot/decoded.js';
+import type { Decoded } from '../hot/decoded.js';
+import { Garbage } from '../hot/garbage.js';
 import { HotTier } from '../hot/hot.js';
 import { discarder } from '../platform/detach.js';
 import { createPolicy, isBusy } from '../policies/create.js';
 import { leastRecent } from '../policies/custom.js';
 import type { Policy, PolicyName, SlotPolicy } from '../policies/policy.js';
 import { Pool } from '../pool/pool.js';
+import { PageSource } from '../shelves/page-source.js';
 import { NONE } from '../table/columns.js';
 import { Entries } from '../table/entries.js';
 import { AutoSizing } from './auto.js';
 import { Budget, type Limits } from './budget.js';
 import { Demotions } from './demotions.js';
+import { Expiry, type ExpiryOptions } from './expiry.js';
 import { meetLimits, relieve } from './room.js';
 
 /** Why an entry left the cache. A demotion is no removal. */
@@ -25,7 +28,7 @@ export interface StoreEvents<K> {
   ended(): void;
 }
 
-export interface PlacementOptions<K> extends Limits {
+export interface PlacementOptions<K> extends Limits, ExpiryOptions {
   policy: PolicyName | Policy<K>;
   dedupe: boolean;
   detach: boolean;
@@ -39,7 +42,8 @@ export type Pace = 'inline' | 'background';
  * used only within `change`, at whose end they may be renumbered.
  */
 export class Placement<K> {
-  readonly entries = new Entries<K>();
+  readonly entries: Entries<K>;
+  readonly expiry: Expiry<K>;
   readonly hot: HotTier<K>;
   readonly cold: ColdTier;
   readonly pool: Pool;
@@ -56,13 +60,18 @@ export class Placement<K> {
   #isChanging = false;
 
   constructor(options: PlacementOptions<K>, codec: Codec, events: StoreEvents<K>) {
-    const { entries } = this;
+    const discard = discarder(options.detach);
+    const source = new PageSource(discard);
+    // Not while all is hot, since the first detach slows every typed array, and so the hot `get`.
+    const entries = new Entries<K>(source, (column) => this.cold.bytes > 0 && discard(column));
+    this.entries = entries;
+    this.expiry = new Expiry(entries, options);
     const { maxBytes, hotRatio, maxEntries } = options;
     this.codec = codec;
     this.#events = events;
     this.pool = new Pool(0, options.detach);
-    this.hot = new HotTier(entries, this.pool);
-    this.cold = new ColdTier(codec, options.dedupe, discarder(options.detach));
+    this.hot = new HotTier(entries, this.pool, new Garbage(discard));
+    this.cold = new ColdTier(codec, options.dedupe, source, discard);
     this.budget = new Budget({ maxBytes, hotRatio, maxEntries }, entries, this.hot, this.cold, this.pool);
     this.demotions = new Demotions(this.cold, this.pool, this.budget, (key, decoded, encode) =>
       this.change('background', () => {
@@ -71,11 +80,11 @@ export class Placement<K> {
     );
     this.policy = createPolicy(options.policy, {
       order: entries.order,
-      keyAt: (slot) => entries.keys[slot],
+      keyAt: (slot) => entries.keyAt(slot),
       find: (key) => this.find(key),
       failed: (error) => events.failed(error),
     });
-    for (const owner of [this.hot, this.cold, this.policy]) if (owner) entries.attach(owner);
+    for (const owner of [this.hot, this.cold, this.expiry, this.policy]) if (owner) entries.attach(owner);
     this.setLimits(this.budget.limits);
   }
 
@@ -122,7 +131,7 @@ export class Placement<K> {
 
   /** Whether a cold entry that is being read will be. */
   promotes(slot: number, decoded: Decoded): boolean {
-    const fits = this.budget.fitsHot(this.entries.keys[slot], decoded.bytes, this.cold.bytesAloneOf(slot));
+    const fits = this.budget.fitsHot(this.entries.keyAt(slot), decoded.bytes, this.cold.bytesAloneOf(slot));
     return fits && this.auto?.promotes(slot, decoded) !== false;
   }
 
@@ -140,9 +149,9 @@ export class Placement<K> {
    * Stores a value as the newest entry: hot if it fits there, else as its `blob`, which is then required.
    * False if it does not fit. Either way the key's older value is gone.
    */
-  write(key: K, decoded: Decoded, blob: Encoded | undefined, expiresAt: number): boolean {
+  write(key: K, decoded: Decoded, blob: Encoded | undefined, deadline: number): boolean {
     const { entries, budget } = this;
-    if (expiresAt !== Infinity) entries.allowExpiry();
+    const expiresAt = this.expiry.prepare(deadline);
     const blobBytes = blob ? this.cold.bytesAlone(blob) : Infinity;
     const hasChoice = budget.fits(key, blobBytes);
     const hot = hasChoice ? this.admits(key, decoded) : budget.fitsHot(key, decoded.bytes, 0);
@@ -162,6 +171,7 @@ export class Placement<K> {
       this.#events.removed(key, 'replaced');
     }
     entries.describe(slot, decoded.decodedBytes, expiresAt);
+    this.expiry.setDeadline(slot, deadline);
     if (blob && keepBlob) this.#addBlob(slot, blob);
     if (hot) this.hot.add(slot, decoded);
     this.spared = slot;
@@ -169,13 +179,14 @@ export class Placement<K> {
   }
 
   /** Adds a cold entry as the oldest, if there is room without evicting. The key must be absent. */
-  append(key: K, blob: Blob, decodedBytes: number, expiresAt: number): boolean {
+  append(key: K, blob: Blob, decodedBytes: number, deadline: number): boolean {
     const { entries, budget } = this;
     if (entries.size >= budget.limits.maxEntries || !this.cold.accepts(blob)) return false;
-    if (expiresAt !== Infinity) entries.allowExpiry();
+    const expiresAt = this.expiry.prepare(deadline);
     const slot = this.#addRow(key, false);
     entries.makeOldest(slot);
     entries.describe(slot, decodedBytes, expiresAt);
+    this.expiry.setDeadline(slot, deadline);
     this.#addBlob(slot, blob);
     while (budget.isTight && relieve(this, 'inline'));
     if (budget.isTight) this.pool.trim(0);
@@ -207,20 +218,31 @@ export class Placement<K> {
       this.#demote(slot, () => this.cold.encode(decoded, false));
     } else {
       this.hot.markQueued(slot, decoded);
-      this.demotions.add(this.entries.keys[slot], decoded);
+      this.demotions.add(this.entries.keyAt(slot), decoded);
     }
   }
 
   remove(slot: number, reason: RemovalReason): void {
-    const key = this.entries.keys[slot];
+    const key = this.entries.keyAt(slot);
     this.#removeRow(slot);
     if (reason === 'evicted') this.counts.evictions++;
     this.#events.removed(key, reason);
   }
 
+  /** The slot again, or `NONE` if its hot value has lost a buffer and there is no blob to take its place. */
+  repair(slot: number): number {
+    if (this.hot.values[slot]?.isIntact !== false) return slot;
+    if (!this.cold.has(slot)) {
+      this.drop(slot, new Error('a buffer of the value has been transferred or shrunk, so the entry is dropped'));
+      return NONE;
+    }
+    this.demote(slot, 'inline');
+    return slot;
+  }
+
   /** Removes an entry that has gone bad. */
   drop(slot: number, error: unknown): void {
-    this.#events.failed(error, this.entries.keys[slot]);
+    this.#events.failed(error, this.entries.keyAt(slot));
     this.remove(slot, 'evicted');
   }
 
@@ -231,6 +253,18 @@ export class Placement<K> {
     this.freeUnused();
     this.auto = undefined;
     this.setLimits(this.budget.limits);
+  }
+
+  /** Removes an entry that has expired, if one is quickly found. */
+  removeSpent(): boolean {
+    let slot = NONE;
+    try {
+      slot = this.expiry.findSpent(this.spared);
+    } catch (error) {
+      this.#events.failed(error);
+    }
+    if (slot !== NONE) this.remove(slot, 'expired');
+    return slot !== NONE;
   }
 
   evict(): void {
@@ -264,10 +298,7 @@ export class Placement<K> {
       try {
         blob = encode();
         this.cold.add(slot, blob);
-        this.auto?.noteCompression(
-          (this.hot.values[slot] as Decoded).bytes + DECODED_OVERHEAD,
-          this.cold.bytesOf(slot),
-        );
+        this.auto?.noteCompression(this.hot.values[slot] as Decoded, this.cold.bytesOf(slot));
       } catch (error) {
         this.drop(slot, error);
         return;

@@ -18,9 +18,9 @@ export class Reads<K> {
   /** Bounds how many values are being inflated, and so the memory that they take before they are charged. */
   readonly #turnstile = new Turnstile(platform.threads);
 
-  constructor(placement: Placement<K>, expiry: Expiry<K>, tickets: Tickets<K>, events: StoreEvents<K>) {
+  constructor(placement: Placement<K>, tickets: Tickets<K>, events: StoreEvents<K>) {
     this.#placement = placement;
-    this.#expiry = expiry;
+    this.#expiry = placement.expiry;
     this.#tickets = tickets;
     this.#events = events;
   }
@@ -28,12 +28,17 @@ export class Reads<K> {
   /** The value of a write that is still waiting its turn. */
   waiting(key: K): Decoded | undefined {
     const write = this.#tickets.find(key, 'write') as WaitingWrite | undefined;
-    return write && this.#expiry.isWithin(write.expiresAt, 0) ? write.decoded : undefined;
+    return write?.decoded.isIntact && this.#expiry.isWithin(write.expiresAt, 0) ? write.decoded : undefined;
+  }
+
+  /** The slot of a key whose entry can be read, or `NONE`. */
+  find(key: K, allowance: number): number {
+    return this.#placement.repair(this.#expiry.find(key, allowance));
   }
 
   /** A look at the key that changes nothing, unless its blob turns out to be damaged. */
   peek(key: K): Answer<unknown> {
-    const slot = this.#expiry.find(key, 0);
+    const slot = this.find(key, 0);
     const decoded = slot === NONE ? this.waiting(key) : (this.#placement.hot.values[slot] ?? this.#decode(slot, false));
     return decoded && { result: decoded.giveAway() };
   }
@@ -94,6 +99,7 @@ export class Reads<K> {
     if (flight.isSuperseded) return flight.answer(undefined);
     // A synchronous read may have promoted it while it waited, and its blob may have gone since.
     const slot = placement.find(key);
+    if (hot.values[slot]?.isIntact === false) return flight.answer(undefined);
     if (hot.values[slot]) {
       return placement.change('background', () => {
         placement.touch(slot);
@@ -126,7 +132,7 @@ export class Reads<K> {
       const promoted = hot.values[slot];
       if (promoted) placement.touch(slot);
       else if (slot !== NONE) placement.useCold(slot, decoded, ms, isLoan);
-      flight.answer(promoted ?? decoded);
+      flight.answer(promoted?.isIntact ? promoted : decoded);
       decoded.letGo(pool);
     });
   }

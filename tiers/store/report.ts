@@ -1,6 +1,7 @@
 // What the store tells of itself.
 import { DECODED_OVERHEAD } from '../hot/decoded.js';
 import type { Placement } from './placement.js';
+import type { WaitingWrite } from './tickets.js';
 
 /** The counts and accounts of the tiers. */
 export interface Accounts {
@@ -47,7 +48,7 @@ export interface EntryInfo {
   bytes: number;
   /** The size of its value, decoded. */
   decodedBytes: number;
-  /** When it expires, by the cache's clock. `undefined` for never. */
+  /** When it expires, by the cache's clock, unless a use puts that off. `undefined` for never. */
   expiresAt: number | undefined;
 }
 
@@ -74,7 +75,7 @@ export function accountsOf<K>(placement: Placement<K>): Accounts {
 }
 
 export function infoOf<K>({ entries, hot, cold }: Placement<K>, slot: number): EntryInfo {
-  const key = entries.keys[slot];
+  const key = entries.keyAt(slot);
   const decoded = hot.values[slot];
   const expiresAt = entries.expiresAt(slot);
   const valueBytes = decoded ? decoded.bytes + DECODED_OVERHEAD : 0;
@@ -84,4 +85,10 @@ export function infoOf<K>({ entries, hot, cold }: Placement<K>, slot: number): E
     decodedBytes: entries.decodedBytes(slot),
     expiresAt: expiresAt === Infinity ? undefined : expiresAt,
   };
+}
+
+/** A write that is waiting is read as a hot value is, and is not charged yet. */
+export function waitingInfoOf({ decoded, expiresAt }: WaitingWrite): EntryInfo {
+  const { decodedBytes } = decoded;
+  return { tier: 'hot', bytes: 0, decodedBytes, expiresAt: expiresAt === Infinity ? undefined : expiresAt };
 }

@@ -1,4 +1,4 @@
-// In what order memory is freed: idle buffers, then under 'auto' needless blobs and hot values, then entries.
+// In what order memory is freed: idle buffers, expired entries, then under 'auto' needless blobs and hot values, then entries.
 import { NONE } from '../table/columns.js';
 import type { Pace, Placement } from './placement.js';
 
@@ -17,6 +17,7 @@ export function relieve<K>(placement: Placement<K>, pace: Pace): boolean {
     pool.dropOldest();
     return true;
   }
+  if (placement.removeSpent()) return true;
   const settled = auto?.needlessBlob() ?? NONE;
   if (settled !== NONE) {
     cold.remove(settled);
@@ -41,7 +42,7 @@ function shrinkHeap<K>(placement: Placement<K>, pace: Pace): void {
 /** Demotes and evicts until every limit holds. */
 export function meetLimits<K>(placement: Placement<K>, pace: Pace): void {
   const { entries, budget, hot, pool } = placement;
-  while (entries.size > budget.limits.maxEntries) placement.evict();
+  while (entries.size > budget.limits.maxEntries) if (!placement.removeSpent()) placement.evict();
   while (budget.isHotOver) placement.demote(hot.oldest(), pace);
   shrinkHeap(placement, pace);
   for (;;) {
@@ -51,7 +52,7 @@ export function meetLimits<K>(placement: Placement<K>, pace: Pace): void {
     const isComing = placement.auto && pace === 'background' && budget.hasRoom(-comingBytes(placement));
     if (isComing && !budget.isOver) return;
     if (isComing && pool.bytes > 0) pool.dropOldest();
-    else if (!isComing && relieve(placement, pace)) continue;
+    else if (isComing ? placement.removeSpent() : relieve(placement, pace)) continue;
     else if (entries.size > (placement.spared === NONE ? 0 : 1)) placement.evict();
     else break;
   }

@@ -10,12 +10,12 @@ import type { Entries } from '../table/entries.js';
 import type { ClassCodec } from '../values/classes.js';
 import { type Archived, exportEntry, restoreEntry } from './archive.js';
 import type { Limits } from './budget.js';
-import { Expiry } from './expiry.js';
+import type { Expiry } from './expiry.js';
 import type { Answer, Handover } from './flight.js';
 import { type Lease, leasesOf } from './leases.js';
 import { type Pace, Placement, type PlacementOptions, type RemovalReason, type StoreEvents } from './placement.js';
 import { Reads } from './reads.js';
-import { type Accounts, accountsOf, type EntryInfo, infoOf } from './report.js';
+import { type Accounts, accountsOf, type EntryInfo, infoOf, waitingInfoOf } from './report.js';
 import { makeRoom } from './room.js';
 import { ALL_WORK, type RestoreTicket, Tickets, WaitingWrite, type Work } from './tickets.js';
 import { Write } from './writes.js';
@@ -23,9 +23,6 @@ import { Write } from './writes.js';
 export interface StoreOptions<K> extends PlacementOptions<K> {
   classes: readonly ClassCodec[];
   compressor: Compressor | undefined;
-  now(): number;
-  /** How long past its expiry an entry may still be of use. */
-  grace: number;
 }
 
 const INFLATION: readonly Work[] = ['inflation'];
@@ -57,8 +54,8 @@ export class Store<K> {
     this.#placement = placement;
     this.#entries = placement.entries;
     this.#plainHot = placement.policy ? undefined : placement.hot;
-    this.#expiry = new Expiry(placement.entries, options.now, options.grace);
-    this.#reads = new Reads(placement, this.#expiry, this.tickets, events);
+    this.#expiry = placement.expiry;
+    this.#reads = new Reads(placement, this.tickets, events);
     this.onLease = leasesOf(placement);
     this.lender = {
       acquire: (length) => placement.pool.acquire(length),
@@ -68,7 +65,7 @@ export class Store<K> {
   }
 
   get size(): number {
-    return this.#placement.entries.size;
+    return this.#placement.entries.size + this.tickets.waitingWrites;
   }
 
   get limits(): Limits {
@@ -82,11 +79,21 @@ export class Store<K> {
 
   /** Newest first. */
   keys(): K[] {
-    return this.#placement.entries.orderedKeys();
+    return this.tickets.keysWith('write').reverse().concat(this.#placement.entries.orderedKeys());
   }
 
   has(key: K, allowance: number = 0): boolean {
-    return this.#expiry.find(key, allowance) !== NONE || this.#reads.waiting(key) !== undefined;
+    const { hot, cold } = this.#placement;
+    const slot = this.#expiry.find(key, allowance);
+    return slot === NONE
+      ? this.#reads.waiting(key) !== undefined
+      : hot.values[slot]?.isIntact !== false || cold.has(slot);
+  }
+
+  /** When a key's entry expires, or did. */
+  expiresAt(key: K): number {
+    const slot = this.#placement.find(key);
+    return slot === NONE ? Infinity : this.#entries.expiresAt(slot);
   }
 
   /**
@@ -99,7 +106,11 @@ export class Store<K> {
     const entries = this.#entries;
     const slot = entries.index.findFrequent(key);
     const decoded = hot.values[slot];
-    if (decoded === undefined || (entries.expiries !== undefined && !this.#expiry.isUsable(slot, 0))) return undefined;
+    if (decoded === undefined || !decoded.isIntact) return undefined;
+    if (entries.expiries !== undefined) {
+      if (!this.#expiry.isUsable(slot, 0)) return undefined;
+      this.#expiry.renew(slot);
+    }
     hot.hits++;
     decoded.reads++;
     hot.touch(slot);
@@ -107,13 +118,13 @@ export class Store<K> {
   }
 
   use<T>(key: K, handover: Handover<T>): Answer<T> {
-    return this.change('inline', () => this.#reads.use(key, this.#expiry.find(key, 0), handover));
+    return this.change('inline', () => this.#reads.use(key, this.#findToUse(key, 0), handover));
   }
 
   /** A promise only for a large cold value. If that gives a miss, the entry left while it waited. */
   useAsync<T>(key: K, allowance: number, handover: Handover<T>, signal?: AbortSignal): Answer<T> | Promise<Answer<T>> {
     return this.change('background', () =>
-      this.#reads.useAsync(key, this.#expiry.find(key, allowance), handover, signal),
+      this.#reads.useAsync(key, this.#findToUse(key, allowance), handover, signal),
     );
   }
 
@@ -127,7 +138,13 @@ export class Store<K> {
     return new Write(this.#placement, this.tickets, key, new Decoded(walked, transfer), expiresAt, walked);
   }
 
-  /** The same for a value that arrives as a blob, which is inflated in steps. */
+  /** For a value that goes to its callers and is not stored, and so need not be fit for that. */
+  startPassing(key: K, value: unknown): Write<K> {
+    const decoded = new Decoded({ value, bytes: 0, decodedBytes: 0, binaries: [] }, false);
+    return Object.assign(new Write(this.#placement, this.tickets, key, decoded, 0, {}), { isPassing: true });
+  }
+
+  /** `startWrite` for a value that arrives as a blob, which is inflated in steps. */
   async startWriteOf(key: K, blob: Blob, isLoan: boolean, expiresAt: number): Promise<Write<K>> {
     const { codec, pool } = this.#placement;
     const decoded = new Decoded(await codec.decodeAsync(blob, pool.allocator(isLoan)), true);
@@ -217,10 +234,18 @@ export class Store<K> {
 
   info(key: K): EntryInfo | undefined {
     const slot = this.#expiry.find(key, 0);
-    return slot === NONE ? undefined : infoOf(this.#placement, slot);
+    if (slot !== NONE) return this.has(key) ? infoOf(this.#placement, slot) : undefined;
+    const write = this.tickets.find(key, 'write') as WaitingWrite | undefined;
+    return write && this.has(key) ? waitingInfoOf(write) : undefined;
   }
 
   accounts(): Accounts {
     return accountsOf(this.#placement);
+  }
+
+  #findToUse(key: K, allowance: number): number {
+    const slot = this.#reads.find(key, allowance);
+    if (slot !== NONE) this.#expiry.renew(slot);
+    return slot;
   }
 }

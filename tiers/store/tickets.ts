@@ -46,6 +46,7 @@ export class RestoreTicket<K> extends Ticket {
 
 /** The tickets that are out. They are kept apart from the entries, so nothing can evict one. */
 export class Tickets<K> {
+  waitingWrites = 0;
   /** In the order of issue, with at most one for each kind of work. */
   readonly #byKey = new Map<K, Set<Ticket>>();
   readonly #restores = new Set<RestoreTicket<K>>();
@@ -54,8 +55,11 @@ export class Tickets<K> {
     this.find(key, ticket.work)?.supersede();
     const tickets = this.#byKey.get(key) ?? new Set();
     this.#byKey.set(key, tickets.add(ticket));
+    if (ticket.work === 'write') this.waitingWrites++;
     ticket.retire = () => {
-      if (tickets.delete(ticket) && tickets.size === 0) this.#byKey.delete(key);
+      if (!tickets.delete(ticket)) return;
+      if (ticket.work === 'write') this.waitingWrites--;
+      if (tickets.size === 0) this.#byKey.delete(key);
     };
     return ticket;
   }

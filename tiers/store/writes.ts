@@ -1,6 +1,7 @@
 import { type Blob, INLINE_BYTES } from '../codec/codec.js';
 import { type Encoded, isLong } from '../cold/cold.js';
 import type { Decoded } from '../hot/decoded.js';
+import { NONE } from '../table/columns.js';
 import { freeSlices, type Slice } from '../values/strings.js';
 import type { Placement } from './placement.js';
 import { makeRoom } from './room.js';
@@ -24,10 +25,12 @@ export class Write<K> {
   loadMs: number | undefined;
   /** Whether it will go out on a lease, which is charged in either tier. */
   isLoan = false;
+  /** Whether the value only goes to its callers. Its commit then removes the key's older one, and stores nothing. */
+  isPassing = false;
   readonly #placement: Placement<K>;
   readonly #tickets: Tickets<K>;
   /** A blob that is complete in itself: the one that the value came in, which is not ours, and the one made here. */
-  readonly #given: Blob | undefined;
+  #given: Blob | undefined;
   #made: Encoded | undefined;
   readonly #slices: Slice[];
   /** Unless it is taken over, a value stays whole for its caller, despite `transfer`. */
@@ -52,13 +55,14 @@ export class Write<K> {
 
   /** Whether `commit`, or for a write that `isShared` the making of its blob, would take long without `prepare`. */
   isSlow(isShared: boolean): boolean {
-    if (this.#made) return false;
+    if (this.#made || this.isPassing) return false;
     if (this.#given) return this.#given.bytes.length > INLINE_COPY_BYTES;
     return this.decoded.decodedBytes >= INLINE_BYTES && (isShared || !this.#willBeHot);
   }
 
   /** Starts to make room for the write. If it should wait for that, the result resolves when it is time to ask again. */
   makeRoom(): Promise<void> | undefined {
+    if (this.isPassing) return undefined;
     const placement = this.#placement;
     const { hot, cold, budget } = placement;
     const blob = this.#made ?? this.#given;
@@ -88,27 +92,42 @@ export class Write<K> {
     }
   }
 
-  /** The value's blob, complete in itself. It is the caller's to keep. */
-  portableBlob(): Uint8Array {
+  /**
+   * Makes the blob that `commit` will need, if it has not been made. For a write that `isShared`, it returns one that is
+   * complete in itself, and the caller's to keep.
+   */
+  compress(isShared: boolean): Uint8Array | undefined {
     const { cold } = this.#placement;
-    this.#made ??= cold.encode(this.decoded, true);
-    return cold.whole(this.#made).bytes;
+    let portable: Uint8Array | undefined;
+    if (isShared) {
+      this.#made ??= cold.encode(this.decoded, true);
+      portable = cold.whole(this.#made).bytes;
+    }
+    const blob = this.#made ?? this.#given;
+    // A short blob is better made with the dictionary, when it is needed.
+    if (!blob || !isLong(blob)) {
+      this.#given = undefined;
+      this.#made = this.#willBeHot ? undefined : cold.encode(this.decoded, false);
+    }
+    return portable;
   }
 
-  /** Stores the value, unless its `ticket` is superseded or it does not fit. A fault in the value changes nothing. */
+  /** Stores the value, unless its `ticket` is superseded or it does not fit. Call `compress` first. */
   commit(ticket: Ticket | undefined): 'kept' | 'refused' | 'superseded' {
     const placement = this.#placement;
     this.#isTakenOver = ticket?.isSuperseded === true;
     if (this.#isTakenOver) return 'superseded';
     return placement.change('inline', () => {
-      let blob = this.#made ?? this.#given;
-      // A short blob is better made with the dictionary, when it is needed.
-      if (!blob || !isLong(blob))
-        blob = this.#made = this.#willBeHot ? undefined : placement.cold.encode(this.decoded, false);
       this.#tickets.supersede(this.key, ALL_WORK, ticket);
       ticket?.retire();
-      placement.auto?.share.noteWrite(this.decoded.decodedBytes, this.loadMs);
-      this.#isTakenOver = placement.write(this.key, this.decoded, blob, this.expiresAt);
+      if (this.isPassing) {
+        const slot = placement.find(this.key);
+        if (slot !== NONE) placement.remove(slot, 'replaced');
+        return 'refused';
+      }
+      // However quickly objects load, a plain LRU of them would take several budgets of memory.
+      placement.auto?.share.noteWrite(this.decoded.decodedBytes, this.decoded.isMostlyHeap ? undefined : this.loadMs);
+      this.#isTakenOver = placement.write(this.key, this.decoded, this.#made ?? this.#given, this.expiresAt);
       if (this.decoded.place === 'hot') freeSlices(this.#slices);
       return this.#isTakenOver ? 'kept' : 'refused';
     });

@@ -1,4 +1,5 @@
 // Entries are numbered slots, from 1. Each fact about them is a column: an array indexed by slot.
+import type { Discard } from '../platform/detach.js';
 import { WORD } from '../values/heap.js';
 
 /** The slot that stands for "no entry". */
@@ -11,10 +12,11 @@ export function bytesPerSlot(...columns: (Column | unknown[])[]): number {
   return columns.reduce((sum, column) => sum + (Array.isArray(column) ? WORD : column.BYTES_PER_ELEMENT), 0);
 }
 
-/** A copy of a column with room for slots up to `capacity`. */
-export function resized<T extends Column>(column: T, capacity: number): T {
+/** A copy of a column with room for slots up to `capacity`. With `discard`, the old one is freed at once. */
+export function resized<T extends Column>(column: T, capacity: number, discard?: Discard): T {
   const copy = new (column.constructor as new (length: number) => T)(capacity + 1);
   copy.set(column.subarray(0, capacity + 1));
+  discard?.(column.buffer);
   return copy;
 }
 
@@ -30,7 +32,7 @@ export interface SlotOwner {
   /** What a slot takes in them. */
   readonly slotBytes: number;
   /** Slots now go up to `capacity`. None above it is in use. */
-  resize(capacity: number): void;
+  resize(capacity: number, discard?: Discard): void;
   /** An entry has been renumbered. */
   move(from: number, to: number): void;
 }

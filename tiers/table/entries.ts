@@ -1,24 +1,21 @@
-import * as heap from '../values/heap.js';
-import { unsliced } from '../values/strings.js';
+import type { Discard } from '../platform/detach.js';
+import type { PageSource } from '../shelves/page-source.js';
+import { keyBytes } from '../values/keys.js';
+import { LONGEST_HASHED, unsliced } from '../values/strings.js';
 import { bytesPerSlot, NONE, resized, type SlotOwner } from './columns.js';
 import { KeyIndex, mapBytesOf } from './key-index.js';
+import { KeyShelves } from './key-shelves.js';
 import { RecencyList } from './recency.js';
 
 /** Unused slots up to this many belong to the cache's fixed overhead. */
 const BASE_CAPACITY = 16;
-/** An object that is used as a key belongs to its owner, who must keep it to look it up. */
-const OBJECT_KEY_BYTES = 64;
-
-export function keyBytes(key: unknown): number {
-  if (typeof key === 'string') return heap.stringBytes(key);
-  if (typeof key === 'number') return heap.numberBytes(key);
-  return typeof key === 'bigint' ? heap.bigintBytes(key) : OBJECT_KEY_BYTES;
-}
 
 /** The table of all entries, hot and cold, in one order of recency. A cold entry is a row, not an object. */
 export class Entries<K> {
   readonly order = new RecencyList();
-  readonly index = new KeyIndex<K>();
+  readonly index: KeyIndex<K>;
+  readonly #shelves: KeyShelves;
+  readonly #discard: Discard;
   /** Absent until some entry expires. */
   expiries: Float64Array | undefined = undefined;
   totalDecodedBytes = 0;
@@ -27,10 +24,19 @@ export class Entries<K> {
   /** The clock at each entry's last use. */
   #usedAt = new Int32Array(1);
   #decodedBytes = new Uint32Array(1);
+  /** Of the keys that are on the heap. */
   #keyBytes = 0;
   /** What a row takes in all columns, whoever keeps them. */
-  slotBytes: number = this.order.slotBytes + this.index.slotBytes + bytesPerSlot(this.#usedAt, this.#decodedBytes);
+  slotBytes: number;
   readonly #owners: SlotOwner[] = [];
+
+  /** `discard` gets the columns that have been replaced. */
+  constructor(source: PageSource, discard: Discard) {
+    this.#shelves = new KeyShelves(source);
+    this.index = new KeyIndex(this.#shelves);
+    this.#discard = discard;
+    this.slotBytes = this.order.slotBytes + this.index.slotBytes + bytesPerSlot(this.#usedAt, this.#decodedBytes);
+  }
 
   /** Adds columns that something else keeps. */
   attach(owner: SlotOwner): void {
@@ -38,8 +44,8 @@ export class Entries<K> {
     this.slotBytes += owner.slotBytes;
   }
 
-  get keys(): K[] {
-    return this.index.keys;
+  keyAt(slot: number): K {
+    return this.index.keyAt(slot);
   }
 
   get size(): number {
@@ -49,7 +55,8 @@ export class Entries<K> {
   /** The keys, the index and every column, used or not. */
   get bytes(): number {
     const { capacity, size } = this.order;
-    return this.#keyBytes + this.index.mapBytes + (capacity > BASE_CAPACITY ? capacity : size) * this.slotBytes;
+    const keys = this.#keyBytes + this.#shelves.bytes + this.index.mapBytes;
+    return keys + (capacity > BASE_CAPACITY ? capacity : size) * this.slotBytes;
   }
 
   /** An entry's share of `bytes`. */
@@ -62,16 +69,13 @@ export class Entries<K> {
     const { capacity, size } = this.order;
     // By an eighth: slots that stay empty are charged too.
     if (size === capacity) this.#resize(capacity + Math.max(BASE_CAPACITY, capacity >> 3));
-    const kept = unsliced(key);
     const slot = this.order.add();
     try {
-      this.index.add(kept, slot, hot);
+      this.#addKey(key, slot, hot);
     } catch (error) {
       this.order.remove(slot);
       throw error;
     }
-
-    this.#keyBytes += keyBytes(kept);
     this.touch(slot);
     return slot;
   }
@@ -101,16 +105,14 @@ export class Entries<K> {
   }
 
   remove(slot: number): void {
-    const key = this.keys[slot];
     this.describe(slot, 0, Infinity);
-    this.index.remove(slot);
+    this.#removeKey(slot);
     this.order.remove(slot);
-    this.#keyBytes -= keyBytes(key);
   }
 
   /** Moves an entry's key to the part of the index for its tier. */
   reindex(slot: number, hot: boolean): void {
-    this.index.move(slot, slot, hot);
+    if (this.index.isMisplaced(slot, hot)) this.#moveKey(slot, slot, hot);
   }
 
   /** Call before `describe` is given a finite expiry. */
@@ -136,7 +138,7 @@ export class Entries<K> {
 
   /** Newest first. */
   orderedKeys(): K[] {
-    return this.order.slots().map((slot) => this.keys[slot]);
+    return this.order.slots().map((slot) => this.keyAt(slot));
   }
 
   /** Whether so many slots are empty that `shrink` is worth its time. */
@@ -149,7 +151,7 @@ export class Entries<K> {
   compact(watched: number): number {
     let renumbered = watched;
     this.order.compact((from, to) => {
-      this.index.move(from, to, this.index.isInMap(this.keys[from]));
+      this.#moveKey(from, to, this.index.isInMap(this.keyAt(from)));
       this.describe(to, this.decodedBytes(from), this.expiresAt(from));
       this.describe(from, 0, Infinity);
       this.#usedAt[to] = this.#usedAt[from];
@@ -168,12 +170,35 @@ export class Entries<K> {
     this.#resize(capacity);
   }
 
+  #addKey(key: K, slot: number, hot: boolean): void {
+    const { index } = this;
+    // A short key is freed from its parent in place, and only if it stays on the heap.
+    const isShort = typeof key === 'string' && key.length <= LONGEST_HASHED;
+    index.add(isShort ? key : unsliced(key), slot, hot);
+    if (!index.isShelved(slot)) this.#keyBytes += keyBytes(isShort ? unsliced(key) : key);
+  }
+
+  #removeKey(slot: number): void {
+    if (!this.index.isShelved(slot)) this.#keyBytes -= keyBytes(this.index.keys[slot]);
+    this.index.remove(slot);
+  }
+
+  #moveKey(from: number, to: number, hot: boolean): void {
+    const key = this.keyAt(from);
+    this.#removeKey(from);
+    this.#addKey(key, to, hot);
+  }
+
   #resize(capacity: number): void {
-    this.#usedAt = resized(this.#usedAt, capacity);
-    this.#decodedBytes = resized(this.#decodedBytes, capacity);
-    if (this.expiries) this.expiries = resized(this.expiries, capacity);
-    this.index.resize(capacity);
-    for (const owner of this.#owners) owner.resize(capacity);
-    this.order.resize(capacity);
+    const discard = this.#discard;
+    this.#usedAt = resized(this.#usedAt, capacity, discard);
+    this.#decodedBytes = resized(this.#decodedBytes, capacity, discard);
+    if (this.expiries) {
+      const { length } = this.expiries;
+      this.expiries = resized(this.expiries, capacity, discard).fill(Infinity, length);
+    }
+    this.index.resize(capacity, discard);
+    for (const owner of this.#owners) owner.resize(capacity, discard);
+    this.order.resize(capacity, discard);
   }
 }

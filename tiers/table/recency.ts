@@ -1,3 +1,4 @@
+import type { Discard } from '../platform/detach.js';
 import { bytesPerSlot, NONE, resized } from './columns.js';
 
 /** Circular doubly linked lists in typed arrays. A list's head is a node that stands for no entry. */
@@ -40,10 +41,9 @@ export class Links {
     this.unlink(from);
   }
 
-  resize(capacity: number): void {
-    const older = resized(this.older, capacity);
-    this.newer = resized(this.newer, capacity);
-    this.older = older;
+  resize(capacity: number, discard?: Discard): void {
+    this.older = resized(this.older, capacity, discard);
+    this.newer = resized(this.newer, capacity, discard);
   }
 }
 
@@ -121,8 +121,8 @@ export class RecencyList extends Links {
     this.#highest = this.size;
   }
 
-  override resize(capacity: number): void {
-    super.resize(capacity);
+  override resize(capacity: number, discard?: Discard): void {
+    super.resize(capacity, discard);
     this.capacity = capacity;
   }
 }

@@ -2,8 +2,10 @@ import type { Dictionary } from '../../../tiers/codec/deflate/dictionary.js';
 import { joinInto, totalLength } from '../../../tiers/codec/format/bytes.js';
 import type { Archived } from '../../../tiers/store/index.js';
 import type { CacheParts } from '../parts.js';
+import { timeOfDay } from './clocks.js';
 import {
   Checksum,
+  CLOCKS,
   DICTIONARY,
   END,
   ENTRY,
@@ -38,6 +40,8 @@ async function* records<K>({ store, lifetimes, notifier }: CacheParts<K>): Async
   }
 
   yield checksum.add(Uint8Array.of(...MAGIC, VERSION));
+  const clocks = { type: DICTIONARY, dictionary: 1, decodedBytes: CLOCKS, expiresAt: lifetimes.now() };
+  yield writeRecord(clocks, NOTHING, timeOfDay(), checksum);
   for (const key of store.keys()) {
     let name: Uint8Array;
     let entry: Archived | undefined;
@@ -57,7 +61,7 @@ async function* records<K>({ store, lifetimes, notifier }: CacheParts<K>): Async
   yield writeRecord({ ...plain, type: END }, NOTHING, NOTHING, checksum);
 }
 
-/** `writesSettled` is awaited first, since a waiting write is not among the entries yet. */
+/** `writesSettled` is awaited first, since a waiting write has no blob yet. */
 export async function* dump<K>(parts: CacheParts<K>, writesSettled: () => Promise<void>): AsyncGenerator<Uint8Array> {
   await writesSettled();
   let pending: Uint8Array[] = [];

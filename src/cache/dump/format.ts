@@ -12,6 +12,9 @@ export const END = 0;
 export const ENTRY = 1;
 export const DICTIONARY = 2;
 
+/** As the decoded size of a dictionary record, this says that it holds the writer's clocks instead. */
+export const CLOCKS = 1;
+
 export const HEAD_BYTES = 26;
 export const MAX_KEY_BYTES = 16 * 1024 * 1024;
 export const MAX_DICTIONARY_NUMBER = 255;

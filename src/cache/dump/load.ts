@@ -4,6 +4,7 @@ import { MAX_DECODED_BYTES, MAX_DICTIONARY_BYTES } from '../../../tiers/codec/fo
 import type { RestoreTicket } from '../../../tiers/store/index.js';
 import type { CacheParts } from '../parts.js';
 import { ChunkReader, type Chunks } from './chunks.js';
+import { clockShift } from './clocks.js';
 import * as format from './format.js';
 
 function checkHead({ type, dictionary, keyLength, bodyLength, decodedBytes, expiresAt }: format.Head): void {
@@ -19,6 +20,8 @@ function checkHead({ type, dictionary, keyLength, bodyLength, decodedBytes, expi
 /** One reading of a dump into a cache. What happens to the cache meanwhile is newer than the dump, and wins. */
 class Restore<K> {
   added = 0;
+  /** From the writer's clock to this cache's. */
+  #shift = 0;
   readonly #parts: CacheParts<K>;
   readonly #reader: ChunkReader;
   readonly #checksum = new format.Checksum();
@@ -48,8 +51,10 @@ class Restore<K> {
       const content = await this.#readContent(head);
       if (head.type === format.END) break;
       if (!content) continue;
-      if (head.type === format.DICTIONARY) this.#dictionaries.set(head.dictionary, new Dictionary(content));
-      else this.#add(head, content);
+      if (head.type === format.ENTRY) this.#add(head, content);
+      else if (head.decodedBytes === format.CLOCKS && content.length === 8) {
+        this.#shift = clockShift(head.expiresAt, content, this.#parts.lifetimes.now());
+      } else this.#dictionaries.set(head.dictionary, new Dictionary(content));
     }
     if (!(await reader.isAtEnd())) throw format.damagedDump('it has bytes past its end');
   }
@@ -70,8 +75,9 @@ class Restore<K> {
   #add({ dictionary, keyLength, decodedBytes, expiresAt }: format.Head, content: Uint8Array): void {
     const key = format.readKey(content.subarray(0, keyLength)) as K;
     const blob = { bytes: content.subarray(keyLength), dictionary: this.#dictionaries.get(dictionary) };
+    const entry = { blob, decodedBytes, expiresAt: expiresAt === Infinity ? expiresAt : expiresAt + this.#shift };
     this.#parts.checkKey(key);
-    if (this.#parts.store.restore(key, { blob, decodedBytes, expiresAt }, this.#ticket)) this.added++;
+    if (this.#parts.store.restore(key, entry, this.#ticket)) this.added++;
   }
 }
 

@@ -117,7 +117,7 @@ export class Unpacker {
       return text;
     }
     if (end > this.#windowStart + this.#window.length) {
-      this.#window = platform.readAscii(bytes, start, Math.min(bytes.length, start + WINDOW_BYTES));
+      this.#window = platform.readLatin1(bytes, start, Math.min(bytes.length, start + WINDOW_BYTES));
       this.#windowStart = start;
       this.#isWindowHeld = false;
     }

@@ -1,5 +1,5 @@
-import type { PageSource } from './page-source.js';
 import { BUFFER_BYTES, VIEW_BYTES } from '../values/heap.js';
+import type { PageSource } from './page-source.js';
 
 const MIN_PAGE_BYTES = 512;
 /** Pages grow to whichever is more. Few large pages split the allocator's free space less than many small ones. */
@@ -70,7 +70,8 @@ export class Shelf {
 
   /** Frees the empty pages that are not spare. */
   trim(): void {
-    const spare = this.count > this.loose ? this.spare : 0;
+    // A few blocks at least, so that a count which hovers at the end of a page does not map and unmap the next.
+    const spare = this.count > this.loose ? Math.max(this.spare, this.count >> 9) : 0;
     while (this.#capacity > 0) {
       const blocks = 1 << this.#shift(this.#capacity - 1);
       if (this.#capacity - blocks < this.count + spare) return;

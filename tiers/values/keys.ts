@@ -1,0 +1,64 @@
+// What a key holds alive.
+import { platform } from '#platform';
+import { builtInName } from './builtins.js';
+import * as heap from './heap.js';
+
+/** The least for an object, and all for one whose inside cannot be seen. */
+const OBJECT_BYTES = 64;
+/** A key can lead to all of a program, so only this many of its parts are looked at. */
+const MAX_PARTS = 1000;
+
+/** A key's charge must be the same when it leaves, whatever has become of it. */
+const objectBytes = new WeakMap<object, number>();
+
+function primitiveBytes(value: unknown): number {
+  if (typeof value === 'string') return heap.stringBytes(value);
+  if (typeof value === 'number') return heap.numberBytes(value);
+  if (typeof value === 'symbol') return OBJECT_BYTES + heap.stringBytes(value.description ?? '');
+  return typeof value === 'bigint' ? heap.bigintBytes(value) : 0;
+}
+
+/** Without running any getter. */
+function valuesOf(object: object): unknown[] {
+  return Object.keys(object).map((name) => Object.getOwnPropertyDescriptor(object, name)?.value);
+}
+
+/** Data counts to any depth. An instance is most likely shared with its owner, so it counts only as the key itself. */
+function heldBytes(key: object): number {
+  const objects = new Set<object>([key]);
+  let bytes = 0;
+  for (const object of objects) {
+    const prototype = Object.getPrototypeOf(object);
+    const name = prototype === null ? 'Object' : builtInName(prototype);
+    bytes += OBJECT_BYTES;
+    if (ArrayBuffer.isView(object)) {
+      if (platform.isInSlab(object)) bytes += object.byteLength;
+      else objects.add(object.buffer);
+    } else if (name === 'ArrayBuffer') bytes += heap.BUFFER_BYTES + (object as ArrayBuffer).byteLength;
+    else if (name === 'Map' || name === 'Set' || name === 'Object' || name === 'Array' || object === key) {
+      const parts = name === 'Map' || name === 'Set' ? [...(object as Set<unknown>)] : valuesOf(object);
+      bytes += Math.max(0, parts.length - 4) * heap.WORD;
+      for (const part of parts) {
+        if (typeof part !== 'object') bytes += primitiveBytes(part);
+        else if (part !== null && objects.size < MAX_PARTS) objects.add(part);
+      }
+    }
+  }
+  return bytes;
+}
+
+export function keyBytes(key: unknown): number {
+  if (typeof key === 'function') return OBJECT_BYTES;
+  if (typeof key !== 'object' || key === null) return primitiveBytes(key);
+  let bytes = objectBytes.get(key);
+  if (bytes === undefined) {
+    try {
+      bytes = heldBytes(key);
+    } catch {
+      // A proxy may refuse to be looked into, and is a key all the same.
+      bytes = OBJECT_BYTES;
+    }
+    objectBytes.set(key, bytes);
+  }
+  return bytes;
+}
