@@ -8,6 +8,9 @@ const LEAST_BYTES = 12 * 1024 * 1024;
 const BUFFERS_A_HEAP_BYTE = 1.5;
 const OBJECTS_A_HEAP_BYTE = 1 / 3;
 
+/** Of objects that only pass through, about this share outlives two scavenges, or is a string that V8 interns. */
+const SURVIVING = 1 / 16;
+
 /** Counts what the cache has left to the garbage collector, which does not know of the budget, and tells it when to run. */
 export class Garbage {
   #limit = LEAST_BYTES;
@@ -23,6 +26,10 @@ export class Garbage {
 
   setBudget(maxBytes: number): void {
     this.#limit = Math.max(LEAST_BYTES, maxBytes * SHARE);
+  }
+
+  addYoung(bytes: number): void {
+    this.add(bytes * SURVIVING, true);
   }
 
   add(bytes: number, isHeap: boolean): void {

@@ -133,6 +133,8 @@ export class HotTier<K> implements SlotOwner {
   }
 
   resize(capacity: number): void {
+    // With the column of keys, which is as long.
+    this.garbage.add(2 * this.values.length * this.slotBytes, true);
     this.values = resizedArray(this.values, capacity);
   }
 

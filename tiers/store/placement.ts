@@ -174,6 +174,7 @@ export class Placement<K> {
     this.expiry.setDeadline(slot, deadline);
     if (blob && keepBlob) this.#addBlob(slot, blob);
     if (hot) this.hot.add(slot, decoded);
+    else if (decoded.isMostlyHeap) this.hot.garbage.addYoung(decoded.bytes);
     this.spared = slot;
     return true;
   }
@@ -203,7 +204,8 @@ export class Placement<K> {
     const promotes = this.promotes(slot, decoded);
     this.touch(slot);
     this.spared = slot;
-    if (!promotes && !decoded.isMostlyHeap && !isLoan) this.hot.noteGarbage(decoded);
+    if (!promotes && decoded.isMostlyHeap) this.hot.garbage.addYoung(decoded.bytes);
+    else if (!promotes && !isLoan) this.hot.noteGarbage(decoded);
     if (!promotes) return;
     this.hot.add(slot, decoded, waited);
     this.entries.reindex(slot, true);

@@ -111,7 +111,8 @@ export class RecencyList extends Links {
   compact(moved: (from: number, to: number) => void): void {
     const vacant: number[] = [];
     for (let slot = this.#free; slot !== NONE; slot = this.older[slot]) if (slot <= this.size) vacant.push(slot);
-    for (const from of this.slots()) {
+    for (let from = this.newest, next = NONE; from !== NONE; from = next) {
+      next = this.older[from];
       if (from <= this.size) continue;
       const to = vacant.pop() as number;
       this.move(from, to);
