@@ -164,7 +164,7 @@ export class Pages {
     if (change === 0) return;
     const addresses = this.#addresses(first);
     for (const address of addresses) this.#count(this.#shelves[address & END], 0, change);
-    if (slot !== NONE) this.#setSpare(Math.min(4 * addresses.length, this.#shelves[0].count >> 6));
+    if (slot !== NONE) this.#setSpare(Math.min(addresses.length, this.#shelves[0].count >> 7));
   }
 
   /** Frees a blob: now, or when its last reader has closed it. */

@@ -13,6 +13,7 @@ const SURVIVING = 1 / 16;
 
 /** Counts what the cache has left to the garbage collector, which does not know of the budget, and tells it when to run. */
 export class Garbage {
+  countsBuffers = true;
   #limit = LEAST_BYTES;
   #bytes = 0;
   /** The size of heap whose collection these bytes would repay. */
@@ -25,6 +26,7 @@ export class Garbage {
   }
 
   setBudget(maxBytes: number): void {
+    this.countsBuffers = true;
     this.#limit = Math.max(LEAST_BYTES, maxBytes * SHARE);
   }
 
@@ -33,6 +35,7 @@ export class Garbage {
   }
 
   add(bytes: number, isHeap: boolean): void {
+    if (!isHeap && !this.countsBuffers) return;
     this.#bytes += bytes;
     this.#worth += bytes / (isHeap ? OBJECTS_A_HEAP_BYTE : BUFFERS_A_HEAP_BYTE);
     if (this.#bytes < this.#limit) return;

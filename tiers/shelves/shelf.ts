@@ -70,14 +70,23 @@ export class Shelf {
 
   /** Frees the empty pages that are not spare. */
   trim(): void {
-    // A few blocks at least, so that a count which hovers at the end of a page does not map and unmap the next.
-    const spare = this.count > this.loose ? Math.max(this.spare, this.count >> 9) : 0;
+    const spare = this.count > this.loose ? Math.max(this.spare, this.#slack) : 0;
     while (this.#capacity > 0) {
       const blocks = 1 << this.#shift(this.#capacity - 1);
       if (this.#capacity - blocks < this.count + spare) return;
       this.#source.free(this.#pages.pop() as Uint8Array);
       this.#capacity -= blocks;
     }
+  }
+
+  /**
+   * Empty blocks that are kept uncharged. As values come and go the count swings, and to map a page again costs more
+   * than to compress its contents. To unmap it would not lower the peak, since malloc keeps the room of those values.
+   */
+  get #slack(): number {
+    const { count, blockBytes } = this;
+    if (blockBytes <= 4096 || count < 256) return count >> 9;
+    return Math.max(count >> 4, Math.min(count >> 2, 256));
   }
 
   /** The page with this block has 2^shift blocks. */

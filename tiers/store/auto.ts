@@ -6,6 +6,7 @@ import { NONE } from '../table/columns.js';
 import type { Entries } from '../table/entries.js';
 import type { Budget } from './budget.js';
 import { HotShare } from './hot-share.js';
+import { IdleBlobs } from './idle-blobs.js';
 
 /** Values that have not been read yet stay hot within about this share of the budget, in case they are read soon. */
 const UNREAD_SHARE = 1 / 32;
@@ -35,6 +36,7 @@ const SWEPT = 8;
 /** The choices of `hotRatio: 'auto'`: who is hot when not all can be. It changes nothing itself. */
 export class AutoSizing<K> {
   readonly share = new HotShare();
+  readonly #idle = new IdleBlobs();
   readonly #entries: Entries<K>;
   readonly #hot: HotTier<K>;
   readonly #cold: ColdTier;
@@ -123,21 +125,35 @@ export class AutoSizing<K> {
   /** Objects are better off in a blob however poorly they compress, since that takes them off the heap. */
   noteCompression({ bytes, isMostlyHeap }: Decoded, blobBytes: number): void {
     const pays = isMostlyHeap || blobBytes < (bytes + DECODED_OVERHEAD) * FUTILE_SHARE;
+    if (!isMostlyHeap) this.#idle.noteBlob();
     this.#futileDemotions = pays ? 0 : this.#futileDemotions + 1;
   }
 
-  noteEviction(): void {
+  /** `loadMs` is how long its loader took, if it had one. */
+  noteWrite(key: K, { decodedBytes, isMostlyHeap }: Decoded, loadMs: number | undefined): void {
+    // However quickly objects load, a plain LRU of them would take several budgets of memory.
+    const ms = isMostlyHeap ? undefined : loadMs;
+    this.share.noteWrite(decodedBytes, ms);
+    this.#idle.noteWrite(key, ms !== undefined, this.#hot.hits);
+    // As a plain LRU it drops a buffer with each write, and to collect them early would make it slower than others.
+    this.#hot.garbage.countsBuffers = !this.#areBlobsUseless;
+  }
+
+  noteEviction(slot: number): void {
+    this.#idle.noteEviction(this.#entries.keyAt(slot));
     this.#evictions++;
   }
 
   /** Call before the entry is touched. */
   noteColdHit(slot: number, ms: number): void {
     this.#survey();
+    const room = (this.#budget.limits.maxBytes - this.#hot.chargedBytes) / this.#entries.decodedBytes(slot);
+    this.#idle.noteColdHit(this.#entries.ageOf(slot), room);
     this.share.noteColdHit(this.#entries.ageOf(slot), this.#entries.decodedBytes(slot), ms);
   }
 
   get #areBlobsUseless(): boolean {
-    return this.share.isMissCheap || this.#futileDemotions >= FUTILE_STREAK;
+    return this.share.isMissCheap || this.#futileDemotions >= FUTILE_STREAK || this.#idle.areIdle;
   }
 
   /** The likely wait between a hot entry's reads: its mean so far, unless it has now been idle for far longer. */

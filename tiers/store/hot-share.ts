@@ -54,8 +54,8 @@ export class HotShare {
   isMissCheap = false;
   /** The decoded size of the latest few writes. */
   typicalBytes = 0;
-  /** The median, since a slow inflation is mostly code that is still cold, or other work in between. */
-  readonly #inflations = new Timing((timings) => timings.slice().sort()[TIMINGS / 2]);
+  /** The first quartile, since a slow inflation is mostly code that is still cold, or other work in between. */
+  readonly #inflations = new Timing((timings) => timings.slice().sort()[TIMINGS / 4]);
   /** The mean, since a few slow loads are reason enough to miss less. */
   readonly #misses = new Timing((timings) => timings.reduce((sum, timing) => sum + timing) / TIMINGS);
   #oldAge = Infinity;

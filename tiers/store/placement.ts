@@ -270,8 +270,9 @@ export class Placement<K> {
   }
 
   evict(): void {
-    this.auto?.noteEviction();
-    this.remove(this.policy?.victim(this.spared) ?? leastRecent(this.entries.order, this.spared), 'evicted');
+    const slot = this.policy?.victim(this.spared) ?? leastRecent(this.entries.order, this.spared);
+    this.auto?.noteEviction(slot);
+    this.remove(slot, 'evicted');
   }
 
   shrinkTable(): void {

@@ -125,8 +125,7 @@ export class Write<K> {
         if (slot !== NONE) placement.remove(slot, 'replaced');
         return 'refused';
       }
-      // However quickly objects load, a plain LRU of them would take several budgets of memory.
-      placement.auto?.share.noteWrite(this.decoded.decodedBytes, this.decoded.isMostlyHeap ? undefined : this.loadMs);
+      placement.auto?.noteWrite(this.key, this.decoded, this.loadMs);
       this.#isTakenOver = placement.write(this.key, this.decoded, this.#made ?? this.#given, this.expiresAt);
       if (this.decoded.place === 'hot') freeSlices(this.#slices);
       return this.#isTakenOver ? 'kept' : 'refused';

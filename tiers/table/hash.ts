@@ -4,12 +4,14 @@ export function mix(value: number): number {
   return hash ^ (hash >>> 16);
 }
 
+export function stir(hash: number, unit: number): number {
+  const product = Math.imul(hash ^ unit, 0x5bd1e995);
+  return product ^ (product >>> 15);
+}
+
 export function hashString(text: string, seed: number): number {
   let hash = seed;
-  for (let i = 0; i < text.length; i++) {
-    hash = Math.imul(hash ^ text.charCodeAt(i), 0x5bd1e995);
-    hash ^= hash >>> 15;
-  }
+  for (let i = 0; i < text.length; i++) hash = stir(hash, text.charCodeAt(i));
   return mix(hash);
 }
 

@@ -97,10 +97,10 @@ export class KeyIndex<K> {
   }
 
   remove(slot: number): void {
-    const key = this.keyAt(slot);
+    const key = this.keys[slot];
     if (isInt32(key)) this.#unlink(key, slot);
-    else if (this.isShelved(slot) || !this.#map.delete(key)) {
-      this.#unlink(hashString(key as string, this.#seed), slot);
+    else if (key === SHELVED || !this.#map.delete(key)) {
+      this.#unlink(this.#hashAt(slot), slot);
       this.#packedStrings--;
       if (this.isShelved(slot)) this.#shelves?.remove(slot);
     }
@@ -131,14 +131,18 @@ export class KeyIndex<K> {
     if (shift !== this.#shift) {
       this.#shift = shift;
       for (const first of buckets) {
-        for (let slot = first; slot !== NONE; slot = chain[slot]) {
-          const key = this.keyAt(slot);
-          this.#link(isInt32(key) ? key : hashString(key as string, this.#seed), slot);
-        }
+        for (let slot = first; slot !== NONE; slot = chain[slot]) this.#link(this.#hashAt(slot), slot);
       }
       discard?.(buckets.buffer);
     }
     discard?.(chain.buffer);
+  }
+
+  /** For a key that is not in the `Map`. */
+  #hashAt(slot: number): number {
+    const key = this.keys[slot];
+    if (key === SHELVED) return (this.#shelves as KeyShelves).hash(slot, this.#seed);
+    return isInt32(key) ? key : hashString(key as string, this.#seed);
   }
 
   #bucketOf(hash: number): number {

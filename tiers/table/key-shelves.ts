@@ -3,6 +3,7 @@ import type { Discard } from '../platform/detach.js';
 import type { PageSource } from '../shelves/page-source.js';
 import { Shelf } from '../shelves/shelf.js';
 import { bytesPerSlot, resized } from './columns.js';
+import { mix, stir } from './hash.js';
 
 /** A block has its entry's slot, the key's length, and a byte for each character. */
 const LENGTH = 4;
@@ -53,12 +54,23 @@ export class KeyShelves {
   }
 
   keyAt(slot: number): string {
-    const [page, at] = this.#locate(slot);
+    const page = this.#page(slot);
+    const at = this.#offset(slot);
     return platform.readLatin1(page, at + TEXT, at + TEXT + page[at + LENGTH]);
   }
 
+  /** What `hashString` gives for the key. */
+  hash(slot: number, seed: number): number {
+    const page = this.#page(slot);
+    const at = this.#offset(slot);
+    let hash = seed;
+    for (let i = 0; i < page[at + LENGTH]; i++) hash = stir(hash, page[at + TEXT + i]);
+    return mix(hash);
+  }
+
   equals(slot: number, key: string): boolean {
-    const [page, at] = this.#locate(slot);
+    const page = this.#page(slot);
+    const at = this.#offset(slot);
     if (page[at + LENGTH] !== key.length) return false;
     for (let i = key.length - 1; i >= 0; i--) if (page[at + TEXT + i] !== key.charCodeAt(i)) return false;
     return true;
@@ -68,7 +80,8 @@ export class KeyShelves {
   remove(slot: number): void {
     const address = this.#addresses[slot];
     const shelf = this.#shelves[address & SHELF_MASK];
-    const [page, at] = this.#locate(slot);
+    const page = this.#page(slot);
+    const at = this.#offset(slot);
     this.#count(shelf, -1);
     const [last, from] = [shelf.page(shelf.count), shelf.offset(shelf.count)];
     page.set(last.subarray(from, from + shelf.blockBytes), at);
@@ -80,10 +93,12 @@ export class KeyShelves {
     this.#addresses = resized(this.#addresses, capacity, discard);
   }
 
-  #locate(slot: number): [Uint8Array, number] {
-    const address = this.#addresses[slot];
-    const shelf = this.#shelves[address & SHELF_MASK];
-    return [shelf.page(address >>> SHELF_BITS), shelf.offset(address >>> SHELF_BITS)];
+  #page(slot: number): Uint8Array {
+    return this.#shelves[this.#addresses[slot] & SHELF_MASK].page(this.#addresses[slot] >>> SHELF_BITS);
+  }
+
+  #offset(slot: number): number {
+    return this.#shelves[this.#addresses[slot] & SHELF_MASK].offset(this.#addresses[slot] >>> SHELF_BITS);
   }
 
   #count(shelf: Shelf, blocks: number): void {
