@@ -1,8 +1,10 @@
-import { CONNECT, type Connectable, type SharedTier } from '../../tiers/shared/contract.js';
+import type { SharedTier } from '../../tiers/shared/contract.js';
 import { parseByteSize } from '../input/byte-size.js';
 import * as is from '../input/check.js';
 import type { Client, RedisClient } from './redis/client.js';
 import { RedisLink } from './redis/link.js';
+import { checkLoadWait } from './shared/load-wait.js';
+import { sharedTier } from './shared/tier.js';
 
 export type { RedisClient };
 
@@ -16,6 +18,8 @@ export interface RedisTierOptions {
   maxQueueBytes?: number | string;
   /** The largest blob to write to Redis or accept from it. Default `'64MiB'`. */
   maxBlobBytes?: number | string;
+  /** Milliseconds that a fetch waits for another process's load of its key, before it loads for itself. Default 0. */
+  loadWait?: number;
 }
 
 const OPTIONS: Record<keyof RedisTierOptions, is.Check> = {
@@ -26,6 +30,7 @@ const OPTIONS: Record<keyof RedisTierOptions, is.Check> = {
   ),
   maxQueueBytes: is.parsedLater,
   maxBlobBytes: is.parsedLater,
+  loadWait: checkLoadWait,
 };
 
 /**
@@ -45,15 +50,7 @@ export function redisTier(client: RedisClient, options: RedisTierOptions = {}): 
     timeout: options.timeout ?? 500,
     maxQueueBytes: parseByteSize('maxQueueBytes', options.maxQueueBytes ?? '32MiB'),
     maxBlobBytes: parseByteSize('maxBlobBytes', options.maxBlobBytes ?? '64MiB'),
+    loadWait: options.loadWait ?? 0,
   };
-  let link: RedisLink | undefined;
-  const tier: Connectable = {
-    [CONNECT](listener) {
-      if (link) throw new TypeError('shared is in use by another cache: call redisTier() once for each');
-      link = new RedisLink(client as Client, settings, listener);
-      return link;
-    },
-    close: async () => link?.close(),
-  };
-  return tier;
+  return sharedTier('redisTier', (listener) => new RedisLink(client as Client, settings, listener));
 }

@@ -9,6 +9,8 @@ export interface SharedEntry {
   ttl: number;
   /** Changes with every write or delete, so that a load can tell whether it has been overtaken. */
   stamp?: Uint8Array;
+  /** To be called once the fetch is over, however it went. The blob is freed, and those who wait for the load go on. */
+  end?(): void;
 }
 
 /** `'load'` asks for a stamp even on a miss. `'refresh'` asks only for a stamp, and one that no earlier load has. */
@@ -19,19 +21,23 @@ export const LOCAL_PREFIX = '\0memo:';
 
 /** How a shared tier speaks to its cache. */
 export interface SharedListener {
-  /** Another process has set or deleted this key, so the copy here is out of date. */
+  /** Another thread or process has set or deleted this key, so the copy here is out of date. */
   changed(key: SharedKey, deleted: boolean): void;
   /** So is whatever a load of this key that is under way will find. */
   overtaken(key: SharedKey): void;
   /** Changes may have gone unheard. */
   distrust(): void;
   failed(error: unknown, key?: SharedKey): void;
+  /** Frees a buffer now, if the cache may detach buffers. */
+  discard(buffer: ArrayBufferLike): void;
 }
 
 /** The cache's side of a shared tier. Nothing here throws or rejects: faults go to the listener. */
 export interface SharedLink {
-  /** Undefined if the tier gave no answer. */
-  read(key: SharedKey, purpose: ReadPurpose): Promise<SharedEntry | undefined>;
+  /** Passes on to the listener the changes that have arrived while the event loop did not turn. */
+  catchUp?(): void;
+  /** Undefined if the tier gave no answer. A `'load'` may wait for someone else's. `signal` gives up wait and load. */
+  read(key: SharedKey, purpose: ReadPurpose, signal: AbortSignal): Promise<SharedEntry | undefined>;
   /**
    * Queues a write of `blob`, which is then the tier's. With a `stamp`, it takes effect only if the key still has that one.
    * One that `hasWaited` until the queue was not full is never turned away.
@@ -47,9 +53,9 @@ export interface SharedLink {
 /** How a cache attaches to its tier. A registered symbol, since each subpath export is a bundle of its own. */
 export const CONNECT = Symbol.for('coldpack.shared.connect');
 
-/** A tier outside the process, made by `redisTier`. It serves one cache. */
+/** A tier outside the thread, made by `threadTier` or `redisTier`. It serves one cache. */
 export interface SharedTier {
-  /** Sends what is queued and stops listening, so that the process can exit. Your own client stays open. */
+  /** Sends what is queued and stops listening, so that the process can exit. The hub, or your own client, stays open. */
   close(): Promise<void>;
 }
 

@@ -1,7 +1,7 @@
+import { type Countdown, TimeoutError, within } from '../shared/timeout.js';
 import { type Argument, type Client, evaluate, listenTo } from './client.js';
 import type { Outcome } from './protocol.js';
 import { Subscription, type SubscriptionEvents } from './subscription.js';
-import { type Countdown, TimeoutError, within } from './timeout.js';
 
 export interface ConnectionEvents extends Pick<SubscriptionEvents, 'message' | 'failed' | 'probe'> {
   /** Messages may have been missed. */

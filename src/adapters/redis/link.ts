@@ -5,6 +5,8 @@ import type {
   SharedLink,
   SharedListener,
 } from '../../../tiers/shared/contract.js';
+import { LoadWait } from '../shared/load-wait.js';
+import { unshared } from '../shared/tier.js';
 import { type Client, evaluate } from './client.js';
 import { Connection } from './connection.js';
 import { type Change, Outbox, replaces } from './outbox.js';
@@ -15,7 +17,11 @@ import {
   PROBE,
   PROBE_KEY,
   READ,
+  READ_AND_HOLD,
+  RELEASE,
+  RELEASED,
   RESTAMP,
+  RESTAMP_AND_HOLD,
   readNotice,
   STAMP_BYTES,
   STAMP_START,
@@ -29,14 +35,10 @@ export interface LinkSettings {
   timeout: number;
   maxQueueBytes: number;
   maxBlobBytes: number;
+  loadWait: number;
 }
 
 const REPAY_MS = 500;
-
-/** A view would keep all of its buffer alive in the queue, uncounted. */
-function unshared(blob: Uint8Array): Uint8Array {
-  return blob.length === blob.buffer.byteLength ? blob : new Uint8Array(blob);
-}
 
 /** One cache's link to Redis. */
 export class RedisLink implements SharedLink {
@@ -50,6 +52,9 @@ export class RedisLink implements SharedLink {
   readonly #claims = new WeakMap<Uint8Array, Pick<Change, 'claimedAt' | 'isForced'>>();
   /** For each key's latest read that is under way, the stamps of the writes that were announced meanwhile. */
   readonly #reads = new Map<SharedKey, string[]>();
+  /** Only with a `loadWait`. It knows keys by their names. */
+  readonly #loadWait: LoadWait | undefined;
+  readonly #releases = new Set<Promise<unknown>>();
   readonly #timer: ReturnType<typeof setInterval>;
   #isClosed = false;
 
@@ -58,13 +63,17 @@ export class RedisLink implements SharedLink {
     this.#listener = listener;
     this.#channel = `${settings.prefix}changes`;
     this.#stamps = new Stamps(client.options?.keyPrefix ?? '');
+    this.#loadWait = settings.loadWait > 0 ? new LoadWait(settings.loadWait) : undefined;
     this.#outbox = new Outbox(settings.maxQueueBytes, {
       send: (change) => this.#send(change),
       failed: listener.failed,
     });
     this.#connection = new Connection(client, this.#channel, settings.timeout, {
       message: (text) => this.#hear(text),
-      gap: listener.distrust,
+      gap: () => {
+        this.#loadWait?.wakeAll();
+        listener.distrust();
+      },
       probe: () => this.#probe(client),
       failed: listener.failed,
     });
@@ -75,13 +84,21 @@ export class RedisLink implements SharedLink {
     return this.#outbox.isFull;
   }
 
-  async read(key: SharedKey, purpose: ReadPurpose): Promise<SharedEntry | undefined> {
+  async read(key: SharedKey, purpose: ReadPurpose, signal: AbortSignal): Promise<SharedEntry | undefined> {
     if (this.#isClosed) return undefined;
     const announced: string[] = [];
     this.#reads.set(key, announced);
     try {
-      const claimedAt = performance.now();
-      const entry = await this.#read(key, purpose);
+      let claimedAt = 0;
+      const ask = (patience?: number): Promise<SharedEntry | number> => {
+        claimedAt = performance.now();
+        announced.length = 0;
+        return this.#read(key, purpose, patience);
+      };
+      const entry = await (this.#loadWait && purpose !== 'look'
+        ? this.#loadWait.read(nameOf(key), signal, ask, (stamp) => this.#release(key, stamp))
+        : ask());
+      if (typeof entry !== 'object') return undefined;
       if (entry.stamp) this.#claims.set(entry.stamp, { claimedAt, isForced: purpose === 'refresh' });
       // Word of a write often arrives during the very read that finds it. On a miss, the load is yet to begin.
       const isOutOfDate = announced.length > 0 && entry.blob && announced.at(-1) !== String(entry.stamp);
@@ -112,19 +129,24 @@ export class RedisLink implements SharedLink {
 
   async flush(): Promise<void> {
     if (!this.#isClosed || this.isFull) await this.#outbox.flush();
+    if (this.#releases.size > 0) await Promise.all(this.#releases);
   }
 
   async close(): Promise<void> {
+    this.#loadWait?.close();
     this.#isClosed = true;
     clearInterval(this.#timer);
-    await this.#outbox.flush();
+    await Promise.all([this.#outbox.flush(), ...this.#releases]);
     this.#connection.close();
   }
 
-  async #read(key: SharedKey, purpose: ReadPurpose): Promise<SharedEntry> {
+  /** With a `patience` the claim is held, and the result may be the milliseconds to wait for another's load. */
+  async #read(key: SharedKey, purpose: ReadPurpose, patience: number | undefined): Promise<SharedEntry | number> {
     const { prefix, maxBlobBytes } = this.#settings;
     if (this.#connection.isKnownDown) throw new Error('Redis cannot be reached');
     const args = [STAMP_BYTES + maxBlobBytes, purpose === 'look' ? '' : this.#stamps.next()];
+    const [read, restamp] = patience === undefined ? [READ, RESTAMP] : [READ_AND_HOLD, RESTAMP_AND_HOLD];
+    if (patience !== undefined) args.push(patience);
     let start = performance.now();
     // This process's own changes come first, or the read would bring back what they replace.
     const ownChanges = this.#outbox.settled(key)?.then(() => {
@@ -132,13 +154,14 @@ export class RedisLink implements SharedLink {
       start = performance.now();
     });
     const reply = await this.#connection.read(
-      purpose === 'refresh' ? RESTAMP : READ,
+      purpose === 'refresh' ? restamp : read,
       prefix + nameOf(key),
       args,
       ownChanges,
     );
 
     const [length, left, value] = reply as [number | string, number | string, Buffer];
+    if (Number(length) < 0) return Number(left);
     const ttl = Number(left) < 0 ? Infinity : Math.max(0, Number(left) - (performance.now() - start));
     const miss = { ttl, stamp: value.length > 0 ? value.subarray(0, STAMP_BYTES) : undefined };
     if (value.length === 0) return miss;
@@ -174,6 +197,19 @@ export class RedisLink implements SharedLink {
     if (this.#outbox.isLatest(change)) this.#listener.changed(key, false);
   }
 
+  #release(key: SharedKey, stamp: Uint8Array): void {
+    if (this.#isClosed || this.#connection.isKnownDown) return;
+    const name = nameOf(key);
+    const notice = writeNotice({ stamp: this.#stamps.next(), deleted: true, key: RELEASED + name });
+    const args = [Buffer.from(stamp), this.#channel, notice];
+    // After the loaded value, if there is one, or a waiter would take over a load that has succeeded.
+    const release: Promise<unknown> = Promise.resolve(this.#outbox.settled(key))
+      .then(() => this.#connection.read(RELEASE, this.#settings.prefix + name, args))
+      .catch((error) => this.#listener.failed(error, key))
+      .then(() => this.#releases.delete(release));
+    this.#releases.add(release);
+  }
+
   #probe(client: Client): Promise<unknown> {
     const stamp = this.#stamps.next();
     const notice = writeNotice({ stamp, deleted: true, key: PROBE_KEY });
@@ -192,7 +228,9 @@ export class RedisLink implements SharedLink {
       return;
     }
     const { stamp, deleted, key } = notice;
-    if (key === PROBE_KEY || !this.#stamps.isFromPeer(stamp)) return;
+    const isRelease = typeof key === 'string' && key.startsWith(RELEASED);
+    this.#loadWait?.wake(isRelease ? key.slice(RELEASED.length) : nameOf(key));
+    if (isRelease || key === PROBE_KEY || !this.#stamps.isFromPeer(stamp)) return;
     const announced = this.#reads.get(key);
     if (announced) announced.push(stamp);
     else this.#listener.overtaken(key);

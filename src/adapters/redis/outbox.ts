@@ -1,5 +1,5 @@
 import type { SharedKey } from '../../../tiers/shared/contract.js';
-import { TimeoutError } from './timeout.js';
+import { TimeoutError } from '../shared/timeout.js';
 
 /** A write, or with no blob a delete. */
 export interface Change {

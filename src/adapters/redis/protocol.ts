@@ -7,6 +7,12 @@ export const STAMP_START = 'cp1:';
 export const STAMP_BYTES = 28;
 /** How long a load may take and still be stored. */
 export const CLAIM_MS = 10 * 60 * 1000;
+/** A claim is held, so that others wait for its load, while it has more than `CLAIM_MS` left. It starts with this. */
+const HELD_MS = 2 * CLAIM_MS;
+
+const RETURN_VALUE = `
+local last = length > tonumber(ARGV[1]) and ${STAMP_BYTES - 1} or -1
+return {length, redis.call('PTTL', KEYS[1]), redis.call('GETRANGE', KEYS[1], 0, last)}`;
 
 /**
  * ARGV: the longest value to send, and a stamp to claim an absent key with, or ''. A claim that is there is renewed.
@@ -19,19 +25,41 @@ if length == 0 then
   redis.call('SET', KEYS[1], ARGV[2], 'PX', ${CLAIM_MS})
   return {0, -1, ARGV[2]}
 end
-if length == ${STAMP_BYTES} and ARGV[2] ~= '' then redis.call('PEXPIRE', KEYS[1], ${CLAIM_MS}) end
-local last = length > tonumber(ARGV[1]) and ${STAMP_BYTES - 1} or -1
-return {length, redis.call('PTTL', KEYS[1]), redis.call('GETRANGE', KEYS[1], 0, last)}`;
+if length == ${STAMP_BYTES} and ARGV[2] ~= '' then redis.call('PEXPIRE', KEYS[1], ${CLAIM_MS}) end${RETURN_VALUE}`;
+
+/**
+ * `READ` for a load that others may wait for, so it holds the claim. If the claim has been held for fewer milliseconds
+ * than a third argument gives, nothing changes: the length is then -1, and the milliseconds are those still to wait.
+ */
+export const READ_AND_HOLD = `
+local length = redis.call('STRLEN', KEYS[1])
+if length == 0 then
+  redis.call('SET', KEYS[1], ARGV[2], 'PX', ${HELD_MS})
+  return {0, -1, ARGV[2]}
+end
+if length == ${STAMP_BYTES} then
+  local wait = math.min(tonumber(ARGV[3]), ${CLAIM_MS}) - math.max(0, ${HELD_MS} - redis.call('PTTL', KEYS[1]))
+  if wait > 0 then return {-1, math.ceil(wait), ''} end
+  redis.call('PEXPIRE', KEYS[1], ${HELD_MS})
+end${RETURN_VALUE}`;
+
+/** ARGV: a claim's stamp, the channel and a notice. Unless a value has come, ends the hold and wakes those who wait. */
+export const RELEASE = `
+if redis.call('STRLEN', KEYS[1]) > ${STAMP_BYTES} then return 0 end
+if redis.call('GETRANGE', KEYS[1], 0, -1) == ARGV[1] then redis.call('PEXPIRE', KEYS[1], ${CLAIM_MS}) end
+return redis.call('PUBLISH', ARGV[2], ARGV[3])`;
 
 /**
  * `READ` for a forced load, which always misses. It gives the key a new stamp, so that no earlier load can be
  * stored. A value that could expire during the load, and take the stamp with it, gives way to a claim.
  */
-export const RESTAMP = `
+const restamp = (claimMs: number): string => `
 local left = redis.call('PTTL', KEYS[1])
 if left == -1 or left > ${CLAIM_MS} then redis.call('SETRANGE', KEYS[1], 0, ARGV[2])
-else redis.call('SET', KEYS[1], ARGV[2], 'PX', ${CLAIM_MS}) end
+else redis.call('SET', KEYS[1], ARGV[2], 'PX', ${claimMs}) end
 return {0, -1, ARGV[2]}`;
+export const RESTAMP = restamp(CLAIM_MS);
+export const RESTAMP_AND_HOLD = restamp(HELD_MS);
 
 /**
  * What came of a `WRITE`. It is `'late'` past its deadline, and `'beaten'` if the key has another stamp than the
@@ -68,6 +96,9 @@ export const PROBE = `return redis.call('PUBLISH', ARGV[1], ARGV[2])`;
 
 /** The key whose delete a probe announces. No cache has it. */
 export const PROBE_KEY = LOCAL_PREFIX;
+
+/** The end of a hold is announced as the delete of this and the key's name, which is no cache's key either. */
+export const RELEASED = `${LOCAL_PREFIX}-`;
 
 /** A key's name, after the prefix. 1 and '1' are different keys, and UTF-8 cannot hold half a surrogate pair. */
 export function nameOf(key: SharedKey): string {

@@ -1,5 +1,5 @@
+import { within } from '../shared/timeout.js';
 import type { Client, Subscriber } from './client.js';
-import { within } from './timeout.js';
 
 export interface SubscriptionEvents {
   message(text: string): void;

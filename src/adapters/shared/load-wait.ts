@@ -1,0 +1,110 @@
+import type { SharedEntry, SharedKey } from '../../../tiers/shared/contract.js';
+import * as is from '../../input/check.js';
+
+export const checkLoadWait: is.Check = is.check(
+  'a number of milliseconds, 0 or more and below 2^31',
+  (ms) => typeof ms === 'number' && ms >= 0 && ms < 2 ** 31,
+);
+
+/**
+ * Reads a key. On a miss it holds the key's claim, which has others wait. But if someone else has held the claim for
+ * fewer milliseconds than `patience`, it gives the rest of that time instead.
+ */
+export type Ask = (patience: number) => Promise<SharedEntry | number | undefined>;
+
+/** Callbacks by key. Each runs once: when its key is called, when its signal aborts, or by the result of `add`. */
+class Callbacks {
+  readonly byKey = new Map<SharedKey, Set<() => void>>();
+
+  add(key: SharedKey, signal: AbortSignal, callback: () => void): () => void {
+    const callbacks = this.byKey.get(key) ?? new Set();
+    const run = (): void => {
+      if (!callbacks.delete(run)) return;
+      if (callbacks.size === 0) this.byKey.delete(key);
+      signal.removeEventListener('abort', run);
+      callback();
+    };
+    this.byKey.set(key, callbacks.add(run));
+    signal.addEventListener('abort', run);
+    return run;
+  }
+
+  call(key: SharedKey): void {
+    for (const run of this.byKey.get(key) ?? []) run();
+  }
+
+  callAll(): void {
+    for (const key of this.byKey.keys()) this.call(key);
+  }
+}
+
+/** One load for all threads or processes. Only those who wait keep time, so a loader that dies has nothing to undo. */
+export class LoadWait {
+  readonly #ms: number;
+  readonly #sleepers = new Callbacks();
+  readonly #holds = new Callbacks();
+  #isClosed = false;
+
+  constructor(ms: number) {
+    this.#ms = ms;
+  }
+
+  /** Asks until there is a value or the load is ours. `release` runs once that load has ended or been given up. */
+  async read(
+    key: SharedKey,
+    signal: AbortSignal,
+    ask: Ask,
+    release: (stamp: Uint8Array) => void,
+  ): Promise<SharedEntry | undefined> {
+    const deadline = performance.now() + this.#ms;
+    while (!signal.aborted && !this.#isClosed) {
+      // If this cache is loading the key already, it has chosen not to join that load.
+      const mayWait = performance.now() < deadline && !this.#holds.byKey.has(key);
+      const answer = await this.#askAndSleep(key, signal, () => ask(mayWait ? this.#ms : 0), deadline);
+      if (typeof answer === 'number') continue;
+      const stamp = answer?.blob ? undefined : answer?.stamp;
+      return answer && stamp ? { ...answer, end: this.#holds.add(key, signal, () => release(stamp)) } : answer;
+    }
+    return undefined;
+  }
+
+  /** The key has changed or its claim has been released, so it is worth asking again. */
+  wake(key: SharedKey): void {
+    this.#sleepers.call(key);
+  }
+
+  wakeAll(): void {
+    this.#sleepers.callAll();
+  }
+
+  /** Ends every wait and releases every claim. */
+  close(): void {
+    this.#isClosed = true;
+    this.wakeAll();
+    this.#holds.callAll();
+  }
+
+  async #askAndSleep(
+    key: SharedKey,
+    signal: AbortSignal,
+    ask: () => ReturnType<Ask>,
+    deadline: number,
+  ): ReturnType<Ask> {
+    let wake = (): void => {};
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    // Before asking, since word of the load's end can overtake the answer.
+    const woken = new Promise<void>((resolve) => {
+      wake = this.#sleepers.add(key, signal, resolve);
+    });
+    try {
+      const answer = await ask();
+      if (typeof answer !== 'number') return answer;
+      timer = setTimeout(wake, Math.max(0, Math.min(answer, deadline - performance.now())));
+      await woken;
+      return answer;
+    } finally {
+      clearTimeout(timer);
+      wake();
+    }
+  }
+}
