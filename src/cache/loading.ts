@@ -44,6 +44,7 @@ export class Loading<K> {
     const { signal } = options;
     parts.checkKey(key);
     signal?.throwIfAborted();
+    parts.shared?.catchUp?.();
 
     // An entry can go while it waits to be inflated, and another may have come in its place.
     const allowance = load ? parts.lifetimes.whileRevalidating : 0;
@@ -113,7 +114,17 @@ export class Loading<K> {
     const purpose = options.forceRefresh ? 'refresh' : load ? 'load' : 'look';
     // An earlier write that reached the shared tier after the read would pass for a newer one.
     if (link && this.#parts.store.tickets.find(key, 'write')) await this.#writing.settled();
-    const entry = link && (await link.read(key as SharedKey, purpose));
+    const entry = link && (await link.read(key as SharedKey, purpose, flight.signal));
+    try {
+      await this.#finish(request, flight, entry);
+    } finally {
+      entry?.end?.();
+    }
+  }
+
+  async #finish(request: Request<K, unknown>, flight: Load, entry: SharedEntry | undefined): Promise<void> {
+    const { key, load, options } = request;
+    const link = this.#parts.sharedFor(key);
     const found = entry?.blob && (await this.#inflateShared(request, entry));
     const write = found ?? (load && !flight.signal.aborted ? await this.#callLoader(request, load, flight) : undefined);
     if (!write) return flight.answer(undefined);
@@ -121,7 +132,7 @@ export class Loading<K> {
 
     const sharing = link && !found && entry?.stamp ? { link, stamp: entry.stamp } : undefined;
     // With no stamp the refreshed value cannot be shared, but the one that it replaces must still go.
-    if (purpose === 'refresh' && !sharing && !flight.isSuperseded) link?.delete(key as SharedKey);
+    if (options.forceRefresh && !sharing && !flight.isSuperseded) link?.delete(key as SharedKey);
     try {
       await this.#writing.commitAsync(write, sharing, flight);
       this.#parts.store.change('background', () => flight.answer(write.decoded));

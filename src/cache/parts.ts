@@ -1,3 +1,4 @@
+import { discarder } from '../../tiers/platform/detach.js';
 import { CONNECT, type Connectable, LOCAL_PREFIX, type SharedLink } from '../../tiers/shared/contract.js';
 import { Store } from '../../tiers/store/index.js';
 import { parseByteSize } from '../input/byte-size.js';
@@ -39,6 +40,7 @@ export class CacheParts<K> {
       distrust: () => store.clear(['load', 'restore']),
       // A moment later, since the tier may report from within a write.
       failed: (error, key) => queueMicrotask(() => notifier.report(error, key as K)),
+      discard: discarder(detach),
     });
   }
 
