@@ -6,8 +6,8 @@ const WORTH_FREEING = 16 * 1024;
 let sink: InstanceType<typeof MessageChannel>['port1'] | undefined;
 
 /** Detaches a buffer and frees its memory now, rather than at some later collection. */
-export function free(buffer: ArrayBufferLike): void {
-  if (buffer.byteLength < WORTH_FREEING || typeof MessageChannel === 'undefined') return;
+export function free(buffer: ArrayBufferLike, leastBytes: number = WORTH_FREEING): void {
+  if (buffer.byteLength < leastBytes || typeof MessageChannel === 'undefined') return;
   if (!sink) {
     sink = new MessageChannel().port1;
     sink.close();
