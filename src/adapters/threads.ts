@@ -1,0 +1,48 @@
+import type { SharedTier } from '../../tiers/shared/contract.js';
+import { parseByteSize } from '../input/byte-size.js';
+import * as is from '../input/check.js';
+import { checkLoadWait } from './shared/load-wait.js';
+import { sharedTier } from './shared/tier.js';
+import { Hub, type ThreadHub, type ThreadHubStats } from './threads/hub.js';
+import { ThreadLink } from './threads/link.js';
+import { isHandle, type ThreadHandle } from './threads/protocol.js';
+
+export type { ThreadHandle, ThreadHub, ThreadHubStats };
+
+/** The options of `threadHub`. */
+export interface ThreadHubOptions {
+  /** The budget for blobs, keys and bookkeeping: a number of bytes, or text such as `'1GiB'` or `'25%'`. */
+  maxBytes: number | string;
+}
+
+/** The options of `threadTier`. */
+export interface ThreadTierOptions {
+  /** Milliseconds that a fetch waits for another thread's load of its key, before it loads for itself. Default 5,000. */
+  loadWait?: number;
+}
+
+/**
+ * One store of blobs for all the threads of a process. It answers them from the event loop of the thread that made it.
+ *
+ * @example
+ * const hub = threadHub({ maxBytes: '1GiB' });
+ * new Worker(file, { workerData: hub.handle });
+ */
+export function threadHub(options: ThreadHubOptions): ThreadHub {
+  is.checkOptions('threadHub', options, { maxBytes: is.parsedLater });
+  return new Hub(parseByteSize('maxBytes', options.maxBytes));
+}
+
+/**
+ * A hub as the `shared` tier of one cache, in any thread. It keeps no thread alive while it is idle.
+ *
+ * @example
+ * const cache = new TieredCache({ maxBytes: '32MiB', shared: threadTier(workerData) });
+ */
+export function threadTier(handle: ThreadHandle, options: ThreadTierOptions = {}): SharedTier {
+  if (!isHandle(handle))
+    throw is.wrong('handle', handle, 'the handle of a threadHub(), as it is or passed by workerData or postMessage');
+  is.checkOptions('threadTier', options, { loadWait: checkLoadWait });
+  const { loadWait = 5000 } = options;
+  return sharedTier('threadTier', (listener) => new ThreadLink(handle, loadWait, listener));
+}

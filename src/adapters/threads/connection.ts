@@ -1,0 +1,105 @@
+import { within } from '../shared/timeout.js';
+import { Line } from './line.js';
+import { Channel, IS_CLOSED, NOTICES, type Notice, type Reply, type Request, type ThreadHandle } from './protocol.js';
+
+/** How long the hub's thread may take to answer. */
+const TIMEOUT_MS = 1000;
+
+/** Requests, replies and notices, for one tier. Only a request that awaits its reply keeps the thread alive. */
+export class Connection {
+  /** A request has timed out, and nothing has come from the hub since. */
+  isSilent = false;
+  readonly #handle: ThreadHandle;
+  readonly #hear: (notice: Notice, isOwn: boolean) => void;
+  readonly #notices: Channel<Notice, never>;
+  readonly #awaited = new Map<number, (reply: Reply | undefined) => void>();
+  /** The number of the first line, which no other tier has. */
+  #id: number | undefined;
+  #line: Line | undefined;
+  #lastRequest = 0;
+  #noticesSeen = 0;
+  #isClosed = false;
+
+  constructor(handle: ThreadHandle, hear: (notice: Notice, isOwn: boolean) => void) {
+    this.#handle = handle;
+    this.#hear = hear;
+    this.#notices = new Channel(handle, 'notices', (notice) => this.#notice(notice));
+  }
+
+  get isClosed(): boolean {
+    if (Atomics.load(this.#handle.counters, IS_CLOSED)) this.close();
+    return this.#isClosed;
+  }
+
+  get backlogBytes(): number {
+    return this.#isClosed ? 0 : (this.#line?.backlogBytes ?? 0);
+  }
+
+  /** Returns whether the request has left, rather than being kept until the line is open. */
+  send(request: Request): boolean {
+    if (this.isClosed) return true;
+    if (!this.#line?.send(request, this.#id as number)) {
+      const old = this.#line;
+      this.#line = new Line(this.#handle, (reply) => this.#reply(reply));
+      this.#id ??= this.#line.number;
+      this.#line.send(request, this.#id);
+      old?.close();
+    }
+    return this.#line.isOpen;
+  }
+
+  /** Undefined if the connection is closed first. A reply that comes after the time-out goes to `late`. */
+  async ask(make: (id: number) => Request, late?: (reply: Reply) => void): Promise<Reply | undefined> {
+    if (this.isClosed) return undefined;
+    if (this.isSilent) throw new Error('the hub has stopped answering: its thread is busy or has ended');
+    const id = ++this.#lastRequest;
+    const reply = new Promise<Reply | undefined>((resolve) => this.#awaited.set(id, resolve));
+    this.send(make(id));
+    return within(
+      TIMEOUT_MS,
+      () => reply,
+      () => {
+        this.isSilent = true;
+        reply.then((result) => result && late?.(result));
+        return "the hub's thread did not answer";
+      },
+    );
+  }
+
+  /** Takes what the event loop has yet to deliver. A pool may keep it from turning between one task and the next. */
+  catchUp(): void {
+    if (this.#isClosed) return;
+    if (this.isSilent) this.#line?.catchUp();
+    const count = Atomics.load(this.#handle.counters, NOTICES);
+    if (count === this.#noticesSeen) return;
+    this.#noticesSeen = count;
+    this.#takeNotices();
+  }
+
+  close(): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    this.#takeNotices();
+    this.#notices.close();
+    this.#line?.close();
+    for (const answer of this.#awaited.values()) answer(undefined);
+    this.#awaited.clear();
+  }
+
+  #takeNotices(): void {
+    for (let notice = this.#notices.take(); notice; notice = this.#notices.take()) this.#notice(notice);
+  }
+
+  #notice(notice: Notice): void {
+    this.#hear(notice, notice.from !== undefined && notice.from === this.#id);
+    if (notice.event === 'closed') this.close();
+  }
+
+  #reply(reply: Reply): void {
+    this.isSilent = false;
+    // The notices that were posted before this reply must not pass for later ones.
+    this.catchUp();
+    this.#awaited.get(reply.id)?.(reply);
+    this.#awaited.delete(reply.id);
+  }
+}

@@ -1,0 +1,170 @@
+import type { ReadPurpose, SharedKey } from '../../../tiers/shared/contract.js';
+import { Blobs, discard, recordBytes } from './blobs.js';
+import { type Found, newHandle, now, type Request, type ThreadHandle } from './protocol.js';
+import { Switchboard } from './switchboard.js';
+
+/** A snapshot of a hub. Counts run from its start. */
+export interface ThreadHubStats {
+  entries: number;
+  /** What blobs, keys and bookkeeping take. Never more than `maxBytes`. */
+  bytes: number;
+  maxBytes: number;
+  /** Fetches that got a blob from the hub, at once or after waiting for another thread's load. */
+  hits: number;
+  /** Fetches that asked the hub and got none. */
+  misses: number;
+  /** Entries that left to make room. */
+  evictions: number;
+}
+
+/** One store of blobs for all the threads of a process. */
+export interface ThreadHub {
+  /** For `threadTier`, in this thread or any other. */
+  readonly handle: ThreadHandle;
+  stats(): ThreadHubStats;
+  /** Frees all blobs. The caches that used the hub carry on, each by itself. */
+  close(): void;
+}
+
+/** The loads of a key that are under way. Any write or delete removes the claim, and their values are then refused. */
+interface Claim {
+  stamp: number;
+  loads: number;
+  /** When the latest load began. */
+  renewedAt: number;
+  /** Whether others should wait. Not after a load has failed. */
+  isHeld: boolean;
+  /** Whether older values must go even if no new one can be stored. */
+  isForced: boolean;
+}
+
+/** A claim that is this old counts as that of a thread that has died. */
+const CLAIM_MS = 10 * 60 * 1000;
+const SWEEP_MS = 5000;
+/** A `Map` holds twice as many, but needs room for the keys that have been deleted. */
+const MAX_ENTRIES = 2 ** 23;
+
+/** Only its own thread touches what a hub holds, and a request arrives whole or not at all. */
+export class Hub implements ThreadHub {
+  readonly handle: ThreadHandle;
+  readonly #switchboard: Switchboard;
+  readonly #blobs = new Blobs();
+  readonly #claims = new Map<SharedKey, Claim>();
+  readonly #counts = { hits: 0, misses: 0, evictions: 0 };
+  readonly #timer = setInterval(() => this.#sweep(), SWEEP_MS).unref();
+  #claimBytes = 0;
+  #lastStamp = 0;
+
+  constructor(maxBytes: number) {
+    this.handle = newHandle(maxBytes);
+    this.#switchboard = new Switchboard(this.handle, (request, from) => this.#handle(request, from));
+  }
+
+  stats(): ThreadHubStats {
+    this.#switchboard.serve();
+    return { entries: this.#blobs.size, bytes: this.#bytes, maxBytes: this.handle.maxBytes, ...this.#counts };
+  }
+
+  close(): void {
+    clearInterval(this.#timer);
+    this.#switchboard.close();
+    while (this.#blobs.oldest) this.#blobs.remove(this.#blobs.oldest.key);
+    for (const key of this.#claims.keys()) this.#removeClaim(key);
+  }
+
+  get #bytes(): number {
+    return this.#blobs.bytes + this.#claimBytes;
+  }
+
+  #handle(request: Request, from: number): Found | undefined {
+    if (request.type === 'read') return this.#read(request.key, request.purpose, request.patience);
+    if (request.type === 'write') this.#write(request, from);
+    if (request.type === 'release') this.#release(request.key, request.stamp);
+    return undefined;
+  }
+
+  #read(key: SharedKey, purpose: ReadPurpose, patience: number): Found {
+    const time = now();
+    if ((this.#blobs.find(key)?.expiresAt ?? Infinity) <= time) this.#blobs.remove(key);
+    const entry = this.#blobs.find(key);
+    if (purpose === 'refresh') {
+      // A new stamp, so that no earlier load is stored.
+      this.#removeClaim(key);
+      if (entry) entry.stamp = ++this.#lastStamp;
+      return this.#claim(key, time, true);
+    }
+    if (entry) {
+      this.#counts.hits++;
+      this.#blobs.touch(entry);
+      return { blob: entry.blob, expiresAt: entry.expiresAt, stamp: entry.stamp };
+    }
+    const claim = this.#claims.get(key);
+    const wait = claim?.isHeld ? claim.renewedAt + patience - time : 0;
+    if (wait > 0) return { wait };
+    this.#counts.misses++;
+    return purpose === 'load' ? this.#claim(key, time, false) : {};
+  }
+
+  #claim(key: SharedKey, time: number, isForced: boolean): Found {
+    const earlier = this.#claims.get(key);
+    if (!earlier) this.#claimBytes += recordBytes(key);
+    const stamp = earlier?.stamp ?? ++this.#lastStamp;
+    const loads = (earlier?.loads ?? 0) + 1;
+    this.#claims.set(key, { stamp, loads, renewedAt: time, isHeld: true, isForced: earlier?.isForced ?? isForced });
+    this.#makeRoom();
+    return { stamp };
+  }
+
+  #write({ key, blob, expiresAt = 0, stamp }: Request & { type: 'write' }, from: number): void {
+    const claim = this.#claims.get(key);
+    const isBeaten = stamp !== undefined && stamp !== claim?.stamp && stamp !== this.#blobs.find(key)?.stamp;
+    const isStored = blob !== undefined && !isBeaten && expiresAt > now();
+    if (blob && !isStored) discard(blob);
+    // A plain load found no value, so if it brings none there is nothing for the others to drop.
+    if (isBeaten || (!isStored && stamp !== undefined && !claim?.isForced)) return;
+    this.#blobs.remove(key);
+    this.#removeClaim(key);
+    if (isStored) this.#blobs.add(key, blob, expiresAt, ++this.#lastStamp);
+    this.#switchboard.announce(isStored ? 'set' : 'deleted', key, from);
+    this.#makeRoom();
+  }
+
+  #release(key: SharedKey, stamp: number): void {
+    const claim = this.#claims.get(key);
+    if (claim?.stamp !== stamp) return;
+    claim.isHeld = false;
+    if (--claim.loads === 0) this.#removeClaim(key);
+    this.#switchboard.announce('released', key);
+  }
+
+  #removeClaim(key: SharedKey): void {
+    if (this.#claims.delete(key)) this.#claimBytes -= recordBytes(key);
+  }
+
+  /** The value of the claim's load will be refused, so one that it was forced to replace goes now. */
+  #abandon(key: SharedKey, { isForced }: Claim): void {
+    this.#removeClaim(key);
+    if (isForced) this.#blobs.remove(key);
+    this.#switchboard.announce(isForced ? 'deleted' : 'released', key);
+  }
+
+  /** Claims go last, since each saves whole loads for very few bytes. */
+  #makeRoom(): void {
+    const blobs = this.#blobs;
+    const { maxBytes } = this.handle;
+    while (blobs.oldest && (this.#bytes > maxBytes || blobs.size > MAX_ENTRIES)) {
+      blobs.remove(blobs.oldest.key);
+      this.#counts.evictions++;
+    }
+    while (this.#bytes > maxBytes) {
+      const [[key, claim]] = this.#claims;
+      this.#abandon(key, claim);
+    }
+  }
+
+  #sweep(): void {
+    const cutoff = now() - CLAIM_MS;
+    for (const [key, claim] of this.#claims) if (claim.renewedAt < cutoff) this.#abandon(key, claim);
+    this.#switchboard.hangUpIdle();
+  }
+}

@@ -1,0 +1,116 @@
+// What a hub and its tiers say to each other. A handle cannot hold a MessagePort, which needs a transfer list, so they
+// use BroadcastChannels: one for notices, which all tiers hear, and for each tier a numbered line to the hub alone.
+import { types } from 'node:util';
+import { BroadcastChannel, receiveMessageOnPort } from 'node:worker_threads';
+import type { ReadPurpose, SharedKey } from '../../../tiers/shared/contract.js';
+
+/** Leads to a hub from any thread of its process. It survives structured cloning. Its fields are private. */
+export interface ThreadHandle {
+  readonly name: string;
+  readonly maxBytes: number;
+  readonly counters: Int32Array;
+}
+
+/** It has the version of this protocol, so that a release that speaks another one refuses the handle. */
+const NAME_START = 'coldpack-hub-1:';
+
+// The places in `counters`, which is shared memory. Each is changed in one atomic step, so there is no lock to die with.
+export const LINES_TAKEN = 0;
+export const LINES_OPEN = 1;
+export const REQUESTS = 2;
+export const NOTICES = 3;
+export const IS_CLOSED = 4;
+
+export function sharedCounters(count: number): Int32Array {
+  return new Int32Array(new SharedArrayBuffer(count * Int32Array.BYTES_PER_ELEMENT));
+}
+
+export function newHandle(maxBytes: number): ThreadHandle {
+  return Object.freeze({ name: NAME_START + crypto.randomUUID(), maxBytes, counters: sharedCounters(IS_CLOSED + 1) });
+}
+
+export function isHandle(value: unknown): value is ThreadHandle {
+  const { name, counters } = Object(value);
+  return typeof name === 'string' && name.startsWith(NAME_START) && types.isSharedArrayBuffer(counters?.buffer);
+}
+
+/** Milliseconds on a clock that all threads share. */
+export function now(): number {
+  return Number(process.hrtime.bigint()) / 1e6;
+}
+
+/** A write with no blob deletes. With a `stamp`, it takes effect only if the key still has that one. */
+export type Request =
+  | { type: 'read'; id: number; key: SharedKey; purpose: ReadPurpose; patience: number }
+  | { type: 'write'; key: SharedKey; blob?: Uint8Array; expiresAt?: number; stamp?: number }
+  | { type: 'release'; key: SharedKey; stamp: number }
+  | { type: 'flush'; id: number };
+
+export interface Envelope {
+  request: Request;
+  /** The tier that sent it. */
+  from: number;
+  /** From `REQUESTS`, and so the order in which all threads made their requests. It wraps round. */
+  order: number;
+  /** Only in a line's first envelope: the sum of `weightOf` its requests that the hub has yet to handle. */
+  backlog?: Int32Array;
+}
+
+/** The backlog of a line that the hub has closed. */
+export const HUNG_UP = -(2 ** 31);
+/** A backlog counts in these, so that it fits in 32 bits. */
+export const WEIGHT_BYTES = 256;
+
+export function weightOf(request: Request): number {
+  return 1 + (request.type === 'write' ? Math.floor((request.blob?.length ?? 0) / WEIGHT_BYTES) : 0);
+}
+
+/** What a read finds: a blob, a claim's stamp, the milliseconds to wait for another's load, or nothing. */
+export interface Found {
+  blob?: Uint8Array;
+  expiresAt?: number;
+  stamp?: number;
+  wait?: number;
+}
+
+export interface Reply extends Found {
+  id: number;
+  /** That of the last notice before it. */
+  version: number;
+}
+
+/** The id of the reply that tells a tier that its line is now open. No request has it. */
+export const LINE_IS_OPEN = 0;
+
+export interface Notice {
+  event: 'set' | 'deleted' | 'released' | 'closed';
+  key: SharedKey;
+  /** The tier that caused it, if one did. */
+  from?: number;
+  version: number;
+}
+
+/** The channel of notices, or a line. It keeps no thread alive. */
+export class Channel<In, Out> {
+  #channel: BroadcastChannel | undefined;
+
+  constructor(handle: ThreadHandle, line: number | 'notices', hear: (message: In) => void) {
+    this.#channel = new BroadcastChannel(`${handle.name}:${line}`);
+    this.#channel.onmessage = (event) => hear((event as { data: In }).data);
+    this.#channel.unref();
+  }
+
+  post(message: Out): void {
+    this.#channel?.postMessage(message);
+  }
+
+  /** The next message, if one has arrived, without waiting for the event loop to deliver it. */
+  take(): In | undefined {
+    return this.#channel && receiveMessageOnPort(this.#channel as never)?.message;
+  }
+
+  close(): void {
+    this.#channel?.close();
+    this.#channel = undefined;
+  }
+}

@@ -1,0 +1,128 @@
+import type { SharedKey } from '../../../tiers/shared/contract.js';
+import {
+  Channel,
+  type Envelope,
+  type Found,
+  HUNG_UP,
+  IS_CLOSED,
+  LINE_IS_OPEN,
+  LINES_OPEN,
+  LINES_TAKEN,
+  NOTICES,
+  type Notice,
+  REQUESTS,
+  type Reply,
+  type Request,
+  type ThreadHandle,
+  weightOf,
+} from './protocol.js';
+
+interface OpenLine {
+  readonly number: number;
+  readonly channel: Channel<Envelope, Reply>;
+  /** Known from its first envelope on. */
+  backlog?: Int32Array;
+  isIdle: boolean;
+}
+
+/** Lines are opened ahead of need, so that a new tier can send at once, even if its event loop never turns again. */
+const SPARE_LINES = 16;
+
+/** The hub's end of the channels. It handles the requests of all threads in the order in which they were made. */
+export class Switchboard {
+  readonly #handle: ThreadHandle;
+  readonly #answer: (request: Request, from: number) => Found | undefined;
+  readonly #notices: Channel<never, Notice>;
+  readonly #lines = new Set<OpenLine>();
+  #inbox: (Envelope & { line: OpenLine })[] = [];
+  #version = 0;
+
+  constructor(handle: ThreadHandle, answer: (request: Request, from: number) => Found | undefined) {
+    this.#handle = handle;
+    this.#answer = answer;
+    this.#notices = new Channel(handle, 'notices', () => {});
+    this.#openLines();
+  }
+
+  /** Handles all requests that have been made so far. */
+  serve(): void {
+    if (this.#isClosed) return;
+    const { counters } = this.#handle;
+    const next = Atomics.load(counters, REQUESTS);
+    // A request that is made from now on may follow one on a line that has been emptied already, so it has to wait.
+    const isDue = ({ order }: Envelope): boolean => ((order - next) | 0) < 0;
+    const taken = this.#openLines();
+    for (const line of this.#lines) {
+      if (line.number >= taken) break;
+      if (line.backlog && Atomics.load(line.backlog, 0) === 0) continue;
+      for (let envelope = line.channel.take(); envelope; envelope = isDue(envelope) ? line.channel.take() : undefined)
+        this.#receive(line, envelope);
+    }
+    const due = this.#inbox.filter(isDue).sort((a, b) => (a.order - b.order) | 0);
+    this.#inbox = this.#inbox.filter((envelope) => !isDue(envelope));
+    for (const { line, request, from } of due) {
+      // Before the blob can be freed.
+      const weight = weightOf(request);
+      const found = this.#answer(request, from);
+      // Before the reply, so that a tier that has flushed finds its backlog gone.
+      Atomics.sub(line.backlog as Int32Array, 0, weight);
+      if ('id' in request) line.channel.post({ ...found, id: request.id, version: this.#version });
+    }
+    if (this.#inbox.length > 0) setImmediate(() => this.serve());
+  }
+
+  announce(event: Notice['event'], key: SharedKey, from?: number): void {
+    this.#notices.post({ event, key, from, version: ++this.#version });
+    Atomics.add(this.#handle.counters, NOTICES, 1);
+  }
+
+  /** Nothing tells of a thread's end, so any line that was quiet since the last call is closed. A tier takes another. */
+  hangUpIdle(): void {
+    for (const line of this.#lines) {
+      if (line.isIdle && line.backlog && Atomics.compareExchange(line.backlog, 0, 0, HUNG_UP) === 0) {
+        line.channel.close();
+        this.#lines.delete(line);
+      }
+      line.isIdle = true;
+    }
+  }
+
+  close(): void {
+    if (this.#isClosed) return;
+    this.serve();
+    Atomics.store(this.#handle.counters, IS_CLOSED, 1);
+    this.announce('closed', '');
+    this.#notices.close();
+    for (const { channel } of this.#lines) channel.close();
+    this.#lines.clear();
+    this.#inbox = [];
+  }
+
+  get #isClosed(): boolean {
+    return Atomics.load(this.#handle.counters, IS_CLOSED) === 1;
+  }
+
+  #receive(line: OpenLine, envelope: Envelope): void {
+    line.backlog ??= envelope.backlog;
+    line.isIdle = false;
+    this.#inbox.push({ ...envelope, line });
+  }
+
+  /** Returns how many have been taken. */
+  #openLines(): number {
+    const { counters } = this.#handle;
+    const taken = Atomics.load(counters, LINES_TAKEN);
+    for (let number = Atomics.load(counters, LINES_OPEN); number < taken + SPARE_LINES; number++) {
+      const channel = new Channel<Envelope, Reply>(this.#handle, number, (envelope) => {
+        this.#receive(line, envelope);
+        this.serve();
+      });
+      const line: OpenLine = { number, channel, isIdle: false };
+      this.#lines.add(line);
+      // In this order, so that a tier that finds its line not yet open is sure to hear when it is.
+      Atomics.store(counters, LINES_OPEN, number + 1);
+      channel.post({ id: LINE_IS_OPEN, version: this.#version });
+    }
+    return taken;
+  }
+}
