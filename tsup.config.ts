@@ -20,6 +20,7 @@ export default defineConfig([
       keyv: 'src/adapters/keyv.ts',
       prometheus: 'src/adapters/prometheus.ts',
       redis: 'src/adapters/redis.ts',
+      threads: 'src/adapters/threads.ts',
       zstd: 'src/adapters/zstd.ts',
     },
     format: ['esm', 'cjs'],
