@@ -1,6 +1,7 @@
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { noise } from '../support/data.js';
-import { cacheOn, connect, eventually, hasRedis, startServer, store } from './redis-setup.js';
+import { cacheOn, connect, hasRedis, startServer } from './redis-setup.js';
+import { eventually, store } from './shared-setup.js';
 
 describe.skipIf(!hasRedis)('a loaded value that Redis does not take', () => {
   let server;

@@ -5,15 +5,13 @@ import {
   cacheOn,
   connect,
   connectToCluster,
-  eventually,
-  expectSharing,
   hasRedis,
   LIBRARIES,
   overhear,
   startCluster,
   startServer,
-  store,
 } from './redis-setup.js';
+import { eventually, expectSharing, store } from './shared-setup.js';
 
 const ACL = /^ACL SETUSER .*/m.exec(readFileSync(`${ROOT}docs/redis.md`, 'utf8'))[0].split(' ');
 const USER = { username: ACL[2], password: ACL.find((word) => word.startsWith('>')).slice(1) };
@@ -45,8 +43,10 @@ describe.skipIf(!hasRedis).each(LIBRARIES)('with %s', (name, library) => {
     const server = await startServer();
     const admin = connect(server, { db: 1 });
     await admin.call(...ACL);
-    const create = () => cacheOn(connect(server, { ...USER, db: 1 }, library));
-    await expectAllToWork(create(), create(), admin);
+    const create = (loadWait) => cacheOn(connect(server, { ...USER, db: 1 }, library), { loadWait });
+    await expectAllToWork(create(0), create(0), admin);
+    await admin.flushall();
+    await expectAllToWork(create(5000), create(5000), admin);
     // From Redis 7.2 the clients try to give their name, and carry on without.
     expect((await admin.acl('LOG')).filter((entry) => !entry.includes('client|setinfo'))).toEqual([]);
   });
@@ -76,7 +76,9 @@ describe.skipIf(!hasRedis)('whatever the client', () => {
     for (const { admin } of nodes) await admin.call(...ACL);
     for (const [, library] of LIBRARIES) {
       const create = (enableAutoPipelining) =>
-        cacheOn(connectToCluster(nodes, { enableAutoPipelining, redisOptions: USER }, library));
+        cacheOn(connectToCluster(nodes, { enableAutoPipelining, redisOptions: USER }, library), {
+          loadWait: library === LIBRARIES[0][1] ? 0 : 5000,
+        });
       for (const { admin } of nodes) await admin.flushall();
       const [a, b] = [create(true), create(false)];
       await expectAllToWork(a, b, connectToCluster(nodes));

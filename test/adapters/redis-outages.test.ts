@@ -4,14 +4,13 @@ import {
   cacheOn,
   connect,
   connectToCluster,
-  eventually,
   hasRedis,
   LIBRARIES,
   overhear,
   startCluster,
   startServer,
-  store,
 } from './redis-setup.js';
+import { eventually, store } from './shared-setup.js';
 
 const blocked = async (admin) =>
   [...(await admin.client('LIST')).matchAll(/^id=(\d+) .* flags=b /gm)].map(([, id]) => id);

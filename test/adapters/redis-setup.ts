@@ -1,18 +1,15 @@
 // Servers, clients and caches for the tests of the Redis tier. Each ends with its test.
-import assert from 'node:assert/strict';
-import { TieredCache } from 'coldpack';
 import { redisTier } from 'coldpack/redis';
 import * as ioredis from 'ioredis';
 import * as ioredis5 from 'ioredis5';
 import * as iovalkey from 'iovalkey';
-import { expect, onTestFinished } from 'vitest';
+import { onTestFinished } from 'vitest';
 import { freePort, RedisServer } from '../../bench/lib/redis-server.js';
-import { photo, record } from '../support/data.js';
 import { findProgram } from '../support/needs.js';
+import { cacheWith, eventually } from './shared-setup.js';
 
 export const hasRedis = findProgram('redis-server') !== undefined;
 export const LIBRARIES = Object.entries({ ioredis, ioredis5, iovalkey });
-export const eventually = (read) => expect.poll(read, { timeout: 20000, interval: 20 });
 
 export async function startServer(...flags) {
   const server = await new RedisServer().start(...flags);
@@ -48,19 +45,7 @@ export async function startCluster(firstSlots = [0, 5461, 10922]) {
   return nodes;
 }
 
-/** A cache on `client`, with its `tier` and the messages of its `errors`. */
-export function cacheOn(client, tierOptions = {}) {
-  const tier = redisTier(client, { timeout: 5000, ...tierOptions });
-  const errors = [];
-  onTestFinished(() => tier.close());
-  const cache = new TieredCache({ maxBytes: '8MiB', shared: tier, onError: (error) => errors.push(error.message) });
-  return Object.assign(cache, { tier, errors });
-}
-
-export async function store(cache, key, value) {
-  cache.set(key, value);
-  await cache.flush();
-}
+export const cacheOn = (client, options) => cacheWith(redisTier(client, { timeout: 5000, ...options }));
 
 /** The messages on the default channel from now on. */
 export async function overhear(server) {
@@ -68,23 +53,4 @@ export async function overhear(server) {
   const client = connect(server).on('message', (_channel, text) => messages.push(text));
   await client.subscribe('coldpack:changes');
   return messages;
-}
-
-export async function expectSharing(a, b) {
-  const entries = [
-    ['photo', photo(300, 300)],
-    [1, 'number'],
-    ['1', 'string'],
-    ['\ud800', 1],
-    ['\ud801', undefined],
-  ];
-  for (let i = 0; i < 300; i++) entries.push([`record ${i}`, record(i)]);
-  for (const [key, value] of entries) a.set(key, value);
-  await a.flush();
-  for (const [key, value] of entries) assert.deepEqual(await b.fetch(key, () => 'loaded'), value);
-  a.set(1, 'newer');
-  a.delete('\ud800');
-  await eventually(() => [b.has(1), b.has('\ud800')]).toEqual([false, false]);
-  expect([await b.fetch(1), await b.fetch('\ud800'), await b.fetch('1')]).toEqual(['newer', undefined, 'string']);
-  expect([...a.errors, ...b.errors]).toEqual([]);
 }

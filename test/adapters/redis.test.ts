@@ -2,12 +2,11 @@ import assert from 'node:assert/strict';
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { setTimeout } from 'node:timers/promises';
-import { memoize } from 'coldpack';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { deferred, noise, photo, ROOT } from '../support/data.js';
+import { noise, photo, ROOT } from '../support/data.js';
 import { fixtureEntries } from '../support/fixture.js';
-import { cacheOn, connect, eventually, hasRedis, startServer } from './redis-setup.js';
+import { cacheOn, connect, hasRedis, overhear, startServer } from './redis-setup.js';
+import { eventually, startLoad } from './shared-setup.js';
 
 describe.skipIf(!hasRedis)('on one server', () => {
   let server;
@@ -39,78 +38,49 @@ describe.skipIf(!hasRedis)('on one server', () => {
     expect(await once(peer, 'exit')).toEqual([0, null]);
   });
 
-  test('a loaded value is shared with its expiry, and nothing is compressed twice', async () => {
-    const [a, b] = [create(), create()];
-    await a.fetch('k', () => photo(300, 300), { ttl: 60000 });
-    await a.flush();
-    expect(await admin.pttl('coldpack:s:k')).toBeGreaterThan(50000);
-    (await b.fetchLease('k')).release();
-    expect(Math.abs(b.info('k').expiresAt - a.info('k').expiresAt)).toBeLessThan(5000);
-    const { encodeMs } = a.stats().codec;
-    a.demote();
-    b.demote();
-    expect([a.stats().codec.encodeMs, b.stats().codec.encodeMs, b.stats().sharedHits]).toEqual([encodeMs, 0, 1]);
-  });
-
-  test('writes arrive in order, clear is local, and a read waits for its own writes', async () => {
+  test("an entry's expiry is Redis's own", async () => {
     const cache = create();
-    for (let i = 0; i < 200; i++) cache.set('k', i);
-    cache.setAsync('gone', photo(300, 300));
-    cache.delete('gone');
-    cache.clear();
-    expect([await cache.fetch('k'), await cache.fetch('gone')]).toEqual([199, undefined]);
-    expect(await admin.keys('*')).toEqual(['coldpack:s:k']);
-    expect(() => cache.set({}, 1)).toThrow(/a key must be a string or a number/);
-  });
-
-  test.each(['set', 'delete'])("a slow load does not overwrite another process's %s, even unheard", async (change) => {
-    const [slow, other] = [create(), create()];
-    for (const [key, isHeard] of [
-      ['heard', true],
-      ['unheard', false],
-    ]) {
-      const result = deferred();
-      const load = vi.fn(() => result.promise);
-      const loading = slow.fetch(key, load);
-      await vi.waitUntil(() => load.mock.calls.length);
-      if (isHeard) other[change](key, 'newer');
-      else await admin.del(`coldpack:s:${key}`);
-      await other.flush();
-      result.resolve('stale');
-      expect(await loading).toBe('stale');
-      await slow.flush();
-      expect([slow.get(key), await create().fetch(key)]).toEqual([
-        undefined,
-        isHeard && change === 'set' ? 'newer' : undefined,
-      ]);
-    }
-  });
-
-  test.each([
-    ['an earlier load', (_cache, other, early) => other.fetch('k', () => early)],
-    [
-      'an earlier load of a value that stays',
-      (cache, other, early) =>
-        cache
-          .setAsync('k', 'old')
-          .then(() => cache.flush())
-          .then(() => other.fetch('k', () => early, { forceRefresh: true })),
-    ],
-    ['an earlier setAsync', (cache) => cache.setAsync('k', photo(600, 600))],
-    ['the expiry of the old value', (cache) => cache.set('k', 'old', { ttl: 150 })],
-  ])('a forced refresh is not lost to %s', async (name, before) => {
-    const [cache, other] = [create(), create()];
-    const early = deferred();
-    before(cache, other, early.promise);
-    if (name.includes('load')) await vi.waitUntil(() => other.stats().loads, 10000);
-    const load = async () => {
-      early.resolve('old');
-      await setTimeout(300);
-      return 'new';
-    };
-    await cache.fetch('k', load, { forceRefresh: true });
+    await cache.fetch('k', () => 1, { ttl: 60000 });
     await cache.flush();
-    expect([cache.get('k'), await create().fetch('k')]).toEqual(['new', 'new']);
+    expect(await admin.pttl('coldpack:s:k')).toBeCloseTo(55000, -4);
+  });
+
+  test('a slow load does not overwrite a delete that goes unheard', async () => {
+    const slow = create();
+    const load = await startLoad(slow, 'k');
+    await admin.del('coldpack:s:k');
+    load.resolve('stale');
+    expect(await load.fetched).toBe('stale');
+    await slow.flush();
+    expect([slow.get('k'), await admin.dbsize()]).toEqual([undefined, 0]);
+  });
+
+  test('without loadWait a load is two scripts, and neither waits nor is waited for', async () => {
+    const [plain, patient] = [create(), create({ loadWait: 600000 })];
+    await startLoad(plain, 'a');
+    await startLoad(patient, 'b');
+    expect([await patient.fetch('a', () => 1), await plain.fetch('b', () => 2)]).toEqual([1, 2]);
+    const client = connect(server);
+    const calls = vi.spyOn(client, 'callBuffer');
+    const cache = cacheOn(client);
+    await cache.fetch('c', () => 3);
+    await cache.flush();
+    expect(calls.mock.calls.filter(([, args]) => args[2] === 'coldpack:s:c')).toHaveLength(2);
+  });
+
+  test('the end of a failed load is announced as the delete of a key that no cache has', async () => {
+    const messages = await overhear(server);
+    await expect(create({ loadWait: 1000 }).fetch('k', () => JSON.parse('{'))).rejects.toThrow();
+    await eventually(() => messages.map((text) => text.replace(/^cp1:[0-9a-f]{24}/, ''))).toContain('-s:\0memo:-s:k');
+  });
+
+  test('a fetch stops waiting for a load when the server dies', async () => {
+    await startLoad(create({ loadWait: 600000 }), 'k');
+    const cache = create({ loadWait: 600000, timeout: 1000 });
+    const fetched = cache.fetch('k', () => 'own');
+    await cache.fetch('other');
+    await server.kill();
+    expect(await fetched).toBe('own');
   });
 
   test('a forced refresh that Redis refuses still removes the older value', async () => {
@@ -123,14 +93,11 @@ describe.skipIf(!hasRedis)('on one server', () => {
     expect([cache.get('k'), await admin.dbsize()]).toEqual(['new', 0]);
   });
 
-  test('a load renews the claim that a failed one left, and memoized results stay local', async () => {
+  test('a load renews the claim that a failed one left', async () => {
     const cache = create();
     await expect(cache.fetch('k', () => JSON.parse('{'))).rejects.toThrow();
     await admin.pexpire('coldpack:s:k', 30000);
     expect(await cache.fetch('k', () => admin.pttl('coldpack:s:k'))).toBeGreaterThan(30000);
-    await memoize(async (n) => n, { cache })(1);
-    await cache.flush();
-    expect(await admin.keys('*')).toEqual(['coldpack:s:k']);
   });
 
   test('with the server killed the loader answers; after a restart nothing stale is trusted, and sharing resumes', async () => {

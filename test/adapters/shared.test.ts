@@ -1,0 +1,226 @@
+// What every shared tier promises.
+import { setTimeout } from 'node:timers/promises';
+import { memoize, TieredCache } from 'coldpack';
+import { threadHub, threadTier } from 'coldpack/threads';
+import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { deferred, photo } from '../support/data.js';
+import { cacheOn, connect, hasRedis, startServer } from './redis-setup.js';
+import { cacheWith, expectSharing, startLoad, store } from './shared-setup.js';
+
+/** Each gives `create`, which makes a cache from its tier's options, and `count`, of the entries that are shared. */
+const TIERS = {
+  threads() {
+    const hub = threadHub({ maxBytes: '16MiB' });
+    onTestFinished(() => hub.close());
+    return { create: (options) => cacheWith(threadTier(hub.handle, options)), count: () => hub.stats().entries };
+  },
+  async redis() {
+    const server = await startServer();
+    return { create: (options) => cacheOn(connect(server), options), count: () => connect(server).dbsize() };
+  },
+};
+
+/** Longer than a test may take, so a test that waits it out fails. */
+const FOR_GOOD = { loadWait: 500_000 };
+
+describe.each(Object.keys(TIERS))('%s', (name) => {
+  let create;
+  let count;
+
+  beforeEach(async ({ skip }) => {
+    skip(name === 'redis' && !hasRedis, 'needs redis-server');
+    ({ create, count } = await TIERS[name]());
+  });
+
+  test("two caches share values, and drop their copy on each other's writes", () => expectSharing(create(), create()));
+
+  test('a loaded value is shared with its expiry, and nothing is compressed twice', async () => {
+    const [a, b] = [create(), create()];
+    await a.fetch('k', () => photo(300, 300), { ttl: 60000 });
+    await a.flush();
+    (await b.fetchLease('k')).release();
+    expect(Math.abs(b.info('k').expiresAt - a.info('k').expiresAt)).toBeLessThan(5000);
+    const { encodeMs } = a.stats().codec;
+    a.demote();
+    b.demote();
+    expect([a.stats().codec.encodeMs, b.stats().codec.encodeMs, b.stats().sharedHits]).toEqual([encodeMs, 0, 1]);
+  });
+
+  test('an entry that has expired is a miss for all', async () => {
+    const cache = create();
+    cache.set('k', 1, { ttl: 20 });
+    await cache.flush();
+    await setTimeout(40);
+    expect(await create().fetch('k', () => 2)).toBe(2);
+  });
+
+  test('writes arrive in order, clear is local, and a read waits for its own writes', async () => {
+    const cache = create();
+    for (let i = 0; i < 200; i++) cache.set('k', i);
+    cache.setAsync('gone', photo(300, 300));
+    cache.delete('gone');
+    cache.clear();
+    expect([await cache.fetch('k'), await cache.fetch('gone')]).toEqual([199, undefined]);
+    expect(await count()).toBe(1);
+    expect(() => cache.set({}, 1)).toThrow(/a key must be a string or a number/);
+  });
+
+  test('memoized results stay local', async () => {
+    const cache = create();
+    await memoize(async (n) => n, { cache })(1);
+    await cache.flush();
+    expect([cache.size, await count()]).toEqual([1, 0]);
+  });
+
+  test.each(['set', 'delete'])("a slow load does not overwrite another cache's %s", async (change) => {
+    const [slow, other] = [create(), create()];
+    const load = await startLoad(slow, 'k');
+    other[change]('k', 'newer');
+    await other.flush();
+    load.resolve('stale');
+    expect(await load.fetched).toBe('stale');
+    await slow.flush();
+    expect([slow.get('k'), await create().fetch('k')]).toEqual([undefined, change === 'set' ? 'newer' : undefined]);
+  });
+
+  test.each([
+    ['an earlier load', (_cache, other, early) => other.fetch('k', () => early)],
+    [
+      'an earlier load of a value that stays',
+      (cache, other, early) =>
+        cache
+          .setAsync('k', 'old')
+          .then(() => cache.flush())
+          .then(() => other.fetch('k', () => early, { forceRefresh: true })),
+    ],
+    ['an earlier setAsync', (cache) => cache.setAsync('k', photo(600, 600))],
+    ['the expiry of the old value', (cache) => cache.set('k', 'old', { ttl: 150 })],
+  ])('a forced refresh is not lost to %s', async (name, before) => {
+    const [cache, other] = [create(), create()];
+    const early = deferred();
+    before(cache, other, early.promise);
+    if (name.includes('load')) await vi.waitUntil(() => other.stats().loads, 10000);
+    const load = async () => {
+      early.resolve('old');
+      await setTimeout(300);
+      return 'new';
+    };
+    await cache.fetch('k', load, { forceRefresh: true });
+    await cache.flush();
+    expect([cache.get('k'), await create().fetch('k')]).toEqual(['new', 'new']);
+  });
+
+  test('a tier serves one cache, which carries on alone once the tier is closed', async () => {
+    const cache = create();
+    expect(() => new TieredCache({ maxBytes: '1MiB', shared: cache.tier })).toThrow(/in use by another cache/);
+    cache.set('sent', 1);
+    await cache.tier.close();
+    await store(cache, 'local', 2);
+    expect([await cache.fetch('k', () => 3), cache.get('local'), await count(), ...cache.errors]).toEqual([3, 2, 1]);
+  });
+
+  describe('loadWait', () => {
+    /** Fetches `'k'` in a new cache. Resolves once that has been told to wait, since answers come in order. */
+    async function startWaiter(load, options, tierOptions = FOR_GOOD) {
+      const cache = create(tierOptions);
+      await cache.fetch('before');
+      const fetched = cache.fetch('k', load, options).catch((error) => error);
+      await cache.fetch('after');
+      return { cache, fetched };
+    }
+
+    test.each([-1, Number.NaN, Infinity, '5s'])('cannot be %s', (loadWait) => {
+      expect(() => create({ loadWait })).toThrow(/^loadWait must be a number of milliseconds, 0 or more/);
+    });
+
+    test('caches that miss together load once, and each keeps the value', async () => {
+      const caches = Array.from({ length: 5 }, () => create(FOR_GOOD));
+      const load = vi.fn((key) => setTimeout(20, `value ${key}`));
+      const keys = [1, '1', '\ud800'];
+      const values = await Promise.all(caches.map((cache) => Promise.all(keys.map((key) => cache.fetch(key, load)))));
+      expect(values).toEqual(caches.map(() => keys.map((key) => `value ${key}`)));
+      expect([load.mock.calls.length, ...caches.flatMap((cache) => [cache.size, ...cache.errors])]).toEqual([
+        3, 3, 3, 3, 3, 3,
+      ]);
+    });
+
+    test.each([
+      ['throws', ({ load }) => load.reject(new Error('failed'))],
+      ['is aborted, and never returns', ({ controller }) => controller.abort()],
+      ['returns what cannot be stored', ({ load }) => load.resolve(() => {})],
+      ['loses its tier', ({ cache }) => cache.tier.close()],
+      ['is overtaken by a delete', ({ cache }) => cache.delete('k')],
+      [
+        'is overtaken by a clear',
+        ({ cache, load }) => {
+          cache.clear();
+          load.resolve('dropped');
+        },
+      ],
+    ])('when a load %s, one waiter takes it over at once', async (_name, end) => {
+      const [cache, controller] = [create(FOR_GOOD), new AbortController()];
+      const load = await startLoad(cache, 'k', { signal: controller.signal });
+      const second = vi.fn(() => setTimeout(20, 'second'));
+      const waiters = await Promise.all([1, 2, 3].map(() => startWaiter(second)));
+      expect(second).not.toHaveBeenCalled();
+      end({ cache, load, controller });
+      expect(await Promise.all(waiters.map(({ fetched }) => fetched))).toEqual(['second', 'second', 'second']);
+      expect(second).toHaveBeenCalledOnce();
+    });
+
+    test('a load that never ends delays a fetch by loadWait, and the first value to arrive is kept', async () => {
+      const start = performance.now();
+      const load = await startLoad(create(FOR_GOOD), 'k');
+      const cache = create({ loadWait: 200 });
+      expect(await cache.fetch('k', () => 'own')).toBe('own');
+      expect(performance.now() - start).toBeGreaterThan(190);
+      await cache.flush();
+      load.resolve('late');
+      await load.fetched;
+      expect(await create(FOR_GOOD).fetch('k', () => 'third')).toBe('own');
+    });
+
+    test('a set answers those who wait, in its own cache too', async () => {
+      await startLoad(create(FOR_GOOD), 'k');
+      const waiters = [await startWaiter(() => 'loaded'), await startWaiter(() => 'loaded')];
+      waiters[0].cache.set('k', 'set');
+      expect(await Promise.all(waiters.map(({ fetched }) => fetched))).toEqual(['set', 'set']);
+    });
+
+    test('a forced refresh of an absent key is waited for', async () => {
+      const load = await startLoad(create(FOR_GOOD), 'k', { forceRefresh: true });
+      const { fetched } = await startWaiter(() => 'own');
+      load.resolve('forced');
+      expect(await fetched).toBe('forced');
+    });
+
+    test("a caller's signal ends its wait, and it takes nothing over", async () => {
+      const first = await startLoad(create(FOR_GOOD), 'k');
+      const [controller, load] = [new AbortController(), vi.fn()];
+      const { fetched } = await startWaiter(load, { signal: controller.signal });
+      controller.abort('enough');
+      expect(await fetched).toBe('enough');
+      first.reject(new Error('failed'));
+      expect([await create(FOR_GOOD).fetch('k', () => 'next'), load.mock.calls]).toEqual(['next', []]);
+    });
+
+    test('closing a tier ends its waits', async () => {
+      await startLoad(create(FOR_GOOD), 'k');
+      const { cache, fetched } = await startWaiter(() => 'own');
+      await cache.tier.close();
+      expect(await fetched).toBe('own');
+    });
+
+    test('nobody waits without a loader, with forceRefresh, with a loadWait of 0, or for their own load', async () => {
+      const cache = create(FOR_GOOD);
+      for (const key of [1, 2, 3, 4]) await startLoad(cache, key);
+      cache.clear();
+      expect([
+        await create(FOR_GOOD).fetch(1),
+        await create(FOR_GOOD).fetch(2, () => 2, { forceRefresh: true }),
+        await create({ loadWait: 0 }).fetch(3, () => 3),
+        await cache.fetch(4, () => 4),
+      ]).toEqual([undefined, 2, 3, 4]);
+    });
+  });
+});

@@ -1,0 +1,139 @@
+import { once } from 'node:events';
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { setTimeout } from 'node:timers/promises';
+import { Worker } from 'node:worker_threads';
+import { threadHub, threadTier } from 'coldpack/threads';
+import { buildSync } from 'esbuild';
+import { Piscina } from 'piscina';
+import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
+import { ROOT, random } from '../support/data.js';
+import { cacheWith, startLoad, store } from './shared-setup.js';
+
+let folder;
+let file;
+let hub;
+
+beforeAll(() => {
+  // Inside the project, so that the worker finds its packages.
+  mkdirSync(`${ROOT}node_modules/.cache`, { recursive: true });
+  folder = mkdtempSync(`${ROOT}node_modules/.cache/threads-`);
+  file = `${folder}/worker.cjs`;
+  const entryPoints = [`${ROOT}test/adapters/threads-worker.ts`];
+  buildSync({ entryPoints, outfile: file, bundle: true, platform: 'node', packages: 'external', target: 'es2022' });
+});
+
+afterAll(() => rmSync(folder, { recursive: true }));
+
+beforeEach(() => {
+  hub = threadHub({ maxBytes: '128KiB' });
+  return () => hub.close();
+});
+
+const counters = (length = 1) => new Int32Array(new SharedArrayBuffer(4 * length));
+const create = (options) => cacheWith(threadTier(hub.handle, options));
+
+/** `said` is the worker's first message, and `exited` its exit code. */
+function start(job, data) {
+  const worker = new Worker(file, { workerData: { job, handle: hub.handle, ...data } });
+  onTestFinished(() => worker.terminate());
+  const said = once(worker, 'message').then(([message]) => message);
+  return { worker, said, exited: new Promise((resolve) => worker.on('exit', resolve)) };
+}
+
+test('an idle hub or tier keeps no thread alive', async () => {
+  expect(await start('idle').exited).toBe(0);
+});
+
+test('a thread stays for a fetch that waits, and then exits by itself', async () => {
+  const load = await startLoad(create(), 'k');
+  const { said, exited } = start('fetch', { loadWait: 500_000 });
+  await setTimeout(300);
+  load.resolve('from the main thread');
+  expect([await said, await exited]).toEqual([['from the main thread'], 0]);
+});
+
+test('the writes of a thread that ends at once arrive, from any number of new tiers', async () => {
+  const done = counters();
+  const { exited } = start('leave', { done });
+  Atomics.wait(done, 0, 0, 60_000);
+  expect([await exited, hub.stats().entries]).toEqual([0, 40]);
+});
+
+test('a worker that is terminated in a load delays another only by loadWait', async () => {
+  const { worker, said } = start('hang');
+  await said;
+  const fetched = create({ loadWait: 300 }).fetch('k', () => 'taken over');
+  await worker.terminate();
+  expect([await fetched, await start('fetch', { loadWait: 500_000 }).said]).toEqual(['taken over', ['taken over']]);
+});
+
+test('a busy hub costs one time-out, and sharing resumes with no write lost', async () => {
+  await store(create(), 'old', 1);
+  const done = counters();
+  const { said } = start('outlast', { done });
+  Atomics.wait(done, 0, 0, 60_000);
+  expect(await said).toEqual({
+    values: [1, 2],
+    errors: [/did not answer in 1000 ms/, /stopped answering/, /stopped answering/].map((text) =>
+      expect.stringMatching(text),
+    ),
+  });
+  const cache = create({ loadWait: 500_000 });
+  expect([await cache.fetch('k'), await cache.fetch(1, () => 'not held')]).toEqual(['kept', 'not held']);
+});
+
+test('a hub can live in a worker, and if that dies the loader answers', async () => {
+  const { worker, said } = start('hub');
+  const cache = cacheWith(threadTier(await said));
+  await store(cache, 'k', 1);
+  cache.clear();
+  expect([await cache.fetch('k'), ...cache.errors]).toEqual([1]);
+  await worker.terminate();
+  expect(await cache.fetch('other', () => 2)).toBe(2);
+  await store(cache, 'k', 3);
+  expect([cache.get('k'), cache.errors[0]]).toEqual([3, expect.stringMatching(/did not answer/)]);
+});
+
+test('under Piscina, which stops the event loop between tasks, a key loads once and changes reach every thread', async () => {
+  const pool = new Piscina({ filename: file, name: 'task', minThreads: 3, maxThreads: 3 });
+  onTestFinished(() => pool.destroy());
+  const loads = counters();
+  const run = (threads, data) => {
+    const task = { handle: hub.handle, key: 'k', loads, arrived: counters(), threads, ...data };
+    return Promise.all(Array.from({ length: threads }, () => pool.run(task)));
+  };
+  expect(await run(3)).toEqual(['load 1', 'load 1', 'load 1']);
+  await run(1, { value: 'set' });
+  expect(await create().fetch('k')).toBe('set');
+  expect(await run(3)).toEqual(['set', 'set', 'set']);
+  const cache = create();
+  cache.delete('k');
+  await cache.flush();
+  expect(await run(3)).toEqual(['load 2', 'load 2', 'load 2']);
+});
+
+test('240 workers that end at random moments leave no read wrong, out of date or unanswered', async () => {
+  const next = random(Number(process.env.COLDPACK_SEED ?? 1));
+  const data = { versions: counters(24), floors: counters(24), done: counters(), lanes: 3 };
+  const checkers = [start('checker', data), start('checker', data)];
+  const kill = async (_, lane) => {
+    for (let i = 0; i < 80; i++) {
+      const [delay, throws] = [next() * 15, i % 10 === 0];
+      const { worker, said, exited } = start('victim', { ...data, lane, throwAfter: throws ? delay : undefined });
+      worker.on('error', () => {});
+      await said;
+      if (!throws) await setTimeout(delay).then(() => worker.terminate());
+      await exited;
+    }
+  };
+  await Promise.all(Array.from({ length: data.lanes }, kill));
+  Atomics.store(data.done, 0, 1);
+  for (const { said } of checkers) {
+    const { reads, wrong, errors } = await said;
+    expect(reads).toBeGreaterThan(300);
+    // An overloaded machine may starve the hub's thread.
+    expect([...wrong, ...errors.filter((error) => !/answer/.test(error))]).toEqual([]);
+  }
+  const { hits, evictions, bytes, maxBytes } = hub.stats();
+  expect([hits > 100, evictions > 0, bytes <= maxBytes, data.floors.some(Boolean)]).toEqual([true, true, true, true]);
+});
