@@ -17,6 +17,7 @@ const PARTS = [
   'stall',
   'policies',
   'redis',
+  'threads',
 ];
 /** It takes ten minutes, so it runs only by name. */
 const SOAK = 'soak';
