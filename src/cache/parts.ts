@@ -1,3 +1,4 @@
+import { platform } from '#platform';
 import { discarder } from '../../tiers/platform/detach.js';
 import { CONNECT, type Connectable, LOCAL_PREFIX, type SharedLink } from '../../tiers/shared/contract.js';
 import { Store } from '../../tiers/store/index.js';
@@ -41,6 +42,7 @@ export class CacheParts<K> {
       // A moment later, since the tier may report from within a write.
       failed: (error, key) => queueMicrotask(() => notifier.report(error, key as K)),
       discard: discarder(detach),
+      expectTermination: platform.expectTermination,
     });
   }
 

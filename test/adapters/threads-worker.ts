@@ -1,6 +1,7 @@
 // What the tests run in other threads. `workerData` names a job, except under Piscina, which calls `task`.
 import { setTimeout } from 'node:timers/promises';
 import { parentPort, workerData } from 'node:worker_threads';
+import zlib from 'node:zlib';
 import { TieredCache } from 'coldpack';
 import { threadHub, threadTier } from 'coldpack/threads';
 
@@ -14,10 +15,11 @@ function cacheOn(handle, loadWait, maxBytes = '1MiB') {
 const below = (limit) => Math.floor(Math.random() * limit);
 const stayAlive = () => setInterval(() => {}, 1000);
 
-/** Short blobs and long ones, whose every byte follows from the key and the version. */
+/** Short blobs, samples and repeating bytes, whose every byte follows from the key and the version. */
 function valueFor(key, version) {
-  const data = new Uint8Array(key % 2 ? 200 : 20000);
-  for (let i = 0; i < data.length; i++) data[i] = Math.imul(i * i + version, 0x9e3779b1 + key) >> 26;
+  const data = new Uint8Array(key % 3 ? 20000 : 200);
+  const period = key % 3 === 1 ? 5003 : data.length;
+  for (let i = 0; i < data.length; i++) data[i] = Math.imul((i % period) ** 2 + version, 0x9e3779b1 + key) >> 26;
   return { key, version, data };
 }
 
@@ -51,6 +53,17 @@ const JOBS = {
     const value = await cache.fetch('k', () => 'own');
     await cache.flush();
     parentPort.postMessage([value, ...errors]);
+  },
+
+  async withoutZlib({ handle }) {
+    Object.defineProperty(zlib.DeflateRaw.prototype, '_handle', { set: () => errors.push('deflated by zlib') });
+    Object.defineProperty(zlib.InflateRaw.prototype, '_handle', { set: () => errors.push('inflated by zlib') });
+    const cache = cacheOn(handle);
+    const text = await cache.fetch('text');
+    cache.set('set', text);
+    await cache.setAsync('setAsync', text);
+    await cache.flush();
+    parentPort.postMessage(errors);
   },
 
   /** The hub's thread is blocked until `done`. */

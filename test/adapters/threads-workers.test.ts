@@ -6,7 +6,7 @@ import { threadHub, threadTier } from 'coldpack/threads';
 import { buildSync } from 'esbuild';
 import { Piscina } from 'piscina';
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
-import { ROOT, random } from '../support/data.js';
+import { ROOT, random, record } from '../support/data.js';
 import { cacheWith, startLoad, store } from './shared-setup.js';
 
 let folder;
@@ -93,6 +93,16 @@ test('a hub can live in a worker, and if that dies the loader answers', async ()
   await store(cache, 'k', 3);
   expect([cache.get('k'), cache.errors[0]]).toEqual([3, expect.stringMatching(/did not answer/)]);
 });
+
+test.runIf(Number.parseInt(process.versions.node, 10) < 26)(
+  'a worker stays out of zlib, where its termination could abort the process',
+  async () => {
+    const text = JSON.stringify(Array.from({ length: 500 }, (_, i) => record(i)));
+    await store(create(), 'text', text);
+    expect(await start('withoutZlib').said).toEqual([]);
+    expect([await create().fetch('set'), await create().fetch('setAsync')]).toEqual([text, text]);
+  },
+);
 
 test('under Piscina, which stops the event loop between tasks, a key loads once and changes reach every thread', async () => {
   const pool = new Piscina({ filename: file, name: 'task', minThreads: 3, maxThreads: 3 });

@@ -3,10 +3,12 @@ import timers from 'node:timers/promises';
 import { inspect, promisify } from 'node:util';
 import { getHeapStatistics } from 'node:v8';
 import { free } from './detach.js';
+import { isMainThread } from 'node:worker_threads';
 import zlib, { type ZlibOptions } from 'node:zlib';
 import type { Content } from './compressor.js';
 import { crc32 } from './crc32.js';
 import type { Platform } from './platform.js';
+import { platform as portable } from './portable.js';
 
 // Taken now, so that fake timers that are installed later cannot hold work up.
 const { setImmediate } = timers;
@@ -81,6 +83,12 @@ export const platform: Platform = {
     // V8 starts to collect once buffers have grown by 64 MiB. One that is never written takes no memory.
     free(Buffer.allocUnsafeSlow(65 * 1024 * 1024).buffer);
     return true;
+  },
+
+  expectTermination(): void {
+    // Node aborts the whole process if a worker is terminated while it sets up a zlib call. 26.15 no longer does.
+    if (isMainThread || process.versions.node.localeCompare('26.15', 'en', { numeric: true }) >= 0) return;
+    Object.assign(platform.deflate, portable.deflate, { compressAsync: undefined, decompressAsync: undefined });
   },
 
   pause: () => setImmediate(),

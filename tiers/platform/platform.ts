@@ -22,6 +22,8 @@ export interface Platform {
   memoryLimit(): number | undefined;
   /** Asks for a garbage collection, unless the heap has more than `heapBytes`. True if it did. */
   collectSoon(heapBytes: number): boolean;
+  /** From now on this thread may be terminated at any moment, if it is a worker, and that must harm no other. */
+  expectTermination(): void;
   /** Lets the event loop turn. */
   pause(): Promise<void>;
   /** How many strips may be on the thread pool at once. */

@@ -49,6 +49,7 @@ export const platform: Platform = {
   },
   memoryLimit: () => undefined,
   collectSoon: () => false,
+  expectTermination: () => {},
   pause,
   threads: 1,
 };
