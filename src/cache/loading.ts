@@ -122,7 +122,7 @@ export class Loading<K> {
     const purpose = options.forceRefresh ? 'refresh' : load ? 'load' : 'look';
     // An earlier write that reached the shared tier after the read would pass for a newer one.
     if (link && this.#parts.store.tickets.find(key, 'write')) await this.#writing.settled();
-    const entry = link && (await link.read(key as SharedKey, purpose, flight.signal));
+    const entry = link && (await link.read(key as SharedKey, purpose, flight));
     try {
       await this.#finish(request, flight, entry);
     } finally {

@@ -16,6 +16,11 @@ export interface SharedEntry {
 /** `'load'` asks for a stamp even on a miss. `'refresh'` asks only for a stamp, and one that no earlier load has. */
 export type ReadPurpose = 'look' | 'load' | 'refresh';
 
+/** Its signal aborts when a fetch is given up. It is made on demand, so a tier that needs none should not ask. */
+export interface Abortable {
+  readonly signal: AbortSignal;
+}
+
 /** Starts the keys of memoized results, which mean nothing to another process and stay out of the shared tier. */
 export const LOCAL_PREFIX = '\0memo:';
 
@@ -38,8 +43,8 @@ export interface SharedListener {
 export interface SharedLink {
   /** Passes on to the listener the changes that have arrived while the event loop did not turn. */
   catchUp?(): void;
-  /** Undefined if the tier gave no answer. A `'load'` may wait for someone else's. `signal` gives up wait and load. */
-  read(key: SharedKey, purpose: ReadPurpose, signal: AbortSignal): Promise<SharedEntry | undefined>;
+  /** Undefined if the tier gave no answer. A `'load'` may wait for someone else's. */
+  read(key: SharedKey, purpose: ReadPurpose, fetch: Abortable): Promise<SharedEntry | undefined>;
   /**
    * Queues a write of `blob`, which is then the tier's. With a `stamp`, it takes effect only if the key still has that one.
    * One that `hasWaited` until the queue was not full is never turned away.

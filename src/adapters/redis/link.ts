@@ -1,4 +1,5 @@
 import type {
+  Abortable,
   ReadPurpose,
   SharedEntry,
   SharedKey,
@@ -84,7 +85,7 @@ export class RedisLink implements SharedLink {
     return this.#outbox.isFull;
   }
 
-  async read(key: SharedKey, purpose: ReadPurpose, signal: AbortSignal): Promise<SharedEntry | undefined> {
+  async read(key: SharedKey, purpose: ReadPurpose, fetch: Abortable): Promise<SharedEntry | undefined> {
     if (this.#isClosed) return undefined;
     const announced: string[] = [];
     this.#reads.set(key, announced);
@@ -96,7 +97,7 @@ export class RedisLink implements SharedLink {
         return this.#read(key, purpose, patience);
       };
       const entry = await (this.#loadWait && purpose !== 'look'
-        ? this.#loadWait.read(nameOf(key), signal, ask, (stamp) => this.#release(key, stamp))
+        ? this.#loadWait.read(nameOf(key), fetch.signal, ask, (stamp) => this.#release(key, stamp))
         : ask());
       if (typeof entry !== 'object') return undefined;
       if (entry.stamp) this.#claims.set(entry.stamp, { claimedAt, isForced: purpose === 'refresh' });

@@ -1,4 +1,5 @@
 import type {
+  Abortable,
   ReadPurpose,
   SharedEntry,
   SharedKey,
@@ -52,7 +53,7 @@ export class ThreadLink implements SharedLink {
     this.#connection.catchUp();
   }
 
-  async read(key: SharedKey, purpose: ReadPurpose, signal: AbortSignal): Promise<SharedEntry | undefined> {
+  async read(key: SharedKey, purpose: ReadPurpose, { signal }: Abortable): Promise<SharedEntry | undefined> {
     if (!this.#isUsable()) return undefined;
     const read = { replied: 0, heard: 0 };
     this.#reads.set(key, read);
