@@ -148,7 +148,9 @@ export class Store<K> {
   async startWriteOf(key: K, blob: Blob, isLoan: boolean, expiresAt: number): Promise<Write<K>> {
     const { codec, pool } = this.#placement;
     const decoded = new Decoded(await codec.decodeAsync(blob, pool.allocator(isLoan)), true);
-    return new Write(this.#placement, this.tickets, key, decoded, expiresAt, { blob });
+    // At a share of 1 nothing is demoted, so a hot value has no use for its blob.
+    const staysHot = this.limits.hotRatio === 1 && this.#placement.admits(key, decoded);
+    return new Write(this.#placement, this.tickets, key, decoded, expiresAt, staysHot ? {} : { blob });
   }
 
   /** Lets a write that has to wait replace its key's value now, as far as reads can tell. */
