@@ -1,4 +1,5 @@
 // What every shared tier promises.
+import assert from 'node:assert/strict';
 import { setTimeout } from 'node:timers/promises';
 import { memoize, TieredCache } from 'coldpack';
 import { threadHub, threadTier } from 'coldpack/threads';
@@ -44,6 +45,16 @@ describe.each(Object.keys(TIERS))('%s', (name) => {
     a.demote();
     b.demote();
     expect([a.stats().codec.encodeMs, b.stats().codec.encodeMs, b.stats().sharedHits]).toEqual([encodeMs, 0, 1]);
+  });
+
+  test('with a hotRatio of 1, a shared value is kept without its blob', async () => {
+    await store(create(), 'k', photo(300, 300));
+    const cache = create();
+    cache.resize({ hotRatio: 1 });
+    await cache.fetch('k');
+    expect(cache.stats().bytes.cold).toBeLessThan(10000);
+    cache.demote();
+    assert.deepEqual(cache.get('k'), photo(300, 300));
   });
 
   test('an entry that has expired is a miss for all', async () => {
@@ -165,6 +176,18 @@ describe.each(Object.keys(TIERS))('%s', (name) => {
       expect(second).not.toHaveBeenCalled();
       end({ cache, load, controller });
       expect(await Promise.all(waiters.map(({ fetched }) => fetched))).toEqual(['second', 'second', 'second']);
+      expect(second).toHaveBeenCalledOnce();
+    });
+
+    test.each([
+      ['times out', { loadTimeout: 100 }, () => {}],
+      ['is given a ttl of 0', { ttl: () => 0 }, (load) => load.resolve('passing')],
+    ])('when a load %s, one waiter takes it over', async (_name, options, end) => {
+      const load = await startLoad(create(FOR_GOOD), 'k', options);
+      const second = vi.fn(() => setTimeout(20, 'second'));
+      const waiters = await Promise.all([1, 2].map(() => startWaiter(second)));
+      end(load);
+      expect(await Promise.all(waiters.map(({ fetched }) => fetched))).toEqual(['second', 'second']);
       expect(second).toHaveBeenCalledOnce();
     });
 
