@@ -131,8 +131,9 @@ test('240 workers that end at random moments leave no read wrong, out of date or
       const [delay, throws] = [next() * 15, i % 10 === 0];
       const { worker, said, exited } = start('victim', { ...data, lane, throwAfter: throws ? delay : undefined });
       worker.on('error', () => {});
-      await said;
-      if (!throws) await setTimeout(delay).then(() => worker.terminate());
+      // A worker's error can overtake its message.
+      if (throws) await said.catch((error) => expect(error.name).toBe('SyntaxError'));
+      else await said.then(() => setTimeout(delay)).then(() => worker.terminate());
       await exited;
     }
   };
