@@ -9,6 +9,7 @@ const adapters = {
   keyv: 'src/adapters/keyv.ts',
   prometheus: 'src/adapters/prometheus.ts',
   redis: 'src/adapters/redis.ts',
+  threads: 'src/adapters/threads.ts',
   zstd: 'src/adapters/zstd.ts',
 };
 

@@ -11,8 +11,8 @@ export function isSlab({ byteLength }: ArrayBufferLike): boolean {
 }
 
 /** Detaches a buffer and frees its memory now, rather than at some later collection. */
-export function free(buffer: ArrayBufferLike): void {
-  if (buffer.byteLength < WORTH_FREEING || isSlab(buffer) || typeof MessageChannel === 'undefined') return;
+export function free(buffer: ArrayBufferLike, leastBytes: number = WORTH_FREEING): void {
+  if (buffer.byteLength < leastBytes || isSlab(buffer) || typeof MessageChannel === 'undefined') return;
   if (!sink) {
     sink = new MessageChannel().port1;
     sink.close();
