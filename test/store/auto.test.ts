@@ -151,6 +151,38 @@ test('where loading is quicker than inflating it stops compressing, and starts a
   expect((await replay(cache, keys.slice(4500), 20)).misses).toBeLessThan(cheap.misses / 4);
 });
 
+test('it stops compressing keys that never return, and starts again when evicted ones do', async () => {
+  const cache = create();
+  const next = random(1);
+  let once = 0;
+  const traffic = (other) => range(3000, () => (next() < 0.15 ? other() : Math.floor(next() * 30)));
+  await replay(
+    cache,
+    traffic(() => `once ${once++}`),
+    5,
+  );
+  const idle = await replay(
+    cache,
+    traffic(() => `once ${once++}`),
+    5,
+  );
+  expect([idle.misses > 400, idle.demotions < idle.misses / 10]).toEqual([true, true]);
+  await replay(
+    cache,
+    traffic(() => `again ${once++ % 70}`),
+    5,
+  );
+  expect(
+    (
+      await replay(
+        cache,
+        traffic(() => `again ${once++ % 70}`),
+        5,
+      )
+    ).misses,
+  ).toBeLessThan(20);
+});
+
 test('it compresses again after a time in which every value was read at once, and no blob was left', async () => {
   const cache = create();
   const readBack = (keys) =>

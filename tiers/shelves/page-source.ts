@@ -14,6 +14,7 @@ export class PageSource {
   /** What is still to be taken from malloc, and then to be mapped, before the next look for a hole. */
   #unusedBytes = 0;
   #mappingBytes = LARGE_HOLE / 2;
+  #holesInARow = 0;
 
   constructor(discard: Discard) {
     this.#discard = discard;
@@ -23,7 +24,9 @@ export class PageSource {
   allocate(length: number): Uint8Array {
     if (length < WORTH_MAPPING) return new Uint8Array(length);
     if (this.#unusedBytes <= 0 && this.#mappingBytes <= 0) {
-      if (this.#hasLargeHole()) this.#unusedBytes = 2 * LARGE_HOLE;
+      // One hole may be chance. Where they come one after another, there are smaller ones between them too.
+      this.#holesInARow = this.#hasLargeHole() ? this.#holesInARow + 1 : 0;
+      if (this.#holesInARow > 0) this.#unusedBytes = (LARGE_HOLE / 4) * 4 ** Math.min(2, this.#holesInARow - 1);
       else this.#mappingBytes = LARGE_HOLE / 2;
     }
     if (this.#unusedBytes > 0) {
