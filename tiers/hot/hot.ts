@@ -18,6 +18,8 @@ export class HotTier<K> implements SlotOwner {
   /** The values of hot entries, and of those the ones that are mostly on the heap. */
   valueBytes = 0;
   heapBytes = 0;
+  /** All such that have left. */
+  droppedHeapBytes = 0;
   /** The values with a lease, and of those the ones that are no longer hot. */
   leasedBytes = 0;
   looseBytes = 0;
@@ -93,6 +95,7 @@ export class HotTier<K> implements SlotOwner {
   /** A value has been left to the garbage collector. */
   noteGarbage({ bytes, isMostlyHeap }: Decoded): void {
     if (bytes >= LARGE_BYTES && !isMostlyHeap) this.#pool.noteFreed(bytes);
+    if (isMostlyHeap) this.droppedHeapBytes += bytes;
     this.garbage.add(bytes, isMostlyHeap);
   }
 

@@ -16,6 +16,8 @@ const LARGE_SHARE = 1 / 8;
 const HEADROOM = 1.25;
 /** A hot byte of objects costs this many resident ones: it is garbage in V8's old generation once it is demoted. */
 const HEAP_WEIGHT = 4;
+/** Objects come and go once this share of the budget has left the hot tier. */
+const CHURN_SHARE = 1 / 16;
 /** A value gives up its blob once it has been read this often while hot. */
 const SETTLED_READS = 6;
 /** One short wait may be luck, so a cold value is taken to be read this many times less often than its last wait says. */
@@ -42,6 +44,7 @@ export class AutoSizing<K> {
   readonly #cold: ColdTier;
   readonly #budget: Budget<K>;
   #isPressed = false;
+  #droppedBefore = 0;
   #surveyedAt: number;
   #nextSlot = 0;
   #evictions = 0;
@@ -55,9 +58,17 @@ export class AutoSizing<K> {
     this.#surveyedAt = entries.clock;
   }
 
-  /** Whether the entries have outgrown the budget, decoded, and not shrunk to half of it since. */
+  /**
+   * Whether the entries have outgrown the budget, decoded, and not shrunk to half of it since. Objects that keep being
+   * replaced outgrow it at that half, with their garbage.
+   */
   get isPressed(): boolean {
-    this.#isPressed &&= 2 * (this.#entries.totalDecodedBytes + this.#entries.bytes) > this.#budget.limits.maxBytes;
+    const { maxBytes } = this.#budget.limits;
+    const hot = this.#hot;
+    if (2 * (Math.max(this.#entries.totalDecodedBytes, hot.valueBytes) + this.#entries.bytes) <= maxBytes) {
+      this.#isPressed = false;
+      this.#droppedBefore = hot.droppedHeapBytes;
+    } else if (hot.droppedHeapBytes - this.#droppedBefore > maxBytes * CHURN_SHARE) this.#isPressed = true;
     return this.#isPressed;
   }
 
@@ -203,12 +214,13 @@ export class AutoSizing<K> {
       ages.push(entries.ageOf(slot));
       decodedBytes += entries.decodedBytes(slot);
     }
-    if (ages.length === 0) {
+    const blobBytes = this.#budget.total - this.#hot.chargedBytes;
+    // So few are evicted before they could earn anything.
+    if (ages.length === 0 || blobBytes < this.#budget.limits.maxBytes / 16) {
       this.share.noteNoBlobs(elapsed);
       return;
     }
     const oldAge = ages.sort((a, b) => b - a)[ages.length >> 2];
-    const oldBytes = (this.#budget.total - this.#hot.chargedBytes) / 4;
-    this.share.noteSurvey({ elapsed, oldAge, oldBytes, decodedBytes: decodedBytes / ages.length });
+    this.share.noteSurvey({ elapsed, oldAge, oldBytes: blobBytes / 4, decodedBytes: decodedBytes / ages.length });
   }
 }
