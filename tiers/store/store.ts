@@ -8,6 +8,7 @@ import type { Lender } from '../pool/pool.js';
 import { NONE } from '../table/columns.js';
 import type { Entries } from '../table/entries.js';
 import type { ClassCodec } from '../values/classes.js';
+import { binariesIn } from '../values/reach.js';
 import { type Archived, exportEntry, restoreEntry } from './archive.js';
 import type { Limits } from './budget.js';
 import type { Expiry } from './expiry.js';
@@ -140,7 +141,7 @@ export class Store<K> {
 
   /** For a value that goes to its callers and is not stored, and so need not be fit for that. */
   startPassing(key: K, value: unknown): Write<K> {
-    const decoded = new Decoded({ value, bytes: 0, decodedBytes: 0, binaries: [] }, false);
+    const decoded = new Decoded({ value, bytes: 0, decodedBytes: 0, binaries: binariesIn(value) }, false);
     return Object.assign(new Write(this.#placement, this.tickets, key, decoded, 0, {}), { isPassing: true });
   }
 

@@ -1,7 +1,7 @@
 // What a key holds alive.
 import { platform } from '#platform';
-import { builtInName } from './builtins.js';
 import * as heap from './heap.js';
+import { isContainer, partsOf, typeOf } from './reach.js';
 
 /** The least for an object, and all for one whose inside cannot be seen. */
 const OBJECT_BYTES = 64;
@@ -18,25 +18,19 @@ function primitiveBytes(value: unknown): number {
   return typeof value === 'bigint' ? heap.bigintBytes(value) : 0;
 }
 
-/** Without running any getter. */
-function valuesOf(object: object): unknown[] {
-  return Object.keys(object).map((name) => Object.getOwnPropertyDescriptor(object, name)?.value);
-}
-
 /** Data counts to any depth. An instance is most likely shared with its owner, so it counts only as the key itself. */
 function heldBytes(key: object): number {
   const objects = new Set<object>([key]);
   let bytes = 0;
   for (const object of objects) {
-    const prototype = Object.getPrototypeOf(object);
-    const name = prototype === null ? 'Object' : builtInName(prototype);
+    const type = typeOf(object);
     bytes += OBJECT_BYTES;
     if (ArrayBuffer.isView(object)) {
       if (platform.isInSlab(object)) bytes += object.byteLength;
       else objects.add(object.buffer);
-    } else if (name === 'ArrayBuffer') bytes += heap.BUFFER_BYTES + (object as ArrayBuffer).byteLength;
-    else if (name === 'Map' || name === 'Set' || name === 'Object' || name === 'Array' || object === key) {
-      const parts = name === 'Map' || name === 'Set' ? [...(object as Set<unknown>)] : valuesOf(object);
+    } else if (type === 'ArrayBuffer') bytes += heap.BUFFER_BYTES + (object as ArrayBuffer).byteLength;
+    else if (isContainer(type) || object === key) {
+      const parts = partsOf(object, type);
       bytes += Math.max(0, parts.length - 4) * heap.WORD;
       for (const part of parts) {
         if (typeof part !== 'object') bytes += primitiveBytes(part);
