@@ -129,7 +129,7 @@ export class Writing<K> {
   }
 
   #isReady(write: Write<K>, sharing: Sharing | undefined): boolean {
-    return !sharing?.link.isFull && !write.isSlow(sharing !== undefined) && !write.makeRoom();
+    return write.isPassing || (!sharing?.link.isFull && !write.isSlow(sharing !== undefined) && !write.makeRoom());
   }
 
   #commitInTurn(write: Write<K>, sharing: Sharing | undefined, ticket: Ticket): Promise<boolean> {
