@@ -4,8 +4,12 @@ import { REPORT } from '../report.js';
 
 type Entries = { key: string; value: unknown; ttl?: number }[];
 
-function startsWith(key: unknown, prefix: string): key is string {
-  return typeof key === 'string' && key.startsWith(prefix);
+/** On a cache, the prefixes of its Keyv 6 namespaces. Registered, so that each copy of the package sees them all. */
+const PREFIXES = Symbol.for('coldpack.keyv.prefixes');
+
+function prefixesOf(cache: object): Set<string> {
+  if (!(PREFIXES in cache)) Object.defineProperty(cache, PREFIXES, { value: new Set() });
+  return Reflect.get(cache, PREFIXES);
 }
 
 /**
@@ -16,13 +20,16 @@ function startsWith(key: unknown, prefix: string): key is string {
  * const keyv = new Keyv({ store: new KeyvColdpack(cache) });
  */
 export class KeyvColdpack {
-  /** Set by Keyv. Every method keeps to this namespace. */
-  namespace: string | undefined = undefined;
   /** Read by Keyv 5, which iterates only over stores whose `url` mentions one that it knows. */
   readonly opts: Record<string, unknown> = { dialect: 'coldpack', url: 'coldpack (iterable, like redis)' };
   readonly #cache: TieredCache<unknown, unknown>;
   /** The latest write of each key that has one under way. */
   readonly #writes = new Map<string, Promise<boolean>>();
+  #namespace: string | undefined = undefined;
+  /** What starts this store's keys in the cache. Dumps and Redis have them, so their form is fixed. */
+  #prefix = 'keyv::';
+  /** Under Keyv 6, the prefix with no namespace. */
+  #root: string | undefined = undefined;
 
   // biome-ignore lint/suspicious/noExplicitAny: the cache may also hold other keys and values
   constructor(cache: TieredCache<any, any>) {
@@ -30,11 +37,29 @@ export class KeyvColdpack {
     this.#cache = cache;
   }
 
+  /** Set by Keyv. Every method keeps to this namespace. */
+  get namespace(): string | undefined {
+    return this.#namespace;
+  }
+
+  set namespace(namespace: string | undefined) {
+    this.#namespace = namespace;
+    // Encoded, so that the namespace "a" is no prefix of "a:b".
+    if (this.#root === undefined) this.#prefix = `keyv:${encodeURIComponent(namespace ?? '')}:`;
+    else {
+      this.#prefix = namespace ? `${this.#root}${namespace}::` : this.#root;
+      prefixesOf(this.#cache).add(this.#prefix);
+    }
+  }
+
   /**
    * Read by Keyv 6 alone, which leaves namespaces to a store only if it has `deleteMany`. Keyv 5 is better off without
    * one: it would want another form of answer, and would skip its `postDelete` hook.
    */
   get capabilities(): undefined {
+    if (this.#root !== undefined) return undefined;
+    this.#root = this.#prefix;
+    this.#namespace = undefined;
     Object.assign(this, { deleteMany: async (keys: string[]) => Promise.all(keys.map((key) => this.delete(key))) });
     return undefined;
   }
@@ -98,18 +123,18 @@ export class KeyvColdpack {
 
   /** Removes the keys of this namespace that this process holds. */
   async clear(): Promise<void> {
-    const prefix = this.#prefix;
-    this.#cache.deleteWhere((key) => startsWith(key, prefix));
+    this.#cache.deleteWhere(this.#ownKeys());
   }
 
   /** The entries of this namespace that this process holds, most recent first. */
   async *iterator<Value>(): AsyncGenerator<[string, Value], void> {
-    const prefix = this.#prefix;
+    const start = this.#prefix.length;
+    const isOwn = this.#ownKeys();
     await this.#cache.flush();
     for (const key of this.#cache.keys()) {
-      if (!startsWith(key, prefix)) continue;
+      if (!isOwn(key)) continue;
       const value = this.#cache.peek(key);
-      if (value !== undefined) yield [key.slice(prefix.length), value as Value];
+      if (value !== undefined) yield [key.slice(start), value as Value];
     }
   }
 
@@ -118,8 +143,11 @@ export class KeyvColdpack {
     await this.#cache.flush();
   }
 
-  /** Encoded, so that the namespace "a" is no prefix of "a:b". */
-  get #prefix(): string {
-    return `keyv:${encodeURIComponent(this.namespace ?? '')}:`;
+  /** Under Keyv 6, one prefix can start another. A key then belongs to the longer. */
+  #ownKeys(): (key: unknown) => key is string {
+    const prefix = this.#prefix;
+    const longer = [...prefixesOf(this.#cache)].filter((other) => other !== prefix && other.startsWith(prefix));
+    return (key): key is string =>
+      typeof key === 'string' && key.startsWith(prefix) && !longer.some((other) => key.startsWith(other));
   }
 }

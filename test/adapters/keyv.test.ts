@@ -148,7 +148,7 @@ for (const [version, load, binary] of [
     test('a Keyv with no namespace keeps to its own keys, and no clear inflates anything', async () => {
       const cache = new TieredCache({ maxBytes: '1MiB', hotRatio: 0 });
       const [bare, named] = [await create(cache, { namespace: undefined }), await create(cache, { namespace: 'a' })];
-      await Promise.all([bare.set('a::k', 1), named.set('k', 2)]);
+      await Promise.all([bare.set('b::k', 1), named.set('k', 2)]);
       const seen = [];
       for await (const [, value] of bare.iterator()) seen.push(value);
       const { decodeMs } = cache.stats().codec;
@@ -156,6 +156,21 @@ for (const [version, load, binary] of [
       const left = cache.size;
       await named.clear();
       expect([seen, left, cache.size, cache.stats().codec.decodeMs]).toEqual([[1], 1, 0, decodeMs]);
+    });
+
+    test('keys have the names that dumps and Redis already hold', async () => {
+      const cache = new TieredCache({ maxBytes: '1MiB' });
+      for (const namespace of [undefined, 'a:b']) await (await create(cache, { namespace })).set('k', 1);
+      expect([...cache.keys()]).toEqual([version === 5 ? 'keyv:a%3Ab:a:b:k' : 'keyv::a:b::k', 'keyv::k']);
+    });
+
+    test('clear spares a namespace that starts with its own, and one that is yet to be used', async () => {
+      const [first, cache] = [1, 2].map(() => new TieredCache({ maxBytes: '1MiB' }));
+      await (await create(first, { namespace: 'a::b' })).set('k', 1);
+      await cache.load(first.dump());
+      const inner = await create(cache, { namespace: 'a::b' });
+      for (const namespace of [undefined, 'a']) await (await create(cache, { namespace })).clear();
+      expect(await inner.get('k')).toBe(1);
     });
 
     test('clear and iterator keep to their namespace', async () => {
