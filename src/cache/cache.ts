@@ -16,13 +16,17 @@ import {
   SET_OPTIONS,
   type SetOptions,
   type TieredCacheOptions,
+  type Ttl,
 } from './options.js';
 import { CacheParts } from './parts.js';
 import { type CacheStats, statsOf, summaryOf } from './stats.js';
 import { Writing } from './writing.js';
 
-/** A cache's type of value, or if it was given none, its loader's. */
-type Loaded<V, T> = 0 extends 1 & V ? V : unknown extends V ? T : V;
+/**
+ * A cache's type of value, or if it was given none, its loader's. Testing `T` for `any` first keeps a cache assignable
+ * to one with a wider `V`, since TypeScript compares overloads with `any` in place of `T`.
+ */
+type Loaded<V, T> = 0 extends 1 & T ? V : 0 extends 1 & V ? V : unknown extends V ? T : V;
 
 /**
  * A cache in one byte budget: a hot tier of decoded values in front of a cold tier of compressed blobs.
@@ -41,9 +45,9 @@ export class TieredCache<K = unknown, V = unknown> {
   readonly #loading: Loading<K>;
 
   /** Throws if an option is wrong or unknown. */
-  constructor(options: TieredCacheOptions<K, V>) {
+  constructor(options: TieredCacheOptions<K, Ttl<K, V>>) {
     checkOptions('TieredCache', options, CACHE_OPTIONS);
-    const parts = new CacheParts(options as TieredCacheOptions<K>);
+    const parts = new CacheParts(options as TieredCacheOptions<K, Ttl<K>>);
     this.#parts = parts;
     this.#store = parts.store;
     this.#writing = new Writing(parts);
@@ -81,10 +85,10 @@ export class TieredCache<K = unknown, V = unknown> {
    * Returns a key's value from the hot, cold or shared tier, or else from `load`, which runs once however
    * many wait. Large values are compressed and inflated in short steps.
    */
-  fetch<T extends V>(key: K, load: Loader<K, T>, options?: FetchOptions<K, Loaded<V, T>>): Promise<Loaded<V, T>>;
+  fetch<T extends V>(key: K, load: Loader<K, T>, options?: FetchOptions<Ttl<K, Loaded<V, T>>>): Promise<Loaded<V, T>>;
   /** With no loader, an asynchronous `get` that also looks in the shared tier. */
-  fetch(key: K, load?: Loader<K, V>, options?: FetchOptions<K, V>): Promise<V | undefined>;
-  fetch(key: K, load?: Loader<K, V>, options?: FetchOptions<K, V>): Promise<V | undefined> {
+  fetch(key: K, load?: Loader<K, V>, options?: FetchOptions<Ttl<K, V>>): Promise<V | undefined>;
+  fetch(key: K, load?: Loader<K, V>, options?: FetchOptions<Ttl<K, V>>): Promise<V | undefined> {
     return this.#fetch(FOR_KEEPS as Handover<V>, key, load, options);
   }
 
@@ -92,11 +96,11 @@ export class TieredCache<K = unknown, V = unknown> {
   fetchLease<T extends V>(
     key: K,
     load: Loader<K, T>,
-    options?: FetchOptions<K, Loaded<V, T>>,
+    options?: FetchOptions<Ttl<K, Loaded<V, T>>>,
   ): Promise<Lease<Loaded<V, T>>>;
   /** With no loader, an asynchronous `lease` that also looks in the shared tier. */
-  fetchLease(key: K, load?: Loader<K, V>, options?: FetchOptions<K, V>): Promise<Lease<V> | undefined>;
-  fetchLease(key: K, load?: Loader<K, V>, options?: FetchOptions<K, V>): Promise<Lease<V> | undefined> {
+  fetchLease(key: K, load?: Loader<K, V>, options?: FetchOptions<Ttl<K, V>>): Promise<Lease<V> | undefined>;
+  fetchLease(key: K, load?: Loader<K, V>, options?: FetchOptions<Ttl<K, V>>): Promise<Lease<V> | undefined> {
     return this.#fetch(this.#store.onLease as Handover<Lease<V>>, key, load, options);
   }
 
@@ -105,18 +109,18 @@ export class TieredCache<K = unknown, V = unknown> {
    * and nothing else is evicted. Throws a `TypeError`, and changes nothing, if it could not come back exactly,
    * unless the cache is not `strict`.
    */
-  set(key: K, value: V, options?: SetOptions<K, V>): boolean {
+  set(key: K, value: V, options?: SetOptions<Ttl<K, V>>): boolean {
     if (options !== undefined) checkOptions('set', options, SET_OPTIONS);
-    return this.#writing.set(key, value, options as SetOptions<K>);
+    return this.#writing.set(key, value, options as SetOptions<Ttl<K>>);
   }
 
   /**
    * Like `set`, with compression in short steps. It waits while room is made, though reads see the
    * value at once. Also resolves to `false` if a later `set`, `delete` or `clear` overtakes it.
    */
-  async setAsync(key: K, value: V, options?: SetOptions<K, V>): Promise<boolean> {
+  async setAsync(key: K, value: V, options?: SetOptions<Ttl<K, V>>): Promise<boolean> {
     if (options !== undefined) checkOptions('setAsync', options, SET_OPTIONS);
-    return this.#writing.setAsync(key, value, options as SetOptions<K>);
+    return this.#writing.setAsync(key, value, options as SetOptions<Ttl<K>>);
   }
 
   /** Removes a key, from the shared tier too. Returns whether this process had a value for it. */
@@ -230,11 +234,11 @@ export class TieredCache<K = unknown, V = unknown> {
     handover: Handover<T>,
     key: K,
     load?: Loader<K, V>,
-    options: FetchOptions<K, V> = {},
+    options: FetchOptions<Ttl<K, V>> = {},
   ): Promise<T | undefined> {
     checkOptions('fetch', options, FETCH_OPTIONS);
     if (load !== undefined) callback('load', load);
     else if (options.forceRefresh) throw new TypeError('forceRefresh needs a loader');
-    return this.#loading.fetch({ key, load, options: options as FetchOptions<K>, handover });
+    return this.#loading.fetch({ key, load, options: options as FetchOptions<Ttl<K>>, handover });
   }
 }

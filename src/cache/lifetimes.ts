@@ -13,10 +13,10 @@ export class Lifetimes<K> {
   readonly grace: number;
   readonly maxIdle: number;
   readonly loadTimeout: number;
-  readonly #ttl: Ttl<K, unknown>;
+  readonly #ttl: Ttl<K>;
   readonly #clock: () => number;
 
-  constructor(options: TieredCacheOptions<K>) {
+  constructor(options: TieredCacheOptions<K, Ttl<K>>) {
     const { ttl = Infinity, staleWhileRevalidate = 0, staleIfError = 0, now } = options;
     this.whileRevalidating = staleWhileRevalidate;
     this.ifError = staleIfError;
@@ -40,7 +40,7 @@ export class Lifetimes<K> {
   };
 
   /** When a value that is written now expires. Undefined if its `ttl` function says that it is not to be kept. */
-  deadline(key: K, value: unknown, ttl: Ttl<K, unknown> = this.#ttl): number | undefined {
+  deadline(key: K, value: unknown, ttl: Ttl<K> = this.#ttl): number | undefined {
     if (typeof ttl === 'number') return this.after(ttl);
     let ms: number;
     try {

@@ -1,7 +1,7 @@
 import type { SharedEntry, SharedKey } from '../../tiers/shared/contract.js';
 import type { Answer, Handover, Write } from '../../tiers/store/index.js';
 import { Load, type Loader } from './load.js';
-import type { FetchOptions } from './options.js';
+import type { FetchOptions, Ttl } from './options.js';
 import type { CacheParts } from './parts.js';
 import { startTimeout } from './timeout.js';
 import type { Writing } from './writing.js';
@@ -9,7 +9,7 @@ import type { Writing } from './writing.js';
 interface Request<K, T> {
   key: K;
   load: Loader<K, unknown> | undefined;
-  options: FetchOptions<K>;
+  options: FetchOptions<Ttl<K>>;
   handover: Handover<T>;
 }
 

@@ -17,15 +17,15 @@ export interface CacheLimits {
 }
 
 /** Milliseconds, or a function that gives them once, when the value is written. */
-export type Ttl<K, V> = number | ((value: V, key: K) => number);
+export type Ttl<K, V = unknown> = number | ((value: V, key: K) => number);
 
-/** The options of a `TieredCache`. Only `maxBytes` is required. */
-export interface TieredCacheOptions<K = unknown, V = unknown> extends CacheLimits {
+/** The options of a `TieredCache`. Only `maxBytes` is required. `Life` is the type of `ttl`, which can be a function. */
+export interface TieredCacheOptions<K = unknown, Life = number> extends CacheLimits {
   /**
    * Milliseconds from a write until its entry expires, or a function of the value that gives them. If that gives 0 and
    * there is no stale window, nothing is kept. Default: never.
    */
-  ttl?: Ttl<K, V>;
+  ttl?: Life;
   /** An entry expires once it has not been used in this cache for this many milliseconds. Default: never. */
   maxIdle?: number;
   /** A loader that runs for longer, in milliseconds, is aborted and fails with a `TimeoutError`. Default: none. */
@@ -60,16 +60,16 @@ export interface TieredCacheOptions<K = unknown, V = unknown> extends CacheLimit
   now?: () => number;
 }
 
-/** The options of `set` and `setAsync`. */
-export interface SetOptions<K = unknown, V = unknown> {
+/** The options of `set` and `setAsync`. `Life` is the type of `ttl`, which can be a function. */
+export interface SetOptions<Life = number> {
   /** Milliseconds until this entry expires, in place of the cache's `ttl`. `Infinity` for never. */
-  ttl?: Ttl<K, V>;
+  ttl?: Life;
   /** Gives up the value's buffers, so that the cache may recycle them. Do not use them afterwards. */
   transfer?: boolean;
 }
 
 /** The options of `fetch` and `fetchLease`. `ttl` and `transfer` apply to what the loader returns. */
-export interface FetchOptions<K = unknown, V = unknown> extends SetOptions<K, V> {
+export interface FetchOptions<Life = number> extends SetOptions<Life> {
   /** In place of the cache's `loadTimeout`. If this call joins another's load, it limits only this call's wait. */
   loadTimeout?: number;
   /** Rejects this call. The load itself is aborted only when all who wait for it have left. */

@@ -4,7 +4,7 @@ import { parseByteSize } from '../input/byte-size.js';
 import { wrong } from '../input/check.js';
 import { Lifetimes } from './lifetimes.js';
 import { Notifier } from './notifier.js';
-import type { TieredCacheOptions } from './options.js';
+import type { TieredCacheOptions, Ttl } from './options.js';
 
 /** What one cache is made of, wired together from its options. */
 export class CacheParts<K> {
@@ -16,7 +16,7 @@ export class CacheParts<K> {
   /** Those that the store does not keep. */
   readonly counts = { sharedHits: 0, misses: 0, loads: 0, loadErrors: 0, refusals: 0 };
 
-  constructor(options: TieredCacheOptions<K>) {
+  constructor(options: TieredCacheOptions<K, Ttl<K>>) {
     const { hotRatio = 'auto', maxEntries = Infinity, policy = 'lru', dedupe = false, detach = true } = options;
     const { classes = [], compressor } = options;
     const maxBytes = parseByteSize('maxBytes', options.maxBytes);

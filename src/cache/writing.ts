@@ -2,7 +2,7 @@ import { platform } from '#platform';
 import { Turnstile } from '../../tiers/platform/turnstile.js';
 import type { SharedKey, SharedLink } from '../../tiers/shared/contract.js';
 import type { Pace, Ticket, Write } from '../../tiers/store/index.js';
-import type { SetOptions } from './options.js';
+import type { SetOptions, Ttl } from './options.js';
 import type { CacheParts } from './parts.js';
 
 /** Where else a write goes. With a `stamp`, it takes effect there only if the key still has that one. */
@@ -21,7 +21,7 @@ export class Writing<K> {
     this.#parts = parts;
   }
 
-  set(key: K, value: unknown, options: SetOptions<K> | undefined): boolean {
+  set(key: K, value: unknown, options: SetOptions<Ttl<K>> | undefined): boolean {
     return this.#parts.store.change('inline', () => {
       const write = this.start(key, value, options);
       try {
@@ -32,7 +32,7 @@ export class Writing<K> {
     });
   }
 
-  async setAsync(key: K, value: unknown, options: SetOptions<K> | undefined): Promise<boolean> {
+  async setAsync(key: K, value: unknown, options: SetOptions<Ttl<K>> | undefined): Promise<boolean> {
     const write = this.start(key, value, options);
     const sharing = this.#sharingOf(key);
     const { store } = this.#parts;
@@ -55,7 +55,7 @@ export class Writing<K> {
   }
 
   /** Checks and sizes a value. If this throws, nothing has changed. */
-  start(key: K, value: unknown, options: SetOptions<K> | undefined): Write<K> {
+  start(key: K, value: unknown, options: SetOptions<Ttl<K>> | undefined): Write<K> {
     const parts = this.#parts;
     parts.checkKey(key);
     const deadline = parts.lifetimes.deadline(key, value, options?.ttl);

@@ -34,7 +34,7 @@ describe.runIf(app)('the package', { timeout: 900_000 }, () => {
 
   function compileAndRun(folder, tsc) {
     for (const file of ['use.mts', 'use.cts']) writeFileSync(`${folder}/${file}`, USE);
-    run(folder, `${tsc}node_modules/.bin/tsc`, ...STRICT, 'use.mts', 'use.cts');
+    run(folder, `${tsc}node_modules/.bin/tsc`, ...STRICT, 'use.mts', 'use.cts', 'types.mts');
     return ['use.mjs', 'use.cjs'].map((file) => run(folder, process.execPath, file));
   }
 
