@@ -37,6 +37,8 @@ export const BUGS: Record<string, [string, string, string]> = {
     'this.looseBytes += 0',
   ],
   'renumbering loses the expiry': ['tiers/table/entries.ts', 'this.expiresAt(from)', 'Infinity'],
+  'a use puts off the ttl': ['tiers/store/expiry.ts', 'Math.min(this.#deadlines[slot], now', 'Math.min(now'],
+  'deleteWhere misses a load': ['src/cache/writing.ts', ", ...store.tickets.keysWith('load')", ''],
 };
 
 export function plantBug(name: string | undefined): Plugin {

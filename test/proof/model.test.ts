@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { tick } from '../support/data.js';
-import { Model } from './model.js';
+import { Model, TTLS } from './model.js';
 
 const RUNS = 400 * Number(process.env.COLDPACK_EFFORT ?? 1);
 
@@ -17,6 +17,7 @@ const WEIGHTS = {
   step: 16,
   alias: 2,
   delete: 2,
+  deleteWhere: 1,
   clear: 1,
   demote: 3,
   resize: 1,
@@ -39,6 +40,9 @@ const options = fc.record({
   dedupe: fc.boolean(),
   detach: fc.boolean(),
   staleWhileRevalidate: fc.constantFrom(0, 15),
+  maxIdle: fc.constantFrom(Infinity, Infinity, 18),
+  loadTimeout: fc.constantFrom(undefined, undefined, 12),
+  strict: fc.boolean(),
 });
 
 const call = fc.noBias(
@@ -47,7 +51,10 @@ const call = fc.noBias(
     key: fc.constantFrom('a', 'b', 'c', 1, 2.5),
     size: fc.nat(6),
     n: fc.nat(839),
-    ttl: fc.constantFrom(undefined, undefined, 10),
+    ttl: fc.constantFrom(...Array(14).fill('none'), ...Array(4).fill('number'), 'function', ...Object.keys(TTLS)),
+    loadTimeout: fc.constantFrom(undefined, undefined, undefined, 6),
+    // Whether the value has a part that cannot be stored.
+    isSpoiled: fc.nat(19).map((n) => n === 19),
     transfer: fc.constantFrom(true, true, false),
     limits: fc.record(limits),
     // Whether all that can run does, before the next call.

@@ -10,6 +10,18 @@ const CONTENTS = [30, 700, 9000, 70000, 80000, 200000, 300000].map((size) =>
   [1, 2, 3].map((shade) => noise(size, shade).fill(shade, size === 300000 ? size : size >> 4)),
 );
 
+/** A call's `ttl`, by name: what is passed, and the life that it gives. */
+export const TTLS = {
+  none: [undefined, Infinity],
+  number: [10, 10],
+  function: [({ data }) => (data.length > 0 ? 25 : 0), 25],
+  zero: [() => 0, 0],
+  throws: [() => assert.fail('bad ttl'), undefined],
+};
+
+const isForeseen = (error) =>
+  error === 'aborted' || error.name === 'TimeoutError' || /load failed|bad ttl|draw is a function/.test(error.message);
+
 function lifo() {
   const keys = new Set();
   return {
@@ -37,6 +49,9 @@ export class Model {
   controllers = [];
   reactions = [];
   faults = [];
+  timers = new Set();
+  /** Values that only pass through to their callers, and so are not charged. */
+  passing = new WeakSet();
   versions = 0;
   smallestBudget = Infinity;
 
@@ -45,13 +60,20 @@ export class Model {
     let readings = 0;
     performance.now = () => readings++ / 4;
     platform.pause = () => this.block();
+    globalThis.setTimeout = (call, ms) => {
+      const timer = { call, dueAt: this.time + ms };
+      this.timers.add(timer);
+      return timer;
+    };
+    globalThis.clearTimeout = (timer) => this.timers.delete(timer);
+    this.options = options;
     this.stale = options.staleWhileRevalidate;
     this.cache = new TieredCache({
       ...options,
       policy: options.policy === 'custom' ? lifo() : options.policy,
       compressor: scheduledCompressor(() => this.block()),
       now: () => this.time,
-      onError: (error) => error.message === 'load failed' || this.faults.push(error),
+      onError: (error) => isForeseen(error) || this.faults.push(error),
       onRemove: () => this.reactions.length > 0 && this.run(this.reactions.pop()),
     });
     this.store = storeOf(this.cache);
@@ -83,6 +105,23 @@ export class Model {
     return version;
   }
 
+  /** Whether the write of a call's value `'fails'`, `'passes'` without being kept, or `'stays'`. */
+  fateOf({ ttl, isSpoiled }) {
+    if (ttl === 'throws') return 'fails';
+    if (ttl === 'zero' && this.stale === 0) return 'passes';
+    return !isSpoiled ? 'stays' : this.options.strict ? 'fails' : 'passes';
+  }
+
+  /** Makes a version's value, which is written now. */
+  issue(version, call) {
+    const value = Object.assign(this.valueOf(version), call.isSpoiled && { draw() {} });
+    const fate = this.fateOf(call);
+    version.expiresAt = fate === 'stays' ? this.time + TTLS[call.ttl][1] : -Infinity;
+    version.isLoad &&= fate !== 'fails';
+    if (fate === 'passes') this.passing.add(value);
+    return value;
+  }
+
   valueOf({ id, bytes }) {
     const data = this.cache.pool.acquire(bytes.length);
     assert(!new Uint8Array(data.buffer).some(Boolean), 'an acquired buffer is zeroed');
@@ -110,25 +149,55 @@ export class Model {
     const history = this.history(key);
     const { floor } = history;
     const { time } = this;
+    const isQuiet = this.reactions.length === 0;
+    const expiry = () => this.store.entries.expiresAt(this.store.find(key));
+    const before = this.store.find(key) ? expiry() : Infinity;
     const result = this.cache[method](key);
     if (result === undefined) return;
+    assert(time < before, 'an entry that has idled out is a miss');
     const value = method === 'lease' ? result.value : result;
     const at = this.identify(key, value, floor, (version) => time < version.expiresAt);
     history.floor = Math.max(history.floor, at);
+    if (isQuiet && this.store.find(key)) {
+      const idlesAt = method === 'peek' ? before : time + this.options.maxIdle;
+      const isRight = ({ id, expiresAt }) => id === value.id && expiry() === Math.min(expiresAt, idlesAt);
+      assert(history.versions.slice(at).some(isRight), 'a use puts the expiry off by maxIdle, up to the ttl');
+    }
     this.keep(key, at, value, method === 'lease' && result);
   }
 
   write(method, call) {
-    const { key, ttl, transfer } = call;
+    const { key, transfer } = call;
+    const options = { ttl: TTLS[call.ttl][0], transfer };
+    if (this.fateOf(call) === 'fails') return this.failToWrite(method, call, options);
     this.raiseFloor(key);
     const version = this.version(key, call);
-    version.expiresAt = this.time + (ttl ?? Infinity);
-    const value = this.valueOf(version);
+    const value = this.issue(version, call);
     if (!transfer) this.keep(key, this.history(key).floor, value);
     const isQuiet = this.reactions.length === 0;
-    const kept = this.cache[method](key, value, { ttl, transfer });
+    const kept = this.cache[method](key, value, options);
     if (method === 'setAsync') this.work.push(kept.catch((error) => this.faults.push(error)));
-    else if (isQuiet) assert.equal(this.cache.has(key), kept, 'set tells whether it kept the value');
+    else if (isQuiet)
+      assert.equal(this.cache.has(key), kept && call.ttl !== 'zero', 'set tells whether it kept the value');
+  }
+
+  failToWrite(method, { key }, options) {
+    const before = this.cache.info(key);
+    const write = () => this.cache[method](key, { draw() {}, data: [0] }, options);
+    if (method === 'set') assert.throws(write, isForeseen);
+    else this.work.push(assert.rejects(write(), isForeseen).catch((error) => this.faults.push(error)));
+    assert.deepEqual(this.cache.info(key), before, 'a write that fails changes nothing');
+  }
+
+  deleteWhere({ key, n }) {
+    const matches = (each) => typeof each === typeof key && each !== ['a', 'b', 1][n % 3];
+    for (const each of this.histories.keys()) if (matches(each)) this.raiseFloor(each);
+    this.cache.deleteWhere(matches);
+  }
+
+  wait(ms) {
+    this.time += ms;
+    for (const timer of this.timers) if (timer.dueAt <= this.time && this.timers.delete(timer)) timer.call();
   }
 
   /** Stores a leased value's buffer under a second key. */
@@ -137,25 +206,32 @@ export class Model {
     if (!source) return;
     this.raiseFloor(key);
     this.history(key).versions.push({ id: source.value.id, bytes: source.bytes, expiresAt: Infinity });
-    this.cache.set(key, { ...source.value }, { transfer });
+    this.cache.set(key, { id: source.value.id, data: source.value.data }, { transfer });
   }
 
   fetch(method, call) {
-    const { key, n, ttl, transfer } = call;
+    const { key, n, transfer, loadTimeout } = call;
     const { floor } = this.history(key);
     const { time } = this;
     const controller = new AbortController();
     this.controllers.push(controller);
-    const load = async () => {
+    const load = async (_key, { signal }) => {
       const version = this.version(key, call);
       version.isLoad = true;
       await this.block();
       if (n % 7 === 0) throw new Error('load failed');
-      version.expiresAt = this.time + (ttl ?? Infinity);
-      return this.valueOf(version);
+      const value = this.issue(version, call);
+      if (signal.aborted) Object.assign(version, { isLoad: false, expiresAt: -Infinity });
+      return value;
     };
     const loads = n % 5 > 1;
-    const options = { ttl, transfer, signal: controller.signal, forceRefresh: n % 5 === 4 };
+    const options = {
+      ttl: TTLS[call.ttl][0],
+      transfer,
+      loadTimeout,
+      signal: controller.signal,
+      forceRefresh: n % 5 === 4,
+    };
     const answered = (result) => {
       if (result === undefined) return assert(!loads, 'a fetch with a loader has an answer');
       const value = method === 'fetch' ? result : result.value;
@@ -163,7 +239,7 @@ export class Model {
       const at = this.identify(key, value, floor, (version) => version.isLoad || time < version.expiresAt + this.stale);
       this.keep(key, at, value, method === 'fetchLease' && result);
     };
-    const failed = (error) => error === 'aborted' || error.message === 'load failed' || this.faults.push(error);
+    const failed = (error) => isForeseen(error) || this.faults.push(error);
     this.work.push(
       this.cache[method](key, loads ? load : undefined, options)
         .then(answered)
@@ -182,7 +258,8 @@ export class Model {
     else if (name === 'release') this.release(n);
     else if (name === 'step') this.blocked.splice(n % this.blocked.length, 1)[0]?.();
     else if (name === 'abort') this.controllers.splice(-1 - (n % 3), 1)[0]?.abort('aborted');
-    else if (name === 'wait') this.time += n % 20;
+    else if (name === 'wait') this.wait(n % 20);
+    else if (name === 'deleteWhere') this.deleteWhere(call);
     else if (name === 'purge') cache.purgeExpired();
     else if (name === 'demote') n % 4 ? cache.demote(key) : cache.demote();
     else if (name === 'resize') cache.resize(call.limits);
@@ -217,7 +294,8 @@ export class Model {
     for (const { value, bytes } of [...this.leases, ...this.shown])
       assert(same(value.data, bytes), 'what a caller holds is whole');
     if (!isQuiet) return;
-    const leased = [...new Set(this.leases.map(({ value }) => value))].map(({ data }) => data.buffer.byteLength);
+    const values = [...new Set(this.leases.map(({ value }) => value))].filter((value) => !this.passing.has(value));
+    const leased = values.map(({ data }) => data.buffer.byteLength);
     const sum = (sizes) => sizes.reduce((a, b) => a + b, 0);
     // One that was larger than the whole budget is not charged.
     const least = sum(leased.filter((size) => size + 1000 < this.smallestBudget));
@@ -239,6 +317,7 @@ export class Model {
     await this.drain();
     const pending = await Promise.race([Promise.all([...this.work, this.cache.flush()]), tick().then(() => 'stuck')]);
     assert.notEqual(pending, 'stuck', 'every caller is answered');
+    assert.equal(this.timers.size, 0, 'no timer outlives its load');
     for (const key of this.histories.keys()) this.read('get', key);
     this.check(true);
     while (this.leases.length > 0) this.release(0);
