@@ -6,7 +6,7 @@ import { TieredCache } from 'coldpack';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Codec } from '../../tiers/codec/codec.js';
 import { collect, noise, photo, ROOT, record } from '../support/data.js';
-import { fixtureClasses, fixtureEntries } from '../support/fixture.js';
+import { fixtureClasses, fixtureEntries, laterFixtureEntries } from '../support/fixture.js';
 import { audit } from '../support/inside.js';
 
 const create = (options) => new TieredCache({ maxBytes: '4MiB', hotRatio: 0.2, ...options });
@@ -128,4 +128,13 @@ test('the dump and the blobs of format version 1 open, whole', async () => {
     const bytes = readFileSync(`${ROOT}test/fixtures/v1-${name}.blob`);
     assert.deepEqual(codec.decode({ bytes }, (length) => new Uint8Array(length)).value, value);
   }
+});
+
+test('a dump with a clock record, errors, a URL and binaries with properties opens, whole', async () => {
+  const clock = vi.spyOn(Date, 'now').mockReturnValue(1e12 + 2000);
+  onTestFinished(() => clock.mockRestore());
+  const cache = create({ now: () => 100 });
+  await cache.load(readFileSync(`${ROOT}test/fixtures/v1-clocks.dump`));
+  assert.deepEqual([...cache].reverse(), laterFixtureEntries());
+  expect([cache.get('error').cause.stack, cache.info('url').expiresAt]).toEqual(['AggregateError at a place', 3100]);
 });

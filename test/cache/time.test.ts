@@ -1,6 +1,6 @@
 import { TieredCache } from 'coldpack';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { deferred, photo, same } from '../support/data.js';
+import { collect, deferred, photo, same } from '../support/data.js';
 
 beforeEach(() => vi.useFakeTimers({ now: 0, toFake: ['Date', 'setTimeout', 'setInterval'] }));
 afterEach(() => vi.useRealTimers());
@@ -89,3 +89,53 @@ test.each(['staleIfError', 'staleWhileRevalidate'])(
     await expect(cache.fetch('k', fail)).rejects.toThrow('down');
   },
 );
+
+test.each([
+  ['maxEntries', { maxBytes: '64MiB', maxEntries: 4000 }],
+  ['maxBytes', { maxBytes: '400KiB', hotRatio: 0 }],
+])('at %s, nearly all entries that leave are expired ones', (_limit, limits) => {
+  const left = { evicted: 0, expired: 0 };
+  const cache = new TieredCache({ ...limits, onRemove: (_key, reason) => left[reason]++ });
+  let key = 0;
+  for (; left.evicted === 0; key++) cache.set(key, key, { ttl: key % 2 ? 10 : 1000 });
+  const count = cache.size >> 2;
+  left.evicted = 0;
+  vi.setSystemTime(20);
+  for (let i = 0; i < count; i++) cache.set(key + i, key);
+  expect(left.expired).toBeGreaterThan(count / 10);
+  expect(left.evicted).toBeLessThan(left.expired / 20);
+  expect(vi.getTimerCount()).toBe(0);
+});
+
+test('an entry that may still be served stale does not leave before older ones', () => {
+  const cache = new TieredCache({ maxBytes: '1MiB', maxEntries: 2, staleIfError: 50 });
+  cache.set('oldest', 1);
+  cache.set('stale', 1, { ttl: 10 });
+  vi.setSystemTime(20);
+  cache.set('new', 1);
+  expect([...cache.keys()]).toEqual(['new']);
+});
+
+test('performance.now works as the clock, and any other unbound method says how to pass it', () => {
+  const cache = new TieredCache({ maxBytes: '1MiB', ttl: 1e6, now: performance.now });
+  cache.set('k', 1);
+  expect(Math.abs(cache.info('k').expiresAt - performance.now() - 1e6)).toBeLessThan(1e5);
+  const other = new TieredCache({ maxBytes: '1MiB', ttl: 1, now: new Date().getTime });
+  expect(() => other.set('k', 1)).toThrow('pass () => clock.now()');
+});
+
+test.each([
+  ['a clock that has started again', 5e8, 40, 300, 700],
+  ['one that has started again and run as long', 50, 60, 900, 100],
+  ['one that has run on', 5e8, 5e8 + 300, 300, 700],
+  ['one that has started again, after the expiry', 5e8, 40, 2000, undefined],
+])('a life of a second in a dump is not lengthened by %s', async (_how, then, now, elapsed, left) => {
+  const cache = new TieredCache({ maxBytes: '1MiB', now: () => then });
+  cache.set('k', 1, { ttl: 1000 });
+  cache.set('never', 1);
+  const bytes = await collect(cache.dump());
+  vi.setSystemTime(elapsed);
+  const restarted = new TieredCache({ maxBytes: '1MiB', now: () => now });
+  await restarted.load(bytes);
+  expect([restarted.info('k')?.expiresAt, restarted.has('never')]).toEqual([left && now + left, true]);
+});

@@ -60,6 +60,24 @@ describe.skipIf(!executablePath)('in Chromium', () => {
     expect(result).toEqual({ isImageData: true, width: 400, exact: true, shrunk: true, simd });
   });
 
+  test('typed arrays keep their properties, and errors and URLs come back', async () => {
+    const result = await (await open()).evaluate(() => {
+      const cache = new coldpack.TieredCache({ maxBytes: '8MiB', hotRatio: 0 });
+      const raster = (length, properties) => Object.assign(new Uint8Array(length), properties);
+      const error = new RangeError('far', { cause: new URL('https://example.com/a') });
+      cache.set('k', [
+        raster(4096, { width: 64 }),
+        raster(16384, { odd: 1 }),
+        raster(1e5, { width: 2, odd: 3 }),
+        error,
+      ]);
+      const [small, odd, long, back] = cache.get('k');
+      const isSame = back instanceof RangeError && back.stack === error.stack;
+      return [small.width, odd.odd, long.width, long.odd, isSame, back.cause.pathname];
+    });
+    expect(result).toEqual([64, 1, 2, 3, true, '/a']);
+  });
+
   test.each(['', 'delete window.WebAssembly'])("the browser and Node read each other's blobs (%s)", async (before) => {
     const cache = new TieredCache({ maxBytes: '1MiB', hotRatio: 0 });
     for (let i = 0; i < 400; i++) cache.set(i, i % 200 ? record(i) : photo(300, 300, i));

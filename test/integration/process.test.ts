@@ -61,6 +61,36 @@ test('a large value goes into the pages and out again with no second copy of it'
   expect(Math.max(...JSON.parse(node([], { input: program(body) })))).toBeLessThan(1.5);
 });
 
+test.each([
+  ['clear()', 0.4],
+  ["resize({ maxBytes: '32MiB' })", 0.7],
+])('resident memory falls after %s', (call, share) => {
+  const body = `
+    const source = require('node:crypto').randomFillSync(new Uint8Array(2.5 * 2 ** 20));
+    const cache = new TieredCache({ maxBytes: '128MiB' });
+    const before = process.memoryUsage.rss();
+    for (let i = 0; i < 250; i++) {
+      const bytes = cache.pool.acquire(2 ** 19 + ((i * 1234567) % 2 ** 21));
+      bytes.set(source.subarray(0, bytes.length));
+      (await cache.fetchLease(i, () => bytes, { transfer: true })).release();
+    }
+    await cache.flush();
+    const full = process.memoryUsage.rss() - before;
+    cache.${call};
+    for (let i = 0; i < 3; i++) await new Promise((resolve) => setTimeout(resolve, 20)).then(gc);
+    console.log((process.memoryUsage.rss() - before) / full + '');`;
+  expect(Number(node(['--expose-gc'], { input: program(body) }))).toBeLessThan(share);
+});
+
+test('a refresh in the background does not keep the process for its loadTimeout, and a caller does', () => {
+  const body = `
+    const cache = new TieredCache({ maxBytes: '1MiB', ttl: 0, staleWhileRevalidate: 1e9, loadTimeout: 1e9 });
+    const hang = () => new Promise(() => {});
+    cache.set('k', 'old');
+    console.log(await cache.fetch('k', hang), await cache.fetch('x', hang, { loadTimeout: 5 }).catch(({ name }) => name));`;
+  expect(node([], { input: program(body) })).toBe('old TimeoutError\n');
+});
+
 test("with a large Buffer.poolSize, the host's Buffers are left alone", () => {
   const body = `
     Buffer.poolSize = 16 * 2 ** 20;

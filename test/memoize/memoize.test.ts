@@ -3,6 +3,7 @@ import { LRU, memoize, TieredCache } from 'coldpack';
 import fc from 'fast-check';
 import { describe, expect, test, vi } from 'vitest';
 import { deferred, photo, same } from '../support/data.js';
+import { fakeTier } from '../support/shared.js';
 import { anyValue } from '../support/values.js';
 
 describe.each([
@@ -92,4 +93,48 @@ test('maxEntries bounds it, key names a call, and wrong options are refused', ()
   expect(users.map(([id, text]) => name({ id, name: text }))).toEqual(['a', 'a', 'c', 'd']);
   expect(() => memoize(name, { maxEntries: 1, cache: new LRU({ maxEntries: 1 }) })).toThrow(/not both/);
   expect(() => memoize(name, { cache: new Map() })).toThrow(/cache must be/);
+});
+
+test.each([
+  ['an array', () => [1, 2]],
+  ['a typed array', () => new Uint8Array(4)],
+  ['a long typed array', () => new Uint8Array(4096)],
+  ['a Map', () => new Map()],
+  ['a Date', () => new Date(0)],
+])('the properties of %s are part of its content', (_what, make) => {
+  const widthOf = memoize((raster) => raster.width);
+  expect([1, 4, 1].map((width) => widthOf(Object.assign(make(), { width })))).toEqual([1, 4, 1]);
+  expect(widthOf.stats().hits).toBe(1);
+});
+
+test("key gets the call's this, in delete too", () => {
+  class Counter {
+    calls = 0;
+  }
+  Counter.prototype.next = memoize(
+    function () {
+      return ++this.calls;
+    },
+    {
+      key() {
+        return this;
+      },
+    },
+  );
+  const [a, b] = [new Counter(), Object.assign(new Counter(), { calls: 10 })];
+  expect([a.next(), b.next(), a.next.delete.call(a), a.next(), b.next()]).toEqual([1, 11, true, 2, 11]);
+});
+
+test.each([
+  ['no cache', () => undefined],
+  ['a TieredCache', () => new TieredCache({ maxBytes: '1MiB' })],
+  ['a shared tier', () => new TieredCache({ maxBytes: '1MiB', shared: fakeTier() })],
+])('with %s, delete forgets one result, be it kept, promised or pending', async (_what, cache) => {
+  let calls = 0;
+  const now = memoize(() => ++calls, { cache: cache() });
+  expect([now('a'), now('b'), now.delete('a'), now.delete('a'), now('a'), now('b')]).toEqual([1, 2, true, false, 3, 2]);
+  const later = memoize(async () => ++calls, { cache: cache() });
+  const pending = later();
+  expect([later.delete(), await pending, await later(), await later()]).toEqual([true, 4, 5, 5]);
+  expect([later.delete(), await later()]).toEqual([true, 6]);
 });

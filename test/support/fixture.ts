@@ -35,3 +35,14 @@ export function fixtureEntries() {
     ...Array.from({ length: 100 }, (_, i) => [i, record(i)]),
   ];
 }
+
+/** What v1-clocks.dump holds. It was written at 1e12 by `Date.now` and 5e8 by its own clock, with a `ttl` of 5,000. */
+export function laterFixtureEntries() {
+  const stacked = (error) => Object.defineProperty(error, 'stack', { value: `${error.name} at a place` });
+  const cause = stacked(new AggregateError([1], 'inner'));
+  return [
+    ['error', Object.assign(stacked(new TypeError('outer', { cause })), { code: 7 })],
+    ['url', new URL('https://example.com/a?b#c')],
+    ['raster', Object.assign(photo(64, 48).data, { width: 64, mask: Object.assign(Buffer.from('abc'), { bits: 1 }) })],
+  ];
+}

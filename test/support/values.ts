@@ -62,6 +62,11 @@ export const anyValue = fc.letrec((tie) => ({
     fc.array(fc.tuple(text, tie('value')), { maxLength: 3 }).map((pairs) => objectOf(pairs, null)),
     fc.array(fc.tuple(tie('value'), tie('value')), { maxLength: 3 }).map((pairs) => new Map(pairs)),
     fc.array(tie('value'), { maxLength: 3 }).map((items) => new Set(items)),
+    fc.webUrl({ withQueryParameters: true, withFragments: true }).map((href) => new URL(href)),
+    fc
+      .tuple(fc.constantFrom(Error, TypeError, RangeError), text, tie('value'), tie('value'))
+      .map(([Type, message, cause, detail]) => Object.assign(new Type(message, { cause }), { detail })),
+    fc.tuple(binary, text, tie('value')).map(([bytes, key, value]) => Object.assign(bytes, { [`of ${key}`]: value })),
     tie('value').map((value) => ({ first: value, again: [value] })),
   ),
 })).value;

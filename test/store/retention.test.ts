@@ -1,0 +1,42 @@
+// Memory that small things could keep alive unseen.
+import { TieredCache } from 'coldpack';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { KiB, MiB, retained } from '../support/data.js';
+import { audit } from '../support/inside.js';
+
+test('small Buffers are charged their slab once, and their demotion tries to detach nothing', () => {
+  const spies = [vi.spyOn(MessagePort.prototype, 'postMessage'), vi.spyOn(globalThis, 'structuredClone')];
+  onTestFinished(() => vi.restoreAllMocks());
+  const cache = new TieredCache({ maxBytes: '64MiB', hotRatio: 1 });
+  for (let i = 0; i < 500; i++) cache.set(i, Buffer.from('bytes'), { transfer: i % 2 === 0 });
+  expect(cache.stats().bytes.hot).toBeLessThan(500 * KiB);
+  audit(cache);
+  cache.demote();
+  expect(spies.flatMap((spy) => spy.mock.results).filter(({ type }) => type === 'throw')).toEqual([]);
+  expect(cache.get(0)).toEqual(Buffer.from('bytes'));
+});
+
+test('the pool drops large buffers that small requests keep passing over', () => {
+  const { pool } = new TieredCache({ maxBytes: '256MiB' });
+  for (const bytes of [1, 2, 3].map(() => pool.acquire(4 * MiB))) pool.release(bytes);
+  expect(pool.stats().bytes).toBe(12 * MiB);
+  for (let i = 0; i < 2000; i++) pool.release(pool.acquire(64 * KiB));
+  expect(pool.stats().bytes).toBe(64 * KiB);
+});
+
+test.each([
+  ['a RegExp', (slice) => new RegExp(slice), 'ab'],
+  ['a RegExp with a slash', (slice) => new RegExp(slice), 'a/'],
+  ['an Error', (slice) => new Error(slice), 'ab'],
+  ["a binary's property", (name) => Object.assign(new Uint8Array(1), { name }), 'ab'],
+])('%s does not keep the string that it was cut from', async (_what, make, filler) => {
+  const cache = new TieredCache({ maxBytes: '8MiB' });
+  const before = await retained();
+  (() => {
+    for (let i = 0; i < 8; i++) cache.set(i, make(Buffer.alloc(1e7, `${i}${filler}`).toString().slice(0, 40)));
+  })();
+  // Twice, since V8 keeps the patterns that it has compiled for a few collections.
+  await retained();
+  expect((await retained()) - before).toBeLessThan(25 * MiB);
+  expect(cache.stats().entries.hot).toBe(8);
+});

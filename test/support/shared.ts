@@ -1,0 +1,17 @@
+import { CONNECT } from '../../tiers/shared/contract.js';
+
+/** A shared tier that is a `Map`, `entries`, which several may have in common. Nobody hears of changes. */
+export function fakeTier(entries = new Map()) {
+  const link = {
+    isFull: false,
+    read: async (key, purpose) => ({
+      ttl: Infinity,
+      ...(purpose !== 'refresh' && entries.get(key)),
+      stamp: Uint8Array.of(1),
+    }),
+    write: (key, blob, ttl) => entries.set(key, { blob: new Uint8Array(blob), ttl }),
+    delete: (key) => entries.delete(key),
+    flush: async () => {},
+  };
+  return { entries, link, [CONNECT]: () => link };
+}
