@@ -12,6 +12,8 @@ import { isArray, isNumber, isString, type Key, keyOf, Unpacker } from './unpack
 /** Gives `length` bytes at the start of a buffer. The caller overwrites all of them. */
 export type Allocate = (length: number) => Uint8Array;
 
+/** Taken now, since fake timers put a class of their own in its place. */
+const BuiltInDate = Date;
 const UNFINISHED = Symbol('unfinished');
 const LONGEST_ARRAY = 2 ** 32 - 1;
 /** The further items of each tag that has a fixed number. */
@@ -118,7 +120,7 @@ class Rebuilder {
         return orDamaged(() => (digits[0] === '-' ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`)));
       }
       case tag.DATE:
-        return this.#leaf('date', new Date(this.#number()));
+        return this.#leaf('date', new BuiltInDate(this.#number()));
       case tag.URL: {
         const href = this.#text();
         return this.#leaf(
