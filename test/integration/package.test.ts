@@ -77,7 +77,7 @@ describe.runIf(app)('the package', { timeout: 900_000 }, () => {
     // Bundling for the browser fails on any import of a Node built-in.
     const { outputFiles } = buildSync({ stdin, conditions, bundle: true, platform: 'browser', write: false });
     const report = vi.fn();
-    runInNewContext(outputFiles[0].text, { report, atob, performance, TextEncoder });
+    runInNewContext(outputFiles[0].text, { report, atob, performance, TextEncoder, TextDecoder });
     expect(report).toHaveBeenCalledWith(7);
   });
 
