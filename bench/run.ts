@@ -17,6 +17,7 @@ const PARTS = [
   'speed',
   'growth',
   'stall',
+  'crop',
   'policies',
   'redis',
 ];

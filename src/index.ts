@@ -1,8 +1,10 @@
 export type { BufferPoolStats } from '../tiers/pool/pool.js';
 export type { SharedTier } from '../tiers/shared/contract.js';
 export type {
+  Box,
   ClassCodec,
   Compressor,
+  Crop,
   EntryInfo,
   Lease,
   Policy,

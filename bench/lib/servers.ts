@@ -13,6 +13,9 @@ function plainFetch(maxBytes: number, read: Read, hotRatio?: number): Serve {
   return async (key, use) => use(await cache.fetch(key, async () => decode(await read(key))));
 }
 
+/** The part of the memory that a second cache, of the files, takes from the first. */
+const FILE_SHARE = 0.25;
+
 export const FIXED_SHARES: number[] = [0.05, 0.2, 0.6, 1];
 
 export const SERVERS: Record<string, (maxBytes: number, read: Read) => Serve> = {
@@ -39,6 +42,10 @@ export const SERVERS: Record<string, (maxBytes: number, read: Read) => Serve> = 
       using lease = await cache.fetchLease(key, load, { transfer: true });
       use(lease.value);
     };
+  },
+  'coldpack, files behind'(maxBytes, read) {
+    const files = new TieredCache<number, Uint8Array>({ maxBytes: maxBytes * FILE_SHARE, hotRatio: 1 });
+    return plainFetch(maxBytes * (1 - FILE_SHARE), (key) => files.fetch(key, read));
   },
   'lru-cache of files'(maxBytes, read) {
     const cache = bytesLru(maxBytes);

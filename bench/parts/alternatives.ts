@@ -1,21 +1,34 @@
+import type { Case } from '../lib/loads.js';
 import { percent, type Report, table } from '../lib/report.js';
 import { serveInTurns } from './service.js';
 
-const CONTENDERS = [
+const ALL = [
   'coldpack',
   'coldpack, leases',
+  'coldpack, files behind',
   'lru-cache of images',
   'lru-cache of files',
   'two lru-caches, baseline codec',
 ];
+/** For the cases that only ask when a second cache, of the files, pays. */
+const PAIR = ['coldpack', 'coldpack, files behind'];
+
+const CASES: [Case, string[]][] = [
+  [{ load: 'skewed', format: 'PNG', budget: 128 }, ALL],
+  [{ load: 'skewed', format: 'JPEG', budget: 128 }, ALL],
+  [{ load: 'slow origin', format: 'PNG', budget: 128 }, PAIR],
+  [{ load: 'slow origin', format: 'JPEG', budget: 64 }, PAIR],
+  [{ load: 'slow origin', format: 'JPEG', budget: 128 }, PAIR],
+];
 
 export async function run(): Promise<Report> {
   const rows: (string | number)[][] = [];
-  for (const format of ['PNG', 'JPEG'] as const) {
-    const results = await serveInTurns(1, CONTENDERS, { load: 'skewed', format, budget: 128 });
-    rows.push(
-      ...results.map(({ misses, ms, p99, peak }, i) => [format, CONTENDERS[i], percent(misses), ms, p99, peak]),
-    );
+  for (const [each, contenders] of CASES) {
+    const { load, format, budget } = each;
+    for (const [i, { misses, ms, p99, peak }] of (await serveInTurns(1, contenders, each)).entries()) {
+      rows.push([load, format, `${budget} MiB`, contenders[i], percent(misses), ms, p99, peak]);
+    }
   }
-  return { text: table(['source', 'cache', 'misses', 'ms a request', 'p99, ms', 'peak RSS growth, MiB'], rows) };
+  const head = ['load', 'source', 'budget', 'cache', 'reads of the origin', 'ms a request', 'p99, ms'];
+  return { text: table([...head, 'peak RSS growth, MiB'], rows) };
 }

@@ -1,16 +1,21 @@
 import { realpath, stat } from 'node:fs/promises';
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import { join, sep } from 'node:path';
-import type { TieredCache } from 'coldpack';
+import type { Box, TieredCache } from 'coldpack';
 import { registerMetrics } from 'coldpack/prometheus';
 import { Registry } from 'prom-client';
-import sharp from 'sharp';
+import sharp, { type Sharp } from 'sharp';
 
 export interface Image {
   width: number;
   height: number;
   data: Uint8Array;
 }
+
+/** Of an answer, in pixels. A crop is synchronous, so this also bounds how long one holds the event loop. */
+const MAX_SIDE = 2048;
+const MAX_OFFSET = 1_000_000;
+const OUTSIDE = 'the box must lie inside the image';
 
 class Refusal extends Error {
   readonly status: number;
@@ -38,21 +43,17 @@ async function locate(folder: string, encodedName: string): Promise<string> {
   throw new Refusal(404, 'no such image in this folder');
 }
 
-function render({ width, height, data }: Image, route: string, query: URLSearchParams): Promise<Buffer> {
-  const image = sharp(data, { raw: { width, height, channels: 4 } });
-  if (route === 'thumbnail') {
-    const size = integer(query, 'size', 1, 2048, 128);
-    return image.resize(size, size, { fit: 'inside' }).png().toBuffer();
-  }
-  const left = integer(query, 'left', 0, width - 1, 0);
-  const top = integer(query, 'top', 0, height - 1, 0);
-  const crop = {
-    left,
-    top,
-    width: integer(query, 'width', 1, width - left),
-    height: integer(query, 'height', 1, height - top),
+function open({ width, height, data }: Image): Sharp {
+  return sharp(data, { raw: { width, height, channels: 4 } });
+}
+
+function boxOf(query: URLSearchParams): Box {
+  return {
+    left: integer(query, 'left', 0, MAX_OFFSET, 0),
+    top: integer(query, 'top', 0, MAX_OFFSET, 0),
+    width: integer(query, 'width', 1, MAX_SIDE),
+    height: integer(query, 'height', 1, MAX_SIDE),
   };
-  return image.extract(crop).png().toBuffer();
 }
 
 /** Serves `/thumbnail/NAME?size=`, `/crop/NAME?left=&top=&width=&height=` and `/metrics`. */
@@ -71,14 +72,39 @@ export function createImageServer(folder: string, cache: TieredCache<string, Ima
     return { width: info.width, height: info.height, data: pixels };
   }
 
+  async function thumbnail(path: string, query: URLSearchParams, signal: AbortSignal): Promise<Buffer> {
+    const size = integer(query, 'size', 1, MAX_SIDE, 128);
+    // A client that leaves stops waiting at once. But once sharp has the pixels, the lease lasts until it is done.
+    using lease = await cache.fetchLease(path, decode, { signal, transfer: true });
+    return await open(lease.value).resize(size, size, { fit: 'inside' }).png().toBuffer();
+  }
+
+  function cropCached(path: string, box: Box): Image | undefined {
+    try {
+      // `has` first, or a miss would count twice: here, and in the fetch that follows.
+      return cache.has(path) ? cache.crop(path, box) : undefined;
+    } catch (error) {
+      throw error instanceof RangeError ? new Refusal(400, OUTSIDE) : error;
+    }
+  }
+
+  async function crop(path: string, query: URLSearchParams, signal: AbortSignal): Promise<Buffer> {
+    const box = boxOf(query);
+    const part = cropCached(path, box);
+    if (part) return open(part).png().toBuffer();
+    using lease = await cache.fetchLease(path, decode, { signal, transfer: true });
+    const { width, height } = lease.value;
+    if (box.left + box.width > width || box.top + box.height > height) throw new Refusal(400, OUTSIDE);
+    return await open(lease.value).extract(box).png().toBuffer();
+  }
+
   async function answer(request: IncomingMessage, signal: AbortSignal): Promise<[type: string, body: string | Buffer]> {
     const url = new URL(request.url ?? '/', 'http://localhost');
     if (url.pathname === '/metrics') return [registry.contentType, await registry.metrics()];
     const [, route, name] = /^\/(thumbnail|crop)\/(.+)$/.exec(url.pathname) ?? [];
     if (!route) throw new Refusal(404, 'try /thumbnail/NAME, /crop/NAME?width=100&height=100 or /metrics');
-    // A client that leaves stops waiting at once. But once sharp has the pixels, the lease lasts until it is done.
-    using lease = await cache.fetchLease(await locate(folder, name), decode, { signal, transfer: true });
-    return ['image/png', await render(lease.value, route, url.searchParams)];
+    const render = route === 'crop' ? crop : thumbnail;
+    return ['image/png', await render(await locate(folder, name), url.searchParams, signal)];
   }
 
   return createServer(async (request: IncomingMessage, response: ServerResponse) => {

@@ -1,8 +1,17 @@
-import { type EntryInfo, FOR_KEEPS, type Handover, type Lease, type Store } from '../../tiers/store/index.js';
+import {
+  type Box,
+  type Crop,
+  type EntryInfo,
+  FOR_KEEPS,
+  type Handover,
+  type Lease,
+  type Store,
+} from '../../tiers/store/index.js';
 import { type BufferPool, exposePool } from '../buffer-pool.js';
 import { parseByteSize } from '../input/byte-size.js';
 import { callback, checkOptions } from '../input/check.js';
 import { REPORT } from '../report.js';
+import { type DataOf, readBox } from './box.js';
 import { dump } from './dump/dump.js';
 import { load } from './dump/load.js';
 import type { Loader } from './load.js';
@@ -75,6 +84,14 @@ export class TieredCache<K = unknown, V = unknown> {
   /** Like `get`, but as a loan, which lets the cache recycle the value's buffers afterwards. Release it. */
   lease(key: K): Lease<V> | undefined {
     return this.#use(key, this.#store.onLease) as Lease<V> | undefined;
+  }
+
+  /**
+   * Copies a box out of an image, or returns `undefined` on a miss. A cold image stays cold, and only the rows around
+   * the box are inflated. Throws if the value is no image, or the box is not inside it.
+   */
+  crop(key: K, box: Box): Crop<DataOf<V>> | undefined {
+    return (this.#store.crop(key, readBox(box)) as Crop<DataOf<V>> | undefined) ?? this.#parts.missed(key);
   }
 
   /**

@@ -40,10 +40,11 @@ test('crops are exact from either tier, thumbnails fit, and the metrics tell of 
     expect(same(await sharp(body).raw().toBuffer(), expected)).toBe(true);
     await cache.flush();
   }
+  expect(cache.stats()).toMatchObject({ misses: 4, coldHits: 2, promotions: 0 });
   const { body } = await request('/thumbnail/photo%201.png?size=100');
   expect(await sharp(body).metadata()).toMatchObject({ width: 100, height: 75 });
   const metrics = String((await request('/metrics')).body);
-  expect(metrics).toContain('coldpack_hits_total{cache="images",tier="cold"} 2');
+  expect(metrics).toContain('coldpack_hits_total{cache="images",tier="cold"} 3');
   expect(metrics).toContain('coldpack_memory_bytes{cache="images",use="leased"} 0');
 });
 
@@ -54,8 +55,16 @@ test.each([
   ['/thumbnail/%00%zz', 404],
   ['/thumbnail/notes.txt', 415],
   ['/crop/photo%200.png?left=390&width=50&height=1', 400],
+  ['/crop/photo%200.png?left=-1&width=50&height=1', 400],
 ])('%s is refused with %i, and leaves no lease', async (path, status) => {
   expect([(await request(path)).status, cache.stats().bytes.leased]).toEqual([status, 0]);
+});
+
+test('a box outside the image is refused alike before and after the image is cached', async () => {
+  cache.clear();
+  const path = '/crop/photo%200.png?top=299&width=1&height=2';
+  const [before, after] = [await request(path), await request(path)];
+  expect([before.status, after, cache.size]).toEqual([400, before, 1]);
 });
 
 test('a client that goes away leaves no lease', async () => {

@@ -3,16 +3,20 @@ import type { Compressor } from '../platform/compressor.js';
 import type { Discard } from '../platform/detach.js';
 import { atOnce, gently, type Steps } from '../platform/steps.js';
 import { type ClassCodec, Classes } from '../values/classes.js';
+import { type Box, type Crop, cropOf } from '../values/region.js';
 import type { Sized } from '../values/sized.js';
 import { type Known, measure, type Walked } from '../values/walk.js';
 import type { Dictionary, Learner } from './deflate/dictionary.js';
 import * as layout from './format/blob.js';
 import { damaged } from './format/bytes.js';
+import { NotingReader, SkippingReader } from './format/checkpoints.js';
 import { MAX_DECODED_BYTES } from './format/limits.js';
-import { type Sink, type Source, sourceOf } from './format/long-blob.js';
+import { LongReader, type Sink, type Source, sourceOf } from './format/long-blob.js';
 import { kernel } from './kernels/best.js';
+import { Cropper } from './strips/cropper.js';
 import { LongCodec } from './strips/long-codec.js';
 import { Pipeline } from './strips/pipeline.js';
+import { StripCodec } from './strips/strips.js';
 import { type Flat, flatten } from './structure/flatten.js';
 import { type Allocate, rebuild } from './structure/rebuild.js';
 
@@ -35,11 +39,14 @@ export class Codec {
   busy = false;
   readonly #classes: Classes;
   readonly #long: LongCodec;
+  readonly #cropper: Cropper;
   readonly #discard: Discard;
 
   constructor(classes: readonly ClassCodec[], compressor: Compressor | undefined, discard: Discard) {
     this.#classes = new Classes(classes);
-    this.#long = new LongCodec(compressor, discard);
+    const strips = new StripCodec(compressor ?? platform.deflate, discard);
+    this.#long = new LongCodec(compressor?.name ?? '', strips);
+    this.#cropper = new Cropper(strips, classes);
     this.#discard = discard;
   }
 
@@ -65,8 +72,25 @@ export class Codec {
 
   /** Checks all that can be checked without inflating. */
   verify(blob: Blob): void {
-    if (layout.isLong(blob.bytes) && !blob.dictionary) atOnce(this.#long.decode(sourceOf(blob.bytes), undefined));
+    if (layout.isLong(blob.bytes) && !blob.dictionary) this.checkpointsOf(sourceOf(blob.bytes));
     else this.#readShort(blob);
+  }
+
+  /** Verifies a long blob, and gives what `crop` needs to verify a part of it. */
+  checkpointsOf(source: Source): Uint32Array {
+    const reader = new NotingReader(source);
+    atOnce(this.#long.decode(reader, undefined));
+    return Uint32Array.from(reader.checkpoints);
+  }
+
+  /** Crops a long blob. `undefined` if only the whole value can tell whether it is an image. */
+  crop(source: Source, checkpoints: Uint32Array, box: Box): Crop | undefined {
+    return this.#timed('decodeMs', () => this.#cropper.crop(new SkippingReader(source, checkpoints), box));
+  }
+
+  /** Crops a decoded value, which may have getters. */
+  cropValue(value: unknown, box: Box): Crop {
+    return this.#guarded(() => cropOf(value, box));
   }
 
   /** A `Source` must give a long blob. */
@@ -149,7 +173,7 @@ export class Codec {
 
   *#decodeLong(blob: Blob | Source, allocate: Allocate, pipeline?: Pipeline): Steps<Sized> {
     const source = 'bytes' in blob ? sourceOf(blob.bytes) : blob;
-    const [structure, ...binaries] = yield* this.#long.decode(source, allocate, pipeline);
+    const [structure, ...binaries] = yield* this.#long.decode(new LongReader(source), allocate, pipeline);
     const value = rebuild(structure, binaries, this.#classes, allocate);
     this.#discard(structure.buffer);
     return value;

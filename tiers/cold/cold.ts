@@ -11,8 +11,10 @@ import { gently, type Steps } from '../platform/steps.js';
 import type { PageSource } from '../shelves/page-source.js';
 import { bytesPerSlot, NONE, resized, type SlotOwner } from '../table/columns.js';
 import { MAP_ENTRY_BYTES } from '../values/heap.js';
+import type { Box, Crop } from '../values/region.js';
 import type { Sized } from '../values/sized.js';
 import type { Known } from '../values/walk.js';
+import { Checkpoints } from './checkpoints.js';
 import { Dictionaries } from './dictionaries.js';
 import { Draft } from './draft.js';
 import { type Cursor, Pages } from './pages.js';
@@ -41,6 +43,7 @@ export class ColdTier implements SlotOwner {
   readonly #codec: Codec;
   readonly #pages: Pages;
   readonly #dictionaries = new Dictionaries();
+  readonly #checkpoints = new Checkpoints();
   readonly #sharing: Sharing | undefined;
   readonly #discard: Discard;
   #first = new Uint32Array(1);
@@ -57,7 +60,7 @@ export class ColdTier implements SlotOwner {
   }
 
   get bytes(): number {
-    return this.#pages.bytes + this.#dictionaries.bytes + (this.#sharing?.bytes ?? 0);
+    return this.#pages.bytes + this.#dictionaries.bytes + this.#checkpoints.bytes + (this.#sharing?.bytes ?? 0);
   }
 
   setBudget(maxBytes: number): void {
@@ -72,9 +75,10 @@ export class ColdTier implements SlotOwner {
     return this.#length[slot] > 0;
   }
 
-  /** An entry's share of the pages. A shared blob is charged to one of its entries. */
+  /** An entry's share of the pages, and its checkpoints. A shared blob is charged to one of its entries. */
   bytesOf(slot: number): number {
-    return this.#sharing?.isOwner(slot) === false ? 0 : this.#pages.blockBytes(this.#length[slot]);
+    const blocks = this.#sharing?.isOwner(slot) === false ? 0 : this.#pages.blockBytes(this.#length[slot]);
+    return blocks + this.#checkpoints.bytesOf(slot);
   }
 
   /** What this tier would take with nothing in it but this blob. */
@@ -84,7 +88,8 @@ export class ColdTier implements SlotOwner {
 
   /** The same for an entry's blob. */
   bytesAloneOf(slot: number): number {
-    return this.#bytesAlone(this.#length[slot], this.#dictionaries.at(this.#dictionary[slot]));
+    const dictionary = this.#dictionaries.at(this.#dictionary[slot]);
+    return this.#bytesAlone(this.#length[slot], dictionary) + this.#checkpoints.bytesOf(slot);
   }
 
   /** Unless it has to be `portable`, a short blob may depend on this tier's dictionary. */
@@ -150,12 +155,22 @@ export class ColdTier implements SlotOwner {
 
   decode(slot: number, allocate: Allocate): Sized {
     if (this.#length[slot] <= MAX_SHORT_BLOB) return this.#codec.decode(this.read(slot), allocate);
-    const cursor = this.#pages.open(this.#first[slot]);
-    try {
-      return this.#codec.decode(this.#sourceAt(cursor, slot), allocate);
-    } finally {
-      this.#pages.close(cursor);
-    }
+    return this.#withSource(slot, (source) => this.#codec.decode(source, allocate));
+  }
+
+  /** Crops an entry's blob, or gives `undefined` if it has to be decoded whole. The first crop verifies all of it. */
+  crop(slot: number, box: Box): Crop | undefined {
+    if (this.#length[slot] <= MAX_SHORT_BLOB && !isLong(this.read(slot))) return undefined;
+    const kept = this.#checkpoints.at(slot);
+    const checkpoints = kept ?? this.#withSource(slot, (source) => this.#codec.checkpointsOf(source));
+    const crop = this.#withSource(slot, (source) => this.#codec.crop(source, checkpoints, box));
+    if (crop && !kept) this.#checkpoints.add(slot, checkpoints);
+    return crop;
+  }
+
+  /** The entry's next crop is then like its first. */
+  dropCheckpoints(slot: number): void {
+    this.#checkpoints.remove(slot);
   }
 
   /** It reads the blob that the entry has now, whatever becomes of the entry. */
@@ -172,6 +187,7 @@ export class ColdTier implements SlotOwner {
   remove(slot: number): void {
     if (!this.has(slot)) return;
     this.#length[slot] = 0;
+    this.#checkpoints.remove(slot);
     this.#dictionaries.release(this.#dictionary[slot]);
     const heir = this.#sharing?.leave(slot) ?? NONE;
     if (heir === NONE) this.#pages.free(this.#first[slot]);
@@ -190,6 +206,7 @@ export class ColdTier implements SlotOwner {
     this.#length[to] = this.#length[from];
     this.#dictionary[to] = this.#dictionary[from];
     this.#length[from] = 0;
+    this.#checkpoints.move(from, to);
     this.#sharing?.move(from, to);
     if (this.#sharing?.isOwner(to) !== false) this.#pages.setSlot(this.#first[to], to);
   }
@@ -215,11 +232,21 @@ export class ColdTier implements SlotOwner {
     }
   }
 
+  #withSource<T>(slot: number, read: (source: Source) => T): T {
+    const cursor = this.#pages.open(this.#first[slot]);
+    try {
+      return read(this.#sourceAt(cursor, slot));
+    } finally {
+      this.#pages.close(cursor);
+    }
+  }
+
   #sourceAt(cursor: Cursor, slot: number): Source {
     return {
       length: this.#length[slot],
       byte: () => this.#pages.readByte(cursor),
       read: (target) => this.#pages.read(cursor, target),
+      skip: (length) => this.#pages.skip(cursor, length),
     };
   }
 

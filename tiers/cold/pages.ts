@@ -143,6 +143,11 @@ export class Pages {
     }
   }
 
+  skip(cursor: Cursor, length: number): void {
+    cursor.offset += length;
+    while (cursor.offset > SIZES[cursor.block & END]) this.#leaveSpentBlock(cursor);
+  }
+
   /** A copy of a whole blob, in a temporary. */
   copy(first: number, length: number): Uint8Array {
     const blob = platform.temporary(length);
@@ -191,8 +196,8 @@ export class Pages {
 
   #leaveSpentBlock(cursor: Cursor): void {
     if (cursor.offset < SIZES[cursor.block & END]) return;
+    cursor.offset -= SIZES[cursor.block & END];
     cursor.block = this.#link(cursor.block, NEXT);
-    cursor.offset = 0;
   }
 
   #setSpare(blocks: number): void {

@@ -2,6 +2,7 @@
 export type { Compressor } from '../platform/compressor.js';
 export type { Policy, PolicyName } from '../policies/policy.js';
 export type { ClassCodec } from '../values/classes.js';
+export type { Box, Crop } from '../values/region.js';
 export type { Archived } from './archive.js';
 export { type Answer, Flight, FOR_KEEPS, type Handover } from './flight.js';
 export type { Lease } from './leases.js';

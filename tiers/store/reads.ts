@@ -3,6 +3,7 @@ import { INLINE_BYTES } from '../codec/codec.js';
 import { Decoded } from '../hot/decoded.js';
 import { Turnstile } from '../platform/turnstile.js';
 import { NONE } from '../table/columns.js';
+import { type Box, type Crop, OutsideImage } from '../values/region.js';
 import type { Expiry } from './expiry.js';
 import { type Answer, Flight, type Handover } from './flight.js';
 import type { Placement, StoreEvents } from './placement.js';
@@ -48,9 +49,7 @@ export class Reads<K> {
     const placement = this.#placement;
     const hot = slot === NONE ? this.waiting(key) : placement.hot.values[slot];
     if (hot) {
-      placement.hot.hits++;
-      hot.reads++;
-      if (slot !== NONE) placement.touch(slot);
+      this.#hit(slot, hot);
       return { result: handover.give(hot) };
     }
 
@@ -79,6 +78,51 @@ export class Reads<K> {
     if (!joined)
       this.#turnstile.run(() => this.#inflate(key, flight, handover.isLoan)).catch((error) => flight.fail(error));
     return answer;
+  }
+
+  /** A use of a part of an image, which promotes nothing. If it throws, it was no use. */
+  crop(key: K, box: Box): Crop | undefined {
+    const placement = this.#placement;
+    const { codec, cold } = placement;
+    const slot = this.find(key, 0);
+    const hot = slot === NONE ? this.waiting(key) : placement.hot.values[slot];
+    const { decodeMs } = codec;
+    const crop = hot ? codec.cropValue(hot.value, box) : slot === NONE ? undefined : this.#cropCold(slot, box);
+    if (!crop) return undefined;
+    if (slot !== NONE) this.#expiry.renew(slot);
+    if (hot) this.#hit(slot, hot);
+    else {
+      placement.counts.coldHits++;
+      placement.auto?.noteColdHit(slot, codec.decodeMs - decodeMs);
+      placement.touch(slot);
+      placement.spared = slot;
+      // An entry that only just fits would be evicted for them.
+      if (!placement.budget.fits(key, cold.bytesAloneOf(slot))) cold.dropCheckpoints(slot);
+    }
+    return crop;
+  }
+
+  #hit(slot: number, hot: Decoded): void {
+    this.#placement.hot.hits++;
+    hot.reads++;
+    if (slot !== NONE) this.#placement.touch(slot);
+  }
+
+  /** If the blob cannot be read, the entry is dropped. */
+  #cropCold(slot: number, box: Box): Crop | undefined {
+    const { codec, cold } = this.#placement;
+    let value: unknown;
+    try {
+      const crop = cold.crop(slot, box);
+      if (crop) return crop;
+      // Not from the pool, since a value that is no image must leave all as it was.
+      value = cold.decode(slot, (length) => new Uint8Array(length)).value;
+    } catch (error) {
+      if (error instanceof OutsideImage) throw error;
+      this.#placement.drop(slot, error);
+      return undefined;
+    }
+    return codec.cropValue(value, box);
   }
 
   /** Decodes a cold entry's blob into a value that the caller holds. If that fails, the entry is dropped. */

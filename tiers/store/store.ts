@@ -8,6 +8,7 @@ import type { Lender } from '../pool/pool.js';
 import { NONE } from '../table/columns.js';
 import type { Entries } from '../table/entries.js';
 import type { ClassCodec } from '../values/classes.js';
+import type { Box, Crop } from '../values/region.js';
 import { type Archived, exportEntry, restoreEntry } from './archive.js';
 import type { Limits } from './budget.js';
 import type { Expiry } from './expiry.js';
@@ -126,6 +127,10 @@ export class Store<K> {
     return this.change('background', () =>
       this.#reads.useAsync(key, this.#findToUse(key, allowance), handover, signal),
     );
+  }
+
+  crop(key: K, box: Box): Crop | undefined {
+    return this.change('inline', () => this.#reads.crop(key, box));
   }
 
   peek(key: K): Answer<unknown> {

@@ -22,11 +22,17 @@ export interface Source {
   byte(): number;
   /** Fills `target` with the next bytes. */
   read(target: Uint8Array): void;
+  skip(length: number): void;
 }
 
 export function sourceOf(bytes: Uint8Array): Source {
   const reader = new Reader(bytes);
-  return { length: bytes.length, byte: () => reader.byte(), read: (target) => target.set(reader.take(target.length)) };
+  return {
+    length: bytes.length,
+    byte: () => reader.byte(),
+    read: (target) => target.set(reader.take(target.length)),
+    skip: (length) => reader.take(length),
+  };
 }
 
 export interface Strip {
@@ -81,9 +87,10 @@ export class LongWriter {
 
 /** Checks each size before it gives it. Only `finish` shows that what it gave was undamaged. */
 export class LongReader extends BaseReader {
+  /** Of all that has been read. */
+  protected checksum = 0;
   readonly #source: Source;
   #remaining: number;
-  #checksum = 0;
   /** The decoded bytes that further sections may claim. */
   #allowance: number;
 
@@ -103,7 +110,7 @@ export class LongReader extends BaseReader {
     this.need(1);
     this.#remaining--;
     BYTE[0] = this.#source.byte();
-    this.#checksum = platform.crc32(BYTE, this.#checksum);
+    this.checksum = platform.crc32(BYTE, this.checksum);
     return BYTE[0];
   }
 
@@ -113,7 +120,7 @@ export class LongReader extends BaseReader {
     const piece = kernel().inbox(length);
     this.#source.read(piece);
     this.#remaining -= length;
-    this.#checksum = kernel().crc32(piece, this.#checksum);
+    this.checksum = kernel().crc32(piece, this.checksum);
     return piece;
   }
 
@@ -134,10 +141,8 @@ export class LongReader extends BaseReader {
   }
 
   strip(): Strip {
-    const flags = this.byte();
-    const method = flags & ~FILTERED;
-    if (method > NAMED) throw damaged(`a strip has the unknown method ${flags}`);
-    return { method, filtered: flags !== method, payload: this.take(this.varint("a strip's length", 1, STRIP_BYTES)) };
+    const { method, filtered, length } = this.stripHead();
+    return { method, filtered, payload: this.take(length) };
   }
 
   /** Passes over whatever is left, and throws if the checksum is wrong. */
@@ -145,7 +150,21 @@ export class LongReader extends BaseReader {
     while (this.remaining > 0) this.take(Math.min(this.remaining, STRIP_BYTES));
     let stored = 0;
     for (let i = 0; i < CHECKSUM_BYTES; i++) stored += this.#source.byte() * 256 ** i;
-    if (stored !== this.#checksum) throw checksumMismatch();
+    if (stored !== this.checksum) throw checksumMismatch();
+  }
+
+  protected stripHead(): { method: number; filtered: boolean; length: number } {
+    const flags = this.byte();
+    const method = flags & ~FILTERED;
+    if (method > NAMED) throw damaged(`a strip has the unknown method ${flags}`);
+    return { method, filtered: flags !== method, length: this.varint("a strip's length", 1, STRIP_BYTES) };
+  }
+
+  /** Leaves the checksum as it is. */
+  protected skip(length: number): void {
+    this.need(length);
+    this.#source.skip(length);
+    this.#remaining -= length;
   }
 
   #filter(): Filter {

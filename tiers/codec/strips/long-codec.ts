@@ -1,25 +1,23 @@
 import { platform } from '#platform';
-import type { Compressor } from '../../platform/compressor.js';
-import type { Discard } from '../../platform/detach.js';
 import type { Steps } from '../../platform/steps.js';
 import { chooseFilter } from '../filters/choose.js';
 import { NO_FILTER, stripLength, stripsOf } from '../filters/filter.js';
 import { damaged, totalLength } from '../format/bytes.js';
 import { MAX_DECODED_BYTES } from '../format/limits.js';
-import { LongReader, LongWriter, type Sink, type Source, type Strip } from '../format/long-blob.js';
+import { type LongReader, LongWriter, type Sink, type Strip } from '../format/long-blob.js';
 import type { Flat } from '../structure/flatten.js';
 import type { Allocate } from '../structure/rebuild.js';
 import type { Pipeline } from './pipeline.js';
-import { StripCodec } from './strips.js';
+import type { StripCodec } from './strips.js';
 
 /** Turns a value's structure and binaries into a long blob and back, one strip to a step. */
 export class LongCodec {
   readonly #compressorName: string;
   readonly #strips: StripCodec;
 
-  constructor(compressor: Compressor | undefined, discard: Discard) {
-    this.#compressorName = compressor?.name ?? '';
-    this.#strips = new StripCodec(compressor ?? platform.deflate, discard);
+  constructor(compressorName: string, strips: StripCodec) {
+    this.#compressorName = compressorName;
+    this.#strips = strips;
   }
 
   *encode({ structure, binaries }: Flat, sink: Sink, pipeline?: Pipeline): Steps<void> {
@@ -55,8 +53,7 @@ export class LongCodec {
   }
 
   /** Gives the structure, which is a temporary, and then the binaries. With no `allocate`, it only checks the blob. */
-  *decode(source: Source, allocate: Allocate | undefined, pipeline?: Pipeline): Steps<Uint8Array[]> {
-    const reader = new LongReader(source);
+  *decode(reader: LongReader, allocate: Allocate | undefined, pipeline?: Pipeline): Steps<Uint8Array[]> {
     const wholes: Uint8Array[] = [];
     try {
       const { compressor, sections } = reader.head();
@@ -69,7 +66,8 @@ export class LongCodec {
         const step = stripLength(filter);
         for (let at = 0; at < length; at += step) {
           const strip = reader.strip();
-          if (whole) yield* this.#strips.decode(strip, filter, whole.subarray(at, at + step), pipeline);
+          const size = Math.min(step, length - at);
+          if (whole) yield* this.#strips.decode(strip, filter, size, (bytes) => whole.set(bytes, at), pipeline);
           yield;
         }
         if (whole) wholes.push(whole);

@@ -57,17 +57,22 @@ export class StripCodec {
     else this.#offer(strip, content, this.#compress(strip, filter, content), add);
   }
 
-  /** Fills `target`, by the time that the pipeline has drained. */
-  *decode({ method, filtered, payload }: Strip, filter: Filter, target: Uint8Array, pipeline?: Pipeline): Steps<void> {
-    const { length } = target;
+  /** `use` gets the strip's `length` bytes, good only during the call, by the time that the pipeline has drained. */
+  *decode(
+    { method, filtered, payload }: Strip,
+    filter: Filter,
+    length: number,
+    use: (bytes: Uint8Array) => void,
+    pipeline?: Pipeline,
+  ): Steps<void> {
     const restore = (bytes: Uint8Array): void => {
       if (bytes.length !== length) throw damaged(`a strip holds ${bytes.length} bytes, not ${length}`);
-      target.set(filtered ? kernel().undoFilter(bytes, filter) : bytes);
+      use(filtered ? kernel().undoFilter(bytes, filter) : bytes);
     };
     if (method === STORED) return restore(payload);
     const suitsKernel = method === DEFLATED && (filtered || (pipeline && payload.length * LONG_MATCHES < length));
     const own = suitsKernel ? kernel().inflate?.(payload, length, filtered ? filter : NO_FILTER) : undefined;
-    if (own) return target.set(own);
+    if (own) return use(own);
 
     const compressor = method === NAMED ? this.#compressor : platform.deflate;
     const finish = (result: () => Uint8Array): void => {

@@ -12,6 +12,9 @@ import { isArray, isNumber, isString, type Key, keyOf, Unpacker } from './unpack
 /** Gives `length` bytes at the start of a buffer. The caller overwrites all of them. */
 export type Allocate = (length: number) => Uint8Array;
 
+/** Gives what takes the place of the next large binary. */
+type StandIn = (type: number, length: number) => Binary;
+
 const UNFINISHED = Symbol('unfinished');
 const LONGEST_ARRAY = 2 ** 32 - 1;
 /** The further items of each tag that has a fixed number. */
@@ -58,6 +61,7 @@ class Rebuilder {
   readonly #large: Uint8Array[];
   readonly #classes: Classes;
   readonly #allocate: Allocate;
+  readonly #standIn: StandIn | undefined;
   #heapBytes = 0;
   readonly #binaries: Binary[] = [];
   readonly #objects: unknown[] = [];
@@ -66,12 +70,13 @@ class Rebuilder {
   /** What follows the tree, which is found only if it is needed. */
   #small: Reader | undefined = undefined;
 
-  constructor(structure: Uint8Array, large: Uint8Array[], classes: Classes, allocate: Allocate) {
+  constructor(structure: Uint8Array, large: Uint8Array[], classes: Classes, allocate: Allocate, standIn?: StandIn) {
     this.#structure = structure;
     this.#tree = new Unpacker(structure);
     this.#large = large;
     this.#classes = classes;
     this.#allocate = allocate;
+    this.#standIn = standIn;
   }
 
   run(): Sized {
@@ -287,6 +292,7 @@ class Rebuilder {
 
   #binary(): Binary {
     const [type, length] = [this.#count(), this.#count()];
+    if (length >= SECTION_BYTES && this.#standIn) return this.#standIn(type, length);
     let bytes: Uint8Array | undefined;
     if (length < SECTION_BYTES) {
       const source = this.#takeSmall(length);
@@ -301,6 +307,12 @@ class Rebuilder {
 }
 
 /** The inverse of `flatten`. The value takes over the `large` binaries and keeps no view of `structure`. */
-export function rebuild(structure: Uint8Array, large: Uint8Array[], classes: Classes, allocate: Allocate): Sized {
-  return new Rebuilder(structure, large, classes, allocate).run();
+export function rebuild(
+  structure: Uint8Array,
+  large: Uint8Array[],
+  classes: Classes,
+  allocate: Allocate,
+  standIn?: StandIn,
+): Sized {
+  return new Rebuilder(structure, large, classes, allocate, standIn).run();
 }
