@@ -14,7 +14,7 @@ function plainFetch(maxBytes: number, read: Read, hotRatio?: number): Serve {
 }
 
 /** The part of the memory that a second cache, of the files, takes from the first. */
-const FILE_SHARE = 0.25;
+const FILE_SHARE = 0.5;
 
 export const FIXED_SHARES: number[] = [0.05, 0.2, 0.6, 1];
 

@@ -14,11 +14,9 @@ const ALL = [
 const PAIR = ['coldpack', 'coldpack, files behind'];
 
 const CASES: [Case, string[]][] = [
-  [{ load: 'skewed', format: 'PNG', budget: 128 }, ALL],
   [{ load: 'skewed', format: 'JPEG', budget: 128 }, ALL],
-  [{ load: 'slow origin', format: 'PNG', budget: 128 }, PAIR],
   [{ load: 'slow origin', format: 'JPEG', budget: 64 }, PAIR],
-  [{ load: 'slow origin', format: 'JPEG', budget: 128 }, PAIR],
+  [{ load: 'distant origin', format: 'JPEG', budget: 64 }, PAIR],
 ];
 
 export async function run(): Promise<Report> {

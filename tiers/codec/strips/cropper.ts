@@ -1,12 +1,12 @@
 import { atOnce } from '../../platform/steps.js';
 import { bytesOf } from '../../values/binary.js';
-import type { ClassCodec } from '../../values/classes.js';
+import type { ClassCodec, Classes } from '../../values/classes.js';
 import { type Box, type Crop, imageOf, Region } from '../../values/region.js';
 import { stripLength } from '../filters/filter.js';
 import { damaged } from '../format/bytes.js';
 import type { SkippingReader } from '../format/checkpoints.js';
 import type { Section } from '../format/long-blob.js';
-import { outlineOf } from '../structure/outline.js';
+import { inertClasses, outlineOf } from '../structure/outline.js';
 import type { StripCodec } from './strips.js';
 
 /** The bytes of a section that are wanted. None is at or past `end`. */
@@ -15,11 +15,11 @@ type Part = Pick<Region, 'end' | 'needs' | 'fill'>;
 /** Crops the image in a long blob, and inflates only its structure and the strips that the box has bytes of. */
 export class Cropper {
   readonly #strips: StripCodec;
-  readonly #classes: readonly ClassCodec[];
+  readonly #classes: Classes;
 
   constructor(strips: StripCodec, classes: readonly ClassCodec[]) {
     this.#strips = strips;
-    this.#classes = classes;
+    this.#classes = inertClasses(classes);
   }
 
   /** `undefined` if the structure alone does not show an image. */

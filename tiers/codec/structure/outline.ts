@@ -10,7 +10,7 @@ export interface Outline {
 }
 
 /** A class codec would choke on an empty binary. So an `ImageData` is left as its fields, and other instances blank. */
-function inert(codecs: readonly ClassCodec[]): Classes {
+export function inertClasses(codecs: readonly ClassCodec[]): Classes {
   const decodingBy = (codec: ClassCodec, decode: (data: object) => object): ClassCodec => ({
     class: codec.class,
     name: nameOf(codec),
@@ -21,13 +21,14 @@ function inert(codecs: readonly ClassCodec[]): Classes {
   return new Classes([...builtIn, ...codecs.map((codec) => decodingBy(codec, () => ({})))]);
 }
 
-export function outlineOf(structure: Uint8Array, codecs: readonly ClassCodec[]): Outline {
+/** `classes` must be inert. */
+export function outlineOf(structure: Uint8Array, classes: Classes): Outline {
   const sections: Outline['sections'] = new Map();
   const standIn = (type: number, length: number): Binary => {
     const binary = makeBinary(type, new Uint8Array(0));
     sections.set(binary, { number: sections.size + 1, length });
     return binary;
   };
-  const { value } = rebuild(structure, [], inert(codecs), (length) => new Uint8Array(length), standIn);
+  const { value } = rebuild(structure, [], classes, (length) => new Uint8Array(length), standIn);
   return { value, sections };
 }
