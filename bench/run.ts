@@ -61,7 +61,8 @@ for (const name of named.length > 0 ? named : PARTS) {
   console.log(`\n## ${name}\n`);
   const report: Report = await (await import(`./parts/${name}.js`)).run();
   console.log(report.text);
-  // Only later versions of Node have zstd, so the codec has a table for them too.
-  if (process.argv.includes('--write') && existsSync(PAGE))
-    publish(name === 'codec' && major >= 22 ? 'codec-zstd' : name, report);
+  // Later versions of Node have zstd, and a larger young generation, so some parts have a table for them too.
+  if (!process.argv.includes('--write') || !existsSync(PAGE)) continue;
+  if (major < 22) publish(name, report);
+  else if (['codec', 'budget', 'resident'].includes(name)) publish(`${name}-later`, { text: report.text });
 }

@@ -83,3 +83,17 @@ export function render(
   }
   return { width, height, data };
 }
+
+/** Different photos side by side. One photo, tiled, would repeat within deflate's window, as no real image does. */
+export function mosaic(photos: Image[], width: number, height: number, seed: number = 0): Image {
+  const data = new Uint8Array(width * height * 4);
+  for (let y = 0; y < height; y++) {
+    for (let x = 0, tile = seed + 5 * (y >> 9); x < width; tile++) {
+      const photo = photos[tile % photos.length];
+      const start = ((y & 511) % photo.height) * photo.width * 4;
+      data.set(photo.data.subarray(start, start + Math.min(photo.width, width - x) * 4), (y * width + x) * 4);
+      x += photo.width;
+    }
+  }
+  return { width, height, data };
+}

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { type Box, TieredCache } from 'coldpack';
 import sharp from 'sharp';
 import { readPhotos } from '../lib/corpus.js';
-import { decode, type Image, open } from '../lib/images.js';
+import { decode, type Image, mosaic, open } from '../lib/images.js';
 import { isolated } from '../lib/isolate.js';
 import { quantile, time } from '../lib/measure.js';
 import { random } from '../lib/random.js';
@@ -12,20 +12,6 @@ import { type Report, table, times } from '../lib/report.js';
 
 const [WIDTH, HEIGHT, SIDE] = [6000, 4000, 256];
 const FORMATS = ['jpeg', 'png'] as const;
-
-/** Different photos side by side. One photo, tiled, would repeat within deflate's window, as no real image does. */
-function mosaic(photos: Image[]): Image {
-  const data = new Uint8Array(WIDTH * HEIGHT * 4);
-  for (let y = 0; y < HEIGHT; y++) {
-    for (let x = 0, tile = 5 * (y >> 9); x < WIDTH; tile++) {
-      const photo = photos[tile % photos.length];
-      const start = ((y & 511) % photo.height) * photo.width * 4;
-      data.set(photo.data.subarray(start, start + Math.min(photo.width, WIDTH - x) * 4), (y * WIDTH + x) * 4);
-      x += photo.width;
-    }
-  }
-  return { width: WIDTH, height: HEIGHT, data };
-}
 
 /** The median time of `work` on boxes all over the image. The counts give the cold reads about a second each. */
 async function onBoxes(count: number, work: (box: Box) => unknown, prepare?: () => void): Promise<number> {
@@ -65,7 +51,7 @@ export function fromFile(path: string): Promise<number> {
 export async function run(): Promise<Report> {
   const folder = mkdtempSync(join(tmpdir(), 'coldpack-'));
   try {
-    const image = open(mosaic(await readPhotos())).removeAlpha();
+    const image = open(mosaic(await readPhotos(), WIDTH, HEIGHT)).removeAlpha();
     for (const format of FORMATS) writeFileSync(join(folder, format), await image.toFormat(format).toBuffer());
 
     const rows: [string, number][] = [];

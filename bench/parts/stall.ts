@@ -1,6 +1,6 @@
 import { TieredCache } from 'coldpack';
 import { readPhotos } from '../lib/corpus.js';
-import type { Image } from '../lib/images.js';
+import { type Image, mosaic } from '../lib/images.js';
 import { isolated } from '../lib/isolate.js';
 import { inTurns, quantile, time } from '../lib/measure.js';
 import { type Report, table, times } from '../lib/report.js';
@@ -13,23 +13,9 @@ interface Figures {
   stall: number;
 }
 
-/** A mosaic of photos, so that the frame has real detail at every pixel. */
-function frame(photos: Image[], seed: number): Image {
-  const data = new Uint8Array(WIDTH * HEIGHT * 4);
-  for (let y = 0; y < HEIGHT; y++) {
-    for (let x = 0, tile = seed + 5 * (y >> 9); x < WIDTH; tile++) {
-      const photo = photos[tile % photos.length];
-      const start = ((y & 511) % photo.height) * photo.width * 4;
-      data.set(photo.data.subarray(start, start + Math.min(photo.width, WIDTH - x) * 4), (y * WIDTH + x) * 4);
-      x += photo.width;
-    }
-  }
-  return { width: WIDTH, height: HEIGHT, data };
-}
-
 export async function moveFrames(isAsync: boolean): Promise<Figures> {
   const photos = await readPhotos();
-  const frames = Array.from({ length: FRAMES }, (_, seed) => frame(photos, seed));
+  const frames = Array.from({ length: FRAMES }, (_, seed) => mosaic(photos, WIDTH, HEIGHT, seed));
   // The hot tier holds one frame, so each write demotes the one before and each read is cold.
   const cache = new TieredCache<number, Image>({ maxBytes: '256MiB', hotRatio: 0.2 });
   let stall = 0;

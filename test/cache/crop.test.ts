@@ -368,3 +368,12 @@ describe('damage', () => {
     expect([cache.crop('k', BOX), errors]).toEqual([undefined, DAMAGED]);
   });
 });
+
+test('a very large image crops exactly by the checkpoints that were noted when it was written', () => {
+  const image = photo(2000, 1700);
+  const cache = new TieredCache({ maxBytes: '64MiB', hotRatio: 0 });
+  cache.set('k', image);
+  const { bytes } = cache.info('k');
+  for (const top of [0, 800, 1600]) expectCrop(cache, 'k', image, { left: 5, top, width: 100, height: 100 });
+  expect(cache.info('k').bytes).toBe(bytes);
+});

@@ -1,6 +1,6 @@
 import { BUFFER_BYTES, MAP_ENTRY_BYTES, VIEW_BYTES } from '../values/heap.js';
 
-/** The checkpoints of the blobs that have been cropped, by slot. Other entries take nothing here. */
+/** The checkpoints of the blobs that are very long or have been cropped, by slot. Other entries take nothing here. */
 export class Checkpoints {
   bytes = 0;
   readonly #bySlot = new Map<number, Uint32Array>();

@@ -144,6 +144,7 @@ export class ColdTier implements SlotOwner {
       this.#sharing?.start(slot, hash);
     }
     this.#length[slot] = length;
+    if (isDraft && blob.checkpoints) this.#checkpoints.add(slot, blob.checkpoints);
     this.#dictionary[slot] = this.#dictionaries.use(dictionary);
   }
 
@@ -158,7 +159,7 @@ export class ColdTier implements SlotOwner {
     return this.#withSource(slot, (source) => this.#codec.decode(source, allocate));
   }
 
-  /** Crops an entry's blob, or gives `undefined` if it has to be decoded whole. The first crop verifies all of it. */
+  /** Crops an entry's blob, or gives `undefined` if it has to be decoded whole. Without checkpoints, it verifies all of it. */
   crop(slot: number, box: Box): Crop | undefined {
     if (this.#length[slot] <= MAX_SHORT_BLOB && !isLong(this.read(slot))) return undefined;
     const kept = this.#checkpoints.at(slot);

@@ -5,11 +5,15 @@ import type { Sink } from '../codec/format/long-blob.js';
 import type { Discard } from '../platform/detach.js';
 import { BLOCK_BYTES, type Cursor, type Pages } from './pages.js';
 
+const MANY_STRIPS = 32;
+
 /** A long blob that is written straight into the pages, and is no entry's yet. Close it, kept or not. */
 export class Draft implements Sink {
   length = 0;
   /** The last bytes, once the blob is complete. */
   checksum = 0;
+  /** Only for a blob so long that its first crop would spend most of its time on finding them. */
+  checkpoints: Uint32Array | undefined;
   readonly #pages: Pages;
   readonly #discard: Discard;
   #cursor: Cursor | undefined;
@@ -40,7 +44,8 @@ export class Draft implements Sink {
     this.length += piece.length;
   }
 
-  end(): void {
+  end(checkpoints?: number[]): void {
+    if (checkpoints && checkpoints.length >= 2 * MANY_STRIPS) this.checkpoints = Uint32Array.from(checkpoints);
     const tail = this.#tail as Uint8Array;
     this.#pages.append(this.#cursor as Cursor, tail.subarray(0, this.length % BLOCK_BYTES));
     this.#discard(tail.buffer);

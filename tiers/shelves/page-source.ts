@@ -37,6 +37,12 @@ export class PageSource {
     return new Uint8Array(new ArrayBuffer(length, { maxByteLength: length }), 0, length);
   }
 
+  /** For when malloc is meant to give its memory back, and so should be left empty. */
+  mapNext(bytes: number): void {
+    this.#unusedBytes = 0;
+    this.#mappingBytes = bytes;
+  }
+
   free(page: Uint8Array): void {
     const buffer = page.buffer as ArrayBuffer;
     if (page.length >= WORTH_MAPPING) {

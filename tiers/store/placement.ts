@@ -57,11 +57,13 @@ export class Placement<K> {
   /** The entry that the change under way is about. It leaves only if all else has. */
   spared = NONE;
   readonly #events: StoreEvents<K>;
+  readonly #source: PageSource;
   #isChanging = false;
 
   constructor(options: PlacementOptions<K>, codec: Codec, events: StoreEvents<K>) {
     const discard = discarder(options.detach);
     const source = new PageSource(discard);
+    this.#source = source;
     // Not while all is hot, since the first detach slows every typed array, and so the hot `get`.
     const entries = new Entries<K>(source, (column) => this.cold.bytes > 0 && discard(column));
     this.entries = entries;
@@ -282,6 +284,16 @@ export class Placement<K> {
     } catch (error) {
       this.#events.failed(error);
     }
+  }
+
+  /** Moves large hot buffers into mapped pages. Wherever one of them stood, malloc would keep all the memory below it. */
+  vacateMalloc(): void {
+    this.#source.mapNext(this.budget.limits.maxBytes);
+    for (const slot of this.entries.order.slots()) {
+      const decoded = this.hot.values[slot];
+      if (decoded && !decoded.isMostlyHeap && decoded.bytes >= INLINE_BYTES) this.demote(slot, 'inline');
+    }
+    this.pool.trim(0);
   }
 
   /** Gives back all that no entry needs. */

@@ -27,6 +27,7 @@ export interface StoreOptions<K> extends PlacementOptions<K> {
   compressor: Compressor | undefined;
 }
 
+const WORTH_GIVING_BACK = 16 * 1024 * 1024;
 const INFLATION: readonly Work[] = ['inflation'];
 
 /**
@@ -204,7 +205,11 @@ export class Store<K> {
   }
 
   resize(limits: Limits): void {
-    this.change('inline', () => this.#placement.setLimits(limits));
+    const placement = this.#placement;
+    const { total } = placement.budget;
+    this.change('inline', () => placement.setLimits(limits));
+    const isGivingBack = limits.maxBytes <= Math.min(total / 2, total - WORTH_GIVING_BACK);
+    if (placement.auto && isGivingBack) this.change('inline', () => placement.vacateMalloc());
   }
 
   /** A loader is at work, which leaves the event loop free to make room for what it will bring. */

@@ -12,8 +12,8 @@ const BYTE = new Uint8Array(1);
 /** Takes a blob in pieces, each good only during the call. */
 export interface Sink {
   write(piece: Uint8Array): void;
-  /** The last piece, which has the whole checksum, has been written. */
-  end(): void;
+  /** The last piece, which has the whole checksum, has been written. `checkpoints` are those of checkpoints.ts. */
+  end(checkpoints?: number[]): void;
 }
 
 /** Gives a blob in pieces, from its start. */
@@ -54,6 +54,7 @@ function filterBytes(filter: Filter): number[] {
 
 export class LongWriter {
   readonly #sink: Sink;
+  readonly #checkpoints: number[] = [];
   #checksum = 0;
 
   /** `compressor` is empty for deflate. */
@@ -69,14 +70,16 @@ export class LongWriter {
 
   addStrip({ method, filtered, payload }: Strip): void {
     this.#write(Uint8Array.of(method | (filtered ? FILTERED : 0), ...varint(payload.length)));
+    const before = this.#checksum;
     this.#write(payload);
+    this.#checkpoints.push(before, this.#checksum);
   }
 
   seal(): void {
     const checksum = new Uint8Array(CHECKSUM_BYTES);
     writeUint32(checksum, 0, this.#checksum);
     this.#sink.write(checksum);
-    this.#sink.end();
+    this.#sink.end(this.#checkpoints);
   }
 
   #write(piece: Uint8Array): void {
