@@ -94,8 +94,10 @@ export class TieredCache<K = unknown, V = unknown> {
    * Copies a box out of an image, or returns `undefined` on a miss. A cold image stays cold, and only the rows around
    * the box are inflated. Throws if the value is no image, or the box is not inside it.
    */
-  crop(key: K, box: Box): Crop<DataOf<V>> | undefined {
-    return (this.#store.crop(key, readBox(box)) as Crop<DataOf<V>> | undefined) ?? this.#parts.missed(key);
+  crop<Image>(this: { peek(key: K): Image | undefined }, key: K, box: Box): Crop<DataOf<Image>> | undefined;
+  // The type of image comes by way of `this`: with `V` in it, a cache could not be assigned to one with a wider `V`.
+  crop(key: K, box: Box): Crop | undefined {
+    return this.#store.crop(key, readBox(box)) ?? this.#parts.missed(key);
   }
 
   /**

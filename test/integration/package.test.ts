@@ -12,6 +12,7 @@ const USE = `
 import { TieredCache } from 'coldpack';
 import { KeyvColdpack } from 'coldpack/keyv';
 import { redisTier } from 'coldpack/redis';
+import { threadHub } from 'coldpack/threads';
 import { zstd } from 'coldpack/zstd';
 
 const cache = new TieredCache<string, Uint8Array>({ maxBytes: '8MiB' });
@@ -21,6 +22,7 @@ cache.demote();
   using lease = cache.lease('k');
   console.log(lease?.value[5], typeof redisTier, typeof zstd, new KeyvColdpack(cache).namespace);
 }
+threadHub({ maxBytes: '1MiB' }).close();
 // @ts-expect-error: the types are real ones
 () => cache.set('k', 'text');
 (): ArrayBuffer => cache.pool.acquire(1).buffer;

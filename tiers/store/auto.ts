@@ -45,6 +45,8 @@ export class AutoSizing<K> {
   readonly #budget: Budget<K>;
   #isPressed = false;
   #droppedBefore = 0;
+  /** How much more than their decoded size the values took while all were hot, as views of larger buffers do. */
+  #hotScale = 1;
   #surveyedAt: number;
   #nextSlot = 0;
   #evictions = 0;
@@ -65,7 +67,9 @@ export class AutoSizing<K> {
   get isPressed(): boolean {
     const { maxBytes } = this.#budget.limits;
     const hot = this.#hot;
-    if (2 * (Math.max(this.#entries.totalDecodedBytes, hot.valueBytes) + this.#entries.bytes) <= maxBytes) {
+    const { totalDecodedBytes } = this.#entries;
+    if (!this.#isPressed) this.#hotScale = Math.max(1, hot.valueBytes / (totalDecodedBytes || 1));
+    if (2 * (this.#hotScale * totalDecodedBytes + this.#entries.bytes) <= maxBytes) {
       this.#isPressed = false;
       this.#droppedBefore = hot.droppedHeapBytes;
     } else if (hot.droppedHeapBytes - this.#droppedBefore > maxBytes * CHURN_SHARE) this.#isPressed = true;

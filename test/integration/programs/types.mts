@@ -37,3 +37,6 @@ export class Subclass<K, V> extends TieredCache<K, V> {
     return super.fetch(key, load, options) as Promise<V>;
   }
 }
+
+const frames = new TieredCache<string, { width: number; height: number; data: Float32Array }>({ maxBytes: 1 });
+export const tile: Float32Array | undefined = frames.crop('k', { left: 0, top: 0, width: 1, height: 1 })?.data;
