@@ -79,6 +79,25 @@ export async function watchStall(work: () => unknown): Promise<number> {
   return stall;
 }
 
+/** The resizable buffers that have been made, on a Node that leaves them out of its external memory. */
+const mapped: WeakRef<ArrayBuffer>[] = [];
+
+/** From now on, `retained` counts resizable buffers on any version of Node. */
+export function countMapped(): void {
+  const before = process.memoryUsage().external;
+  const probe = new ArrayBuffer(64 * MiB, { maxByteLength: 64 * MiB });
+  const isCounted = process.memoryUsage().external - before > 32 * MiB;
+  probe.resize(0);
+  if (isCounted) return;
+  globalThis.ArrayBuffer = new Proxy(ArrayBuffer, {
+    construct(target, args): ArrayBuffer {
+      const buffer: ArrayBuffer = Reflect.construct(target, args);
+      if (buffer.resizable) mapped.push(new WeakRef(buffer));
+      return buffer;
+    },
+  });
+}
+
 /** Heap plus external memory, after garbage collection. */
 export async function retained(): Promise<number> {
   for (let i = 0; i < 3; i++) {
@@ -86,7 +105,7 @@ export async function retained(): Promise<number> {
     globalThis.gc?.();
   }
   const { heapUsed, external } = process.memoryUsage();
-  return heapUsed + external;
+  return heapUsed + external + sum(mapped.map((buffer) => buffer.deref()?.byteLength ?? 0));
 }
 
 /** Starts watching. The result gives the most that resident memory has grown since. */

@@ -4,7 +4,7 @@ import { barChart } from '../lib/charts.js';
 import { kinds, readPhotos } from '../lib/corpus.js';
 import type { Image } from '../lib/images.js';
 import { isolated } from '../lib/isolate.js';
-import { best, MiB, retained, time, turn } from '../lib/measure.js';
+import { best, countMapped, MiB, retained, time, turn } from '../lib/measure.js';
 import { imageLru } from '../lib/peers.js';
 import { documents, entryAt, mdnRecords } from '../lib/records.js';
 import { type Report, table, times } from '../lib/report.js';
@@ -27,6 +27,7 @@ export async function fill(data: string, contender: string, maxBytes: number): P
   for (let i = 0; i < Math.min(texts.length, 2000); i++) warm.set(...entryAt(texts, i));
   warm.clear();
 
+  countMapped();
   const before = await retained();
   // lru-cache cannot size an object: its users give it the length of the JSON.
   const peer = new LRUCache<string, object>({ maxSize: maxBytes });

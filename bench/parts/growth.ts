@@ -2,7 +2,7 @@ import { LRU, TieredCache } from 'coldpack';
 import { LRUCache } from 'lru-cache';
 import { readPhotos } from '../lib/corpus.js';
 import { isolated } from '../lib/isolate.js';
-import { best, retained } from '../lib/measure.js';
+import { best, countMapped, retained } from '../lib/measure.js';
 import { random } from '../lib/random.js';
 import { type Report, table, times } from '../lib/report.js';
 
@@ -22,6 +22,7 @@ const CACHES: Record<string, (entries: number) => Cache> = {
 
 /** Nanoseconds a request and bytes an entry, in a full cache that misses one time in nine. */
 export async function byCount(contender: string, entries: number): Promise<number[]> {
+  countMapped();
   const before = await retained();
   const cache = CACHES[contender](entries);
   for (let i = 0; i < entries; i++) cache.set(`key:${i}`, i);

@@ -12,9 +12,10 @@ export interface Image {
   data: Uint8Array;
 }
 
-/** Of an answer, in pixels. A crop is synchronous, so this also bounds how long one holds the event loop. */
-const MAX_SIDE = 2048;
-const MAX_OFFSET = 1_000_000;
+const MAX_THUMBNAIL = 2048;
+const MAX_SIDE = 1_000_000;
+/** `crop` is synchronous, so a taller box is cut from a lease, which is inflated in steps. */
+const MAX_CROPPED_ROWS = 1024;
 const OUTSIDE = 'the box must lie inside the image';
 
 class Refusal extends Error {
@@ -49,8 +50,8 @@ function open({ width, height, data }: Image): Sharp {
 
 function boxOf(query: URLSearchParams): Box {
   return {
-    left: integer(query, 'left', 0, MAX_OFFSET, 0),
-    top: integer(query, 'top', 0, MAX_OFFSET, 0),
+    left: integer(query, 'left', 0, MAX_SIDE, 0),
+    top: integer(query, 'top', 0, MAX_SIDE, 0),
     width: integer(query, 'width', 1, MAX_SIDE),
     height: integer(query, 'height', 1, MAX_SIDE),
   };
@@ -73,7 +74,7 @@ export function createImageServer(folder: string, cache: TieredCache<string, Ima
   }
 
   async function thumbnail(path: string, query: URLSearchParams, signal: AbortSignal): Promise<Buffer> {
-    const size = integer(query, 'size', 1, MAX_SIDE, 128);
+    const size = integer(query, 'size', 1, MAX_THUMBNAIL, 128);
     // A client that leaves stops waiting at once. But once sharp has the pixels, the lease lasts until it is done.
     using lease = await cache.fetchLease(path, decode, { signal, transfer: true });
     return await open(lease.value).resize(size, size, { fit: 'inside' }).png().toBuffer();
@@ -90,7 +91,7 @@ export function createImageServer(folder: string, cache: TieredCache<string, Ima
 
   async function crop(path: string, query: URLSearchParams, signal: AbortSignal): Promise<Buffer> {
     const box = boxOf(query);
-    const part = cropCached(path, box);
+    const part = box.height <= MAX_CROPPED_ROWS ? cropCached(path, box) : undefined;
     if (part) return open(part).png().toBuffer();
     using lease = await cache.fetchLease(path, decode, { signal, transfer: true });
     const { width, height } = lease.value;

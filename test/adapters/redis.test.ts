@@ -42,7 +42,7 @@ describe.skipIf(!hasRedis)('on one server', () => {
     const cache = create();
     await cache.fetch('k', () => 1, { ttl: 60000 });
     await cache.flush();
-    expect(await admin.pttl('coldpack:s:k')).toBeCloseTo(55000, -4);
+    expect(await admin.pttl('coldpack:s:k')).toSatisfy((ms) => ms > 50000 && ms <= 60000);
   });
 
   test('a slow load does not overwrite a delete that goes unheard', async () => {
