@@ -131,3 +131,17 @@ test.runIf(zlib.zstdCompressSync)('zstd stores values, and a cache without it na
 test.skipIf(zlib.zstdCompressSync)('zstd names the Node that it needs', () => {
   expect(() => zstd()).toThrow(/Node 22\.15/);
 });
+
+test('with as many dictionaries as it can keep, the cache goes on using the last', () => {
+  const cache = new TieredCache({ maxBytes: '128KiB', hotRatio: 0 });
+  const { cold } = storeOf(cache);
+  const dictionaries = new Set();
+  for (let topic = 0; topic < 300; topic++) {
+    const text = Buffer.from(noise(150, topic)).toString('hex');
+    // Room for all dictionaries, each of which stays as small as the first budget made it.
+    storeOf(cache).budget.limits.maxBytes = 64 * 1024 * 1024;
+    for (let i = 0; i < 400; i++) cache.set(`${topic}:${i}`, [i, text]);
+    dictionaries.add(cold.read(storeOf(cache).find(`${topic}:399`)).dictionary);
+  }
+  expect([dictionaries.size > 200, dictionaries.has(undefined)]).toEqual([true, false]);
+});

@@ -33,7 +33,7 @@ export class Dictionaries {
       number = this.#kept.indexOf(undefined, 1);
       if (number < 0) number = this.#kept.length;
       this.#kept[number] = dictionary;
-      this.#count++;
+      this.learner.mayRenew = ++this.#count < MAX_DICTIONARIES - 1;
       this.#keptBytes += dictionary.bytes.length;
     }
     this.#users[number]++;
@@ -42,7 +42,7 @@ export class Dictionaries {
 
   release(number: number): void {
     if (number === 0 || --this.#users[number] > 0) return;
-    this.#count--;
+    this.learner.mayRenew = --this.#count < MAX_DICTIONARIES - 1;
     this.#keptBytes -= (this.#kept[number] as Dictionary).bytes.length;
     this.#kept[number] = undefined;
   }

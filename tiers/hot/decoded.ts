@@ -34,7 +34,7 @@ export class Decoded {
   /** Its place in the hot tier, if any. A queued value is waiting to be demoted in the background. */
   place: 'none' | 'hot' | 'queued' = 'none';
   /** Listed once, so that changing the value in place cannot change them. Undefined if there are none. */
-  private buffers: ArrayBufferLike[] | undefined = undefined;
+  buffers: ArrayBufferLike[] | undefined = undefined;
   private bufferBytes = 0;
   /** Its maker, the hot tier, each lease and each job that reads it. */
   private holders = 1;

@@ -8,6 +8,19 @@ const WORTH_MAPPING = 32 * 1024;
 /** A hole of this size is more than the values that come and go leave between them. */
 const LARGE_HOLE = 8 * 1024 * 1024;
 const SAMPLES = 8;
+/** In a cache that has mapped this much, so many smaller holes count too. Fewer are those of the values under way. */
+const LARGE_CACHE = 128 * 1024 * 1024;
+const SMALL_HOLE = 1024 * 1024;
+const SMALL_HOLES = 32;
+
+/** Memory that malloc has kept still has its old bytes, and new memory has zeros. */
+function wasUsed(probe: Uint8Array): boolean {
+  let used = 0;
+  for (let at = probe.length - 256; at > 0; at -= probe.length / SAMPLES) {
+    if (probe.subarray(at, at + 256).some((byte) => byte !== 0)) used++;
+  }
+  return used > SAMPLES / 2;
+}
 
 export class PageSource {
   readonly #discard: Discard;
@@ -15,6 +28,7 @@ export class PageSource {
   #unusedBytes = 0;
   #mappingBytes = LARGE_HOLE / 2;
   #holesInARow = 0;
+  #mappedBytes = 0;
 
   constructor(discard: Discard) {
     this.#discard = discard;
@@ -25,7 +39,9 @@ export class PageSource {
     if (length < WORTH_MAPPING) return new Uint8Array(length);
     if (this.#unusedBytes <= 0 && this.#mappingBytes <= 0) {
       // One hole may be chance. Where they come one after another, there are smaller ones between them too.
-      this.#holesInARow = this.#hasLargeHole() ? this.#holesInARow + 1 : 0;
+      const hasHoles =
+        this.#hasHoles(1, LARGE_HOLE) || (this.#mappedBytes >= LARGE_CACHE && this.#hasHoles(SMALL_HOLES, SMALL_HOLE));
+      this.#holesInARow = hasHoles ? this.#holesInARow + 1 : 0;
       if (this.#holesInARow > 0) this.#unusedBytes = (LARGE_HOLE / 4) * 4 ** Math.min(2, this.#holesInARow - 1);
       else this.#mappingBytes = LARGE_HOLE / 2;
     }
@@ -34,6 +50,7 @@ export class PageSource {
       return new Uint8Array(platform.ownBytes(length).buffer);
     }
     this.#mappingBytes -= length;
+    this.#mappedBytes += length;
     return new Uint8Array(new ArrayBuffer(length, { maxByteLength: length }), 0, length);
   }
 
@@ -45,22 +62,24 @@ export class PageSource {
 
   free(page: Uint8Array): void {
     const buffer = page.buffer as ArrayBuffer;
-    if (page.length >= WORTH_MAPPING) {
-      if (buffer.resizable) this.#mappingBytes += page.length;
-      else this.#unusedBytes += page.length;
+    if (buffer.resizable) {
+      this.#mappingBytes += page.length;
+      this.#mappedBytes -= page.length;
+      buffer.resize(0);
+    } else {
+      if (page.length >= WORTH_MAPPING) this.#unusedBytes += page.length;
+      this.#discard(buffer);
     }
-    if (buffer.resizable) buffer.resize(0);
-    else this.#discard(buffer);
   }
 
-  /** Memory that malloc has kept still has its old bytes, and new memory has zeros. */
-  #hasLargeHole(): boolean {
-    const probe = platform.ownBytes(LARGE_HOLE);
-    let used = 0;
-    for (let at = LARGE_HOLE - 256; at > 0; at -= LARGE_HOLE / SAMPLES) {
-      if (probe.subarray(at, at + 256).some((byte) => byte !== 0)) used++;
+  #hasHoles(count: number, length: number): boolean {
+    const probes: Uint8Array[] = [];
+    let isUsed = true;
+    while (isUsed && probes.length < count) {
+      probes.push(platform.ownBytes(length));
+      isUsed = wasUsed(probes[probes.length - 1]);
     }
-    this.#discard(probe.buffer);
-    return used > SAMPLES / 2;
+    for (const probe of probes) this.#discard(probe.buffer);
+    return isUsed;
   }
 }

@@ -109,11 +109,8 @@ export class Store<K> {
     const entries = this.#entries;
     const slot = entries.index.findFrequent(key);
     const decoded = hot.values[slot];
-    if (decoded === undefined || !decoded.isIntact) return undefined;
-    if (entries.expiries !== undefined) {
-      if (!this.#expiry.isUsable(slot, 0)) return undefined;
-      this.#expiry.renew(slot);
-    }
+    if (decoded === undefined) return undefined;
+    if ((decoded.buffers !== undefined || entries.expiries !== undefined) && !this.#renewIfSound(slot)) return undefined;
     hot.hits++;
     decoded.reads++;
     hot.touch(slot);
@@ -254,6 +251,13 @@ export class Store<K> {
 
   accounts(): Accounts {
     return accountsOf(this.#placement);
+  }
+
+  /** Apart from `useIfHot`, which must stay small enough for V8 to inline. */
+  #renewIfSound(slot: number): boolean {
+    if (!this.#placement.hot.values[slot]?.isIntact || !this.#expiry.isUsable(slot, 0)) return false;
+    this.#expiry.renew(slot);
+    return true;
   }
 
   #findToUse(key: K, allowance: number): number {

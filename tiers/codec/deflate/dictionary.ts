@@ -31,6 +31,8 @@ const REST = 4;
  */
 export class Learner {
   current: Dictionary | undefined;
+  /** False while there is no room for another dictionary. */
+  mayRenew = true;
   #gathered: Uint8Array | undefined;
   #candidate: Dictionary | undefined;
   #size = 0;
@@ -59,7 +61,7 @@ export class Learner {
 
   /** Takes note of a structure that the current dictionary brought down to `cost` bytes. */
   observe(structure: Uint8Array, cost: number): void {
-    if (this.#size < MIN_BYTES) return;
+    if (this.#size < MIN_BYTES || !this.mayRenew) return;
     if (this.#rest > 0) this.#rest -= cost;
     else if (this.#candidate) this.#try(this.#candidate, structure, cost);
     else this.#gather(structure, cost);
