@@ -110,7 +110,8 @@ export class Store<K> {
     const slot = entries.index.findFrequent(key);
     const decoded = hot.values[slot];
     if (decoded === undefined) return undefined;
-    if ((decoded.buffers !== undefined || entries.expiries !== undefined) && !this.#renewIfSound(slot)) return undefined;
+    if ((decoded.buffers !== undefined || entries.expiries !== undefined) && !this.#renewIfSound(slot))
+      return undefined;
     hot.hits++;
     decoded.reads++;
     hot.touch(slot);
