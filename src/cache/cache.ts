@@ -1,3 +1,4 @@
+import type { SharedLink } from '../../tiers/shared/contract.js';
 import {
   type Box,
   type Crop,
@@ -50,6 +51,8 @@ export class TieredCache<K = unknown, V = unknown> {
   readonly pool: BufferPool;
   readonly #parts: CacheParts<K>;
   readonly #store: Store<K>;
+  /** Each read first takes in its changes, since a worker pool may keep the event loop from delivering them. */
+  readonly #shared: SharedLink | undefined;
   readonly #writing: Writing<K>;
   readonly #loading: Loading<K>;
 
@@ -59,6 +62,7 @@ export class TieredCache<K = unknown, V = unknown> {
     const parts = new CacheParts(options as TieredCacheOptions<K, Ttl<K>>);
     this.#parts = parts;
     this.#store = parts.store;
+    this.#shared = parts.shared;
     this.#writing = new Writing(parts);
     this.#loading = new Loading(parts, this.#writing);
     this.pool = exposePool(parts.store.lender);
@@ -71,22 +75,26 @@ export class TieredCache<K = unknown, V = unknown> {
 
   /** Returns a key's value, or `undefined`. A cold value is inflated, and may be promoted. It is yours to keep. */
   get(key: K): V | undefined {
+    this.#shared?.catchUp?.();
     const hot = this.#store.useIfHot(key);
     return (hot === undefined ? this.#use(key, FOR_KEEPS) : hot.giveAway()) as V | undefined;
   }
 
   /** Like `get`, but leaves recency, tier and the hit counts alone. */
   peek(key: K): V | undefined {
+    this.#shared?.catchUp?.();
     return this.#store.peek(key)?.result as V | undefined;
   }
 
   /** Whether a key has a value that has not expired. Leaves recency and tier alone. */
   has(key: K): boolean {
+    this.#shared?.catchUp?.();
     return this.#store.has(key);
   }
 
   /** Like `get`, but as a loan, which lets the cache recycle the value's buffers afterwards. Release it. */
   lease(key: K): Lease<V> | undefined {
+    this.#shared?.catchUp?.();
     return this.#use(key, this.#store.onLease) as Lease<V> | undefined;
   }
 
@@ -97,6 +105,7 @@ export class TieredCache<K = unknown, V = unknown> {
   crop<Image>(this: { peek(key: K): Image | undefined }, key: K, box: Box): Crop<DataOf<Image>> | undefined;
   // The type of image comes by way of `this`: with `V` in it, a cache could not be assigned to one with a wider `V`.
   crop(key: K, box: Box): Crop | undefined {
+    this.#shared?.catchUp?.();
     return this.#store.crop(key, readBox(box)) ?? this.#parts.missed(key);
   }
 
@@ -187,6 +196,7 @@ export class TieredCache<K = unknown, V = unknown> {
 
   /** Where an entry is and what it takes, or `undefined`. Leaves recency and tier alone. */
   info(key: K): EntryInfo | undefined {
+    this.#shared?.catchUp?.();
     return this.#store.info(key);
   }
 
@@ -224,6 +234,7 @@ export class TieredCache<K = unknown, V = unknown> {
   /** The keys with their values, in the order of `keys`. */
   *entries(): IterableIterator<[K, V]> {
     for (const key of this.#store.keys()) {
+      this.#shared?.catchUp?.();
       const answer = this.#store.peek(key);
       if (answer) yield [key, answer.result as V];
     }

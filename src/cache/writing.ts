@@ -58,6 +58,8 @@ export class Writing<K> {
   start(key: K, value: unknown, options: SetOptions<Ttl<K>> | undefined): Write<K> {
     const parts = this.#parts;
     parts.checkKey(key);
+    // Word of an earlier change would otherwise remove this value.
+    parts.shared?.catchUp?.();
     const deadline = parts.lifetimes.deadline(key, value, options?.ttl);
     try {
       if (deadline !== undefined) return parts.store.startWrite(key, value, options?.transfer === true, deadline);

@@ -175,3 +175,29 @@ test('the hub keeps no channel for a quiet thread, which still hears of changes 
   await store(a, 'k', 2);
   expect([await b.fetch('k'), a.get('k'), ...a.errors, ...b.errors]).toEqual([2, 2]);
 });
+
+test.each([
+  ['get', (cache) => cache.get('k')],
+  ['peek', (cache) => cache.peek('k')],
+  ['has', (cache) => cache.has('k')],
+  ['lease', (cache) => cache.lease('k')],
+  ['crop', (cache) => cache.crop('k', { left: 0, top: 0, width: 1, height: 1 })],
+  ['info', (cache) => cache.info('k')],
+  ['iteration', (cache) => [...cache][0]],
+])('%s sees a change that the hub has applied, though the event loop has not turned', async (_name, read) => {
+  const { hub, create } = start();
+  const [cache, other] = [create(), create()];
+  await store(cache, 'k', { width: 1, height: 1, data: Uint8Array.of(1) });
+  other.set('k', 'new');
+  hub.stats();
+  expect(read(cache)).toBeFalsy();
+});
+
+test.each(['set', 'setAsync'])('word of an earlier change does not undo a %s', (write) => {
+  const { hub, create } = start();
+  const [cache, other] = [create(), create()];
+  other.set('k', 'earlier');
+  hub.stats();
+  cache[write]('k', 'later');
+  expect(cache.get('k')).toBe('later');
+});
