@@ -201,3 +201,13 @@ test.each(['set', 'setAsync'])('word of an earlier change does not undo a %s', (
   cache[write]('k', 'later');
   expect(cache.get('k')).toBe('later');
 });
+
+test('a fetch that starts after a change does not join a read that the hub answered before it', async () => {
+  const { hub, create } = start();
+  const [cache, other] = [create(), create()];
+  await store(other, 'k', 'old');
+  const earlier = cache.fetch('k');
+  other.set('k', 'new');
+  hub.stats();
+  expect(await Promise.all([earlier, cache.fetch('k')])).toEqual(['old', 'new']);
+});

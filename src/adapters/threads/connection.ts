@@ -48,19 +48,28 @@ export class Connection {
     return this.#line.isOpen;
   }
 
-  /** Undefined if the connection is closed first. A reply that comes after the time-out goes to `late`. */
-  async ask(make: (id: number) => Request, late?: (reply: Reply) => void): Promise<Reply | undefined> {
+  /** Undefined if the connection is closed first. `onReply` runs as soon as the reply is taken, even after the time-out. */
+  async ask(
+    make: (id: number) => Request,
+    onReply?: (reply: Reply, isLate: boolean) => void,
+  ): Promise<Reply | undefined> {
     if (this.isClosed) return undefined;
     if (this.isSilent) throw new Error('the hub has stopped answering: its thread is busy or has ended');
     const id = ++this.#lastRequest;
-    const reply = new Promise<Reply | undefined>((resolve) => this.#awaited.set(id, resolve));
+    let isLate = false;
+    const replied = new Promise<Reply | undefined>((resolve) =>
+      this.#awaited.set(id, (reply) => {
+        if (reply) onReply?.(reply, isLate);
+        resolve(reply);
+      }),
+    );
     this.send(make(id));
     return within(
       TIMEOUT_MS,
-      () => reply,
+      () => replied,
       () => {
         this.isSilent = true;
-        reply.then((result) => result && late?.(result));
+        isLate = true;
         return "the hub's thread did not answer";
       },
     );
@@ -69,11 +78,15 @@ export class Connection {
   /** Takes what the event loop has yet to deliver. A pool may keep it from turning between one task and the next. */
   catchUp(): void {
     if (this.#isClosed) return;
-    if (this.isSilent) this.#line?.catchUp();
+    if (this.isSilent) this.takeReplies();
     const count = Atomics.load(this.#handle.counters, NOTICES);
     if (count === this.#noticesSeen) return;
     this.#noticesSeen = count;
     this.#takeNotices();
+  }
+
+  takeReplies(): void {
+    this.#line?.catchUp();
   }
 
   close(): void {
@@ -97,9 +110,9 @@ export class Connection {
 
   #reply(reply: Reply): void {
     this.isSilent = false;
-    // The notices that were posted before this reply must not pass for later ones.
-    this.catchUp();
     this.#awaited.get(reply.id)?.(reply);
     this.#awaited.delete(reply.id);
+    // The notices that were posted before this reply must not pass for later ones.
+    this.catchUp();
   }
 }

@@ -18,10 +18,10 @@ const MAX_BACKLOG_BYTES = 32 * 1024 * 1024;
 const toStamp = (number: number): Uint8Array => Buffer.from(String(number));
 const fromStamp = (stamp: Uint8Array): number => Number(String(stamp));
 
-/** A read that is under way: the versions of its last reply, and of the last change to its key that has been heard. */
+/** A read that is under way. */
 interface Read {
-  replied: number;
-  heard: number;
+  /** That of its result, or `Infinity` until it has one. Only a change of a later version overtakes it. */
+  version: number;
 }
 
 /** One cache's link to a hub. */
@@ -55,7 +55,7 @@ export class ThreadLink implements SharedLink {
 
   async read(key: SharedKey, purpose: ReadPurpose, { signal }: Abortable): Promise<SharedEntry | undefined> {
     if (!this.#isUsable()) return undefined;
-    const read = { replied: 0, heard: 0 };
+    const read = { version: Infinity };
     this.#reads.set(key, read);
     try {
       const ask = (patience: number): Promise<SharedEntry | number | undefined> =>
@@ -66,7 +66,6 @@ export class ThreadLink implements SharedLink {
       return undefined;
     } finally {
       if (this.#reads.get(key) === read) this.#reads.delete(key);
-      if (read.heard > read.replied) this.#listener.overtaken(key);
     }
   }
 
@@ -112,13 +111,13 @@ export class ThreadLink implements SharedLink {
     patience: number,
     read: Read,
   ): Promise<SharedEntry | number | undefined> {
-    const late = ({ blob, stamp }: Reply): void => {
-      if (stamp && !blob) this.#release(key, stamp);
+    const onReply = ({ blob, stamp, wait, version }: Reply, isLate: boolean): void => {
+      if (!wait) read.version = version;
+      if (isLate && stamp && !blob) this.#release(key, stamp);
     };
-    const reply = await this.#connection.ask((id) => ({ type: 'read', id, key, purpose, patience }), late);
+    const reply = await this.#connection.ask((id) => ({ type: 'read', id, key, purpose, patience }), onReply);
     if (!reply || reply.wait) return reply?.wait;
-    const { blob, expiresAt = Infinity, stamp, version } = reply;
-    read.replied = version;
+    const { blob, expiresAt = Infinity, stamp } = reply;
     return {
       blob,
       ttl: Math.max(0, expiresAt - now()),
@@ -153,8 +152,9 @@ export class ThreadLink implements SharedLink {
     else this.#loadWait.wake(key);
     if (isOwn || (event !== 'set' && event !== 'deleted')) return;
     const read = this.#reads.get(key);
-    if (read) read.heard = version;
-    else this.#listener.overtaken(key);
+    // A result from before this change has arrived by now, and no later fetch may join the one that gets it.
+    if (read) this.#connection.takeReplies();
+    if (!read || read.version < version) this.#listener.overtaken(key);
     this.#listener.changed(key, event === 'deleted');
   }
 }
