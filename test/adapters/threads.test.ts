@@ -211,3 +211,20 @@ test('a fetch that starts after a change does not join a read that the hub answe
   hub.stats();
   expect(await Promise.all([earlier, cache.fetch('k')])).toEqual(['old', 'new']);
 });
+
+test('only so many changes wait for a thread that sleeps, which clears its cache if there were more', async () => {
+  const { hub, create } = start();
+  const [writer, asleep, awake] = [create(), create(), create()];
+  for (const cache of [asleep, awake]) for (const key of ['changed', 'same']) await cache.fetch(key, () => 'old');
+  for (let round = 0; round < 14; round++) {
+    for (let key = 0; key < 10_000; key++) writer.delete(key);
+    hub.stats();
+    awake.has('same');
+  }
+  writer.set('changed', 'new');
+  hub.stats();
+  expect([[...asleep.keys()], [...awake.keys()]]).toEqual([[], ['same']]);
+  expect([await asleep.fetch('changed'), await asleep.fetch('same')]).toEqual(['new', 'old']);
+  await store(writer, 'same', 'newer');
+  expect([[...asleep.keys()], ...asleep.errors]).toEqual([['changed']]);
+});

@@ -1,6 +1,7 @@
 import { within } from '../shared/timeout.js';
 import { Line } from './line.js';
-import { Channel, IS_CLOSED, NOTICES, type Notice, type Reply, type Request, type ThreadHandle } from './protocol.js';
+import { Notices } from './notices.js';
+import { IS_CLOSED, type Notice, type Reply, type Request, type ThreadHandle } from './protocol.js';
 
 /** How long the hub's thread may take to answer. */
 const TIMEOUT_MS = 1000;
@@ -10,20 +11,21 @@ export class Connection {
   /** A request has timed out, and nothing has come from the hub since. */
   isSilent = false;
   readonly #handle: ThreadHandle;
-  readonly #hear: (notice: Notice, isOwn: boolean) => void;
-  readonly #notices: Channel<Notice, never>;
+  readonly #notices: Notices;
   readonly #awaited = new Map<number, (reply: Reply | undefined) => void>();
   /** The number of the first line, which no other tier has. */
   #id: number | undefined;
   #line: Line | undefined;
   #lastRequest = 0;
-  #noticesSeen = 0;
   #isClosed = false;
 
-  constructor(handle: ThreadHandle, hear: (notice: Notice, isOwn: boolean) => void) {
+  constructor(handle: ThreadHandle, hear: (notice: Notice, isOwn: boolean) => void, missed: () => void) {
     this.#handle = handle;
-    this.#hear = hear;
-    this.#notices = new Channel(handle, 'notices', (notice) => this.#notice(notice));
+    const pass = (notice: Notice): void => {
+      hear(notice, notice.from !== undefined && notice.from === this.#id);
+      if (notice.event === 'closed') this.close();
+    };
+    this.#notices = new Notices(handle, pass, missed);
   }
 
   get isClosed(): boolean {
@@ -77,12 +79,8 @@ export class Connection {
 
   /** Takes what the event loop has yet to deliver. A pool may keep it from turning between one task and the next. */
   catchUp(): void {
-    if (this.#isClosed) return;
     if (this.isSilent) this.takeReplies();
-    const count = Atomics.load(this.#handle.counters, NOTICES);
-    if (count === this.#noticesSeen) return;
-    this.#noticesSeen = count;
-    this.#takeNotices();
+    this.#notices.catchUp();
   }
 
   takeReplies(): void {
@@ -92,27 +90,15 @@ export class Connection {
   close(): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
-    this.#takeNotices();
     this.#notices.close();
     this.#line?.close();
     for (const answer of this.#awaited.values()) answer(undefined);
     this.#awaited.clear();
   }
 
-  #takeNotices(): void {
-    for (let notice = this.#notices.take(); notice; notice = this.#notices.take()) this.#notice(notice);
-  }
-
-  #notice(notice: Notice): void {
-    this.#hear(notice, notice.from !== undefined && notice.from === this.#id);
-    if (notice.event === 'closed') this.close();
-  }
-
   #reply(reply: Reply): void {
     this.isSilent = false;
     this.#awaited.get(reply.id)?.(reply);
     this.#awaited.delete(reply.id);
-    // The notices that were posted before this reply must not pass for later ones.
-    this.catchUp();
   }
 }

@@ -54,7 +54,7 @@ export class Line {
 
   /** Takes the replies that the event loop has yet to deliver. */
   catchUp(): void {
-    for (let reply = this.#channel.take(); reply; reply = this.#channel.take()) this.#receive(reply);
+    this.#channel.drain((reply) => this.#receive(reply));
   }
 
   close(): void {

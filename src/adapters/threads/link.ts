@@ -41,7 +41,11 @@ export class ThreadLink implements SharedLink {
     this.#listener = listener;
     listener.expectTermination();
     this.#loadWait = new LoadWait(loadWait);
-    this.#connection = new Connection(handle, (notice, isOwn) => this.#hear(notice, isOwn));
+    this.#connection = new Connection(
+      handle,
+      (notice, isOwn) => this.#hear(notice, isOwn),
+      () => this.#distrust(),
+    );
   }
 
   /** From half full, which leaves room for the writes of those who cannot wait. */
@@ -65,6 +69,8 @@ export class ThreadLink implements SharedLink {
       this.#listener.failed(error, key);
       return undefined;
     } finally {
+      // While the read is still known, or the notices from before its result would pass for later ones.
+      this.#connection.catchUp();
       if (this.#reads.get(key) === read) this.#reads.delete(key);
     }
   }
@@ -145,6 +151,11 @@ export class ThreadLink implements SharedLink {
       this.#opening = undefined;
     });
     return false;
+  }
+
+  #distrust(): void {
+    this.#loadWait.wakeAll();
+    this.#listener.distrust();
   }
 
   #hear({ event, key, version }: Notice, isOwn: boolean): void {

@@ -1,5 +1,5 @@
 // What a hub and its tiers say to each other. A handle cannot hold a MessagePort, which needs a transfer list, so they
-// use BroadcastChannels: one for notices, which all tiers hear, and for each tier a numbered line to the hub alone.
+// use BroadcastChannels: some for notices, which all tiers hear, and for each tier a numbered line to the hub alone.
 import { types } from 'node:util';
 import { BroadcastChannel, receiveMessageOnPort } from 'node:worker_threads';
 import type { ReadPurpose, SharedKey } from '../../../tiers/shared/contract.js';
@@ -90,12 +90,19 @@ export interface Notice {
   version: number;
 }
 
-/** The channel of notices, or a line. It keeps no thread alive. */
+export const NOTICES_PER_CHANNEL = 2 ** 16;
+
+/** The name of the channel on which the notice of this version goes. It wraps round as `NOTICES` does. */
+export function noticeChannel(version: number): string {
+  return `notices-${Math.floor((version >>> 0) / NOTICES_PER_CHANNEL)}`;
+}
+
+/** A channel of notices, or a line. It keeps no thread alive. */
 export class Channel<In, Out> {
   #channel: BroadcastChannel | undefined;
 
-  constructor(handle: ThreadHandle, line: number | 'notices', hear: (message: In) => void) {
-    this.#channel = new BroadcastChannel(`${handle.name}:${line}`);
+  constructor(handle: ThreadHandle, name: number | string, hear: (message: In) => void) {
+    this.#channel = new BroadcastChannel(`${handle.name}:${name}`);
     this.#channel.onmessage = (event) => hear((event as { data: In }).data);
     this.#channel.unref();
   }
@@ -107,6 +114,10 @@ export class Channel<In, Out> {
   /** The next message, if one has arrived, without waiting for the event loop to deliver it. */
   take(): In | undefined {
     return this.#channel && receiveMessageOnPort(this.#channel as never)?.message;
+  }
+
+  drain(hear: (message: In) => void): void {
+    for (let message = this.take(); message; message = this.take()) hear(message);
   }
 
   close(): void {

@@ -9,7 +9,9 @@ import {
   LINES_OPEN,
   LINES_TAKEN,
   NOTICES,
+  NOTICES_PER_CHANNEL,
   type Notice,
+  noticeChannel,
   REQUESTS,
   type Reply,
   type Request,
@@ -32,7 +34,7 @@ const SPARE_LINES = 16;
 export class Switchboard {
   readonly #handle: ThreadHandle;
   readonly #answer: (request: Request, from: number) => Found | undefined;
-  readonly #notices: Channel<never, Notice>;
+  #notices: Channel<never, Notice>;
   readonly #lines = new Set<OpenLine>();
   #inbox: (Envelope & { line: OpenLine })[] = [];
   #version = 0;
@@ -40,7 +42,7 @@ export class Switchboard {
   constructor(handle: ThreadHandle, answer: (request: Request, from: number) => Found | undefined) {
     this.#handle = handle;
     this.#answer = answer;
-    this.#notices = new Channel(handle, 'notices', () => {});
+    this.#notices = new Channel(handle, noticeChannel(0), () => {});
     this.#openLines();
   }
 
@@ -72,7 +74,12 @@ export class Switchboard {
   }
 
   announce(event: Notice['event'], key: SharedKey, from?: number): void {
-    this.#notices.post({ event, key, from, version: ++this.#version });
+    const version = ++this.#version;
+    if (version % NOTICES_PER_CHANNEL === 0) {
+      this.#notices.close();
+      this.#notices = new Channel(this.#handle, noticeChannel(version), () => {});
+    }
+    this.#notices.post({ event, key, from, version });
     Atomics.add(this.#handle.counters, NOTICES, 1);
   }
 
