@@ -1,6 +1,7 @@
 // What the tests run in other threads. `workerData` names a job, except under Piscina, which calls `task`.
+import { randomBytes } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
-import { parentPort, workerData } from 'node:worker_threads';
+import { BroadcastChannel, parentPort, workerData } from 'node:worker_threads';
 import zlib from 'node:zlib';
 import { TieredCache } from 'coldpack';
 import { threadHub, threadTier } from 'coldpack/threads';
@@ -76,6 +77,23 @@ const JOBS = {
     Atomics.notify(done, 0);
     while ((await cache.fetch('old')) === undefined) await setTimeout(5);
     parentPort.postMessage({ values, errors: errors.slice(0, 3) });
+  },
+
+  /** The hub's thread is blocked until `done`. Nothing is fetched, flushed or closed. */
+  async flood({ handle, done, posts }) {
+    const { postMessage } = BroadcastChannel.prototype;
+    BroadcastChannel.prototype.postMessage = function (message) {
+      posts[0]++;
+      postMessage.call(this, message);
+    };
+    const cache = cacheOn(handle, undefined, '64MiB');
+    cache.set('early', 'old');
+    cache.set('large', randomBytes(17 * 2 ** 20));
+    for (let waited = 0; errors.length === 0 && waited < 100; waited++) await setTimeout(50);
+    for (let key = 0; key < 110_000; key++) cache.delete(key);
+    for (const key of ['early', 'k']) cache.delete(key);
+    Atomics.store(done, 0, 1);
+    Atomics.notify(done, 0);
   },
 
   /** Loads any key and changes those of its `lane`, until it is terminated or throws. */

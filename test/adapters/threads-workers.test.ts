@@ -7,7 +7,7 @@ import { buildSync } from 'esbuild';
 import { Piscina } from 'piscina';
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { ROOT, random, record } from '../support/data.js';
-import { cacheWith, startLoad, store } from './shared-setup.js';
+import { cacheWith, eventually, startLoad, store } from './shared-setup.js';
 
 let folder;
 let file;
@@ -80,6 +80,22 @@ test('a busy hub costs one time-out, and sharing resumes with no write lost', as
   });
   const cache = create({ loadWait: 500_000 });
   expect([await cache.fetch('k'), await cache.fetch(1, () => 'not held')]).toEqual(['kept', 'not held']);
+});
+
+test('only 100,000 changes wait for a busy hub, and if there were more, no older value lives on', async () => {
+  const large = threadHub({ maxBytes: '32MiB' });
+  onTestFinished(() => large.close());
+  const cache = cacheWith(threadTier(large.handle));
+  await store(cache, 'k', 'old');
+  const [done, posts] = [counters(), counters()];
+  const { exited } = start('flood', { handle: large.handle, done, posts });
+  Atomics.wait(done, 0, 0, 60_000);
+  await exited;
+  expect(posts[0]).toBeLessThan(100_010);
+  await eventually(() => cache.errors).toEqual([expect.stringMatching(/100,000 changes behind, so all is cleared/)]);
+  expect([await cache.fetch('k'), await cache.fetch('early')]).toEqual([undefined, undefined]);
+  await store(cache, 'k', 'new');
+  expect(large.stats().entries).toBe(1);
 });
 
 test('a hub can live in a worker, and if that dies the loader answers', async () => {

@@ -1,10 +1,12 @@
 import { within } from '../shared/timeout.js';
 import { Line } from './line.js';
 import { Notices } from './notices.js';
-import { IS_CLOSED, type Notice, type Reply, type Request, type ThreadHandle } from './protocol.js';
+import { IS_CHANGE_DROPPED, IS_CLOSED, type Notice, type Reply, type Request, type ThreadHandle } from './protocol.js';
 
 /** How long the hub's thread may take to answer. */
 const TIMEOUT_MS = 1000;
+/** The most requests to queue for a hub that has stopped answering. */
+const MAX_SENT_IN_SILENCE = 100_000;
 
 /** Requests, replies and notices, for one tier. Only a request that awaits its reply keeps the thread alive. */
 export class Connection {
@@ -17,6 +19,7 @@ export class Connection {
   #id: number | undefined;
   #line: Line | undefined;
   #lastRequest = 0;
+  #sentInSilence = 0;
   #isClosed = false;
 
   constructor(handle: ThreadHandle, hear: (notice: Notice, isOwn: boolean) => void, missed: () => void) {
@@ -40,6 +43,11 @@ export class Connection {
   /** Returns whether the request has left, rather than being kept until the line is open. */
   send(request: Request): boolean {
     if (this.isClosed) return true;
+    if (this.isSilent && ++this.#sentInSilence > MAX_SENT_IN_SILENCE) {
+      Atomics.store(this.#handle.counters, IS_CHANGE_DROPPED, 1);
+      // With no backlog left, nothing else would have the hub look at that flag.
+      if (this.backlogBytes > 0) return true;
+    }
     if (!this.#line?.send(request, this.#id as number)) {
       const old = this.#line;
       this.#line = new Line(this.#handle, (reply) => this.#reply(reply));
@@ -98,6 +106,7 @@ export class Connection {
 
   #reply(reply: Reply): void {
     this.isSilent = false;
+    this.#sentInSilence = 0;
     this.#awaited.get(reply.id)?.(reply);
     this.#awaited.delete(reply.id);
   }

@@ -57,7 +57,11 @@ export class Hub implements ThreadHub {
 
   constructor(maxBytes: number) {
     this.handle = newHandle(maxBytes);
-    this.#switchboard = new Switchboard(this.handle, (request, from) => this.#handle(request, from));
+    this.#switchboard = new Switchboard(
+      this.handle,
+      (request, from) => this.#answer(request, from),
+      () => this.#clear(),
+    );
   }
 
   stats(): ThreadHubStats {
@@ -68,15 +72,19 @@ export class Hub implements ThreadHub {
   close(): void {
     clearInterval(this.#timer);
     this.#switchboard.close();
-    while (this.#blobs.oldest) this.#blobs.remove(this.#blobs.oldest.key);
-    for (const key of this.#claims.keys()) this.#removeClaim(key);
+    this.#clear();
   }
 
   get #bytes(): number {
     return this.#blobs.bytes + this.#claimBytes;
   }
 
-  #handle(request: Request, from: number): Found | undefined {
+  #clear(): void {
+    while (this.#blobs.oldest) this.#blobs.remove(this.#blobs.oldest.key);
+    for (const key of this.#claims.keys()) this.#removeClaim(key);
+  }
+
+  #answer(request: Request, from: number): Found | undefined {
     if (request.type === 'read') return this.#read(request.key, request.purpose, request.patience);
     if (request.type === 'write') this.#write(request, from);
     if (request.type === 'release') this.#release(request.key, request.stamp);

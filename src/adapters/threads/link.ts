@@ -32,8 +32,7 @@ export class ThreadLink implements SharedLink {
   readonly #loadWait: LoadWait;
   /** Each key's latest. */
   readonly #reads = new Map<SharedKey, Read>();
-  /** Keeps the thread alive until requests that wait for their line to open have left. */
-  #opening: Promise<void> | undefined;
+  #flushing: Promise<void> | undefined;
   #isClosed = false;
 
   constructor(handle: ThreadHandle, loadWait: number, listener: SharedListener) {
@@ -146,11 +145,13 @@ export class ThreadLink implements SharedLink {
 
   #send(request: Request): boolean {
     const hasLeft = this.#connection.send(request);
-    if (hasLeft) return true;
-    this.#opening ??= this.flush().then(() => {
-      this.#opening = undefined;
-    });
-    return false;
+    // A flush keeps the thread alive until its line is open, and tells one that only writes that the hub has stalled.
+    if (!hasLeft || this.isFull) {
+      this.#flushing ??= this.flush().then(() => {
+        this.#flushing = undefined;
+      });
+    }
+    return hasLeft;
   }
 
   #distrust(): void {
@@ -159,7 +160,10 @@ export class ThreadLink implements SharedLink {
   }
 
   #hear({ event, key, version }: Notice, isOwn: boolean): void {
-    if (event === 'closed') this.#loadWait.close();
+    if (event === 'cleared') {
+      this.#listener.failed(new Error('the hub fell 100,000 changes behind, so all is cleared: keep its thread free'));
+      this.#distrust();
+    } else if (event === 'closed') this.#loadWait.close();
     else this.#loadWait.wake(key);
     if (isOwn || (event !== 'set' && event !== 'deleted')) return;
     const read = this.#reads.get(key);

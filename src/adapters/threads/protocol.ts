@@ -19,7 +19,8 @@ export const LINES_TAKEN = 0;
 export const LINES_OPEN = 1;
 export const REQUESTS = 2;
 export const NOTICES = 3;
-export const IS_CLOSED = 4;
+export const IS_CHANGE_DROPPED = 4;
+export const IS_CLOSED = 5;
 
 export function sharedCounters(count: number): Int32Array {
   return new Int32Array(new SharedArrayBuffer(count * Int32Array.BYTES_PER_ELEMENT));
@@ -83,7 +84,7 @@ export interface Reply extends Found {
 export const LINE_IS_OPEN = 0;
 
 export interface Notice {
-  event: 'set' | 'deleted' | 'released' | 'closed';
+  event: 'set' | 'deleted' | 'released' | 'cleared' | 'closed';
   key: SharedKey;
   /** The tier that caused it, if one did. */
   from?: number;

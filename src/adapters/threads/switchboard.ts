@@ -4,6 +4,7 @@ import {
   type Envelope,
   type Found,
   HUNG_UP,
+  IS_CHANGE_DROPPED,
   IS_CLOSED,
   LINE_IS_OPEN,
   LINES_OPEN,
@@ -34,14 +35,16 @@ const SPARE_LINES = 16;
 export class Switchboard {
   readonly #handle: ThreadHandle;
   readonly #answer: (request: Request, from: number) => Found | undefined;
+  readonly #clear: () => void;
   #notices: Channel<never, Notice>;
   readonly #lines = new Set<OpenLine>();
   #inbox: (Envelope & { line: OpenLine })[] = [];
   #version = 0;
 
-  constructor(handle: ThreadHandle, answer: (request: Request, from: number) => Found | undefined) {
+  constructor(handle: ThreadHandle, answer: (request: Request, from: number) => Found | undefined, clear: () => void) {
     this.#handle = handle;
     this.#answer = answer;
+    this.#clear = clear;
     this.#notices = new Channel(handle, noticeChannel(0), () => {});
     this.#openLines();
   }
@@ -50,6 +53,7 @@ export class Switchboard {
   serve(): void {
     if (this.#isClosed) return;
     const { counters } = this.#handle;
+    const isChangeDropped = Atomics.exchange(counters, IS_CHANGE_DROPPED, 0) === 1;
     const next = Atomics.load(counters, REQUESTS);
     // A request that is made from now on may follow one on a line that has been emptied already, so it has to wait.
     const isDue = ({ order }: Envelope): boolean => ((order - next) | 0) < 0;
@@ -62,15 +66,20 @@ export class Switchboard {
     }
     const due = this.#inbox.filter(isDue).sort((a, b) => (a.order - b.order) | 0);
     this.#inbox = this.#inbox.filter((envelope) => !isDue(envelope));
+    // Its key is not known, so it may have been meant to replace anything that is held or that these requests bring.
+    if (isChangeDropped) {
+      this.#clear();
+      this.announce('cleared', '');
+    }
     for (const { line, request, from } of due) {
       // Before the blob can be freed.
       const weight = weightOf(request);
-      const found = this.#answer(request, from);
+      const found = isChangeDropped && request.type === 'write' ? undefined : this.#answer(request, from);
       // Before the reply, so that a tier that has flushed finds its backlog gone.
       Atomics.sub(line.backlog as Int32Array, 0, weight);
       if ('id' in request) line.channel.post({ ...found, id: request.id, version: this.#version });
     }
-    if (this.#inbox.length > 0) setImmediate(() => this.serve());
+    if (this.#inbox.length > 0 || Atomics.load(counters, IS_CHANGE_DROPPED)) setImmediate(() => this.serve());
   }
 
   announce(event: Notice['event'], key: SharedKey, from?: number): void {
