@@ -2,6 +2,7 @@ import { platform } from '#platform';
 import { Turnstile } from '../../tiers/platform/turnstile.js';
 import type { SharedKey, SharedLink } from '../../tiers/shared/contract.js';
 import type { Pace, Ticket, Write } from '../../tiers/store/index.js';
+import { hasMethods } from '../input/check.js';
 import type { SetOptions, Ttl } from './options.js';
 import type { CacheParts } from './parts.js';
 
@@ -89,7 +90,12 @@ export class Writing<K> {
   deleteWhere(matches: (key: K) => boolean): number {
     const { store } = this.#parts;
     const known = new Set([...store.keys(), ...store.tickets.keysWith('load')]);
-    const keys = [...known].filter((key) => matches(key));
+    const keys = [...known].filter((key) => {
+      const result = matches(key);
+      // A promise is truthy, so every key would match.
+      if (!hasMethods(result, 'then')) return result;
+      throw new TypeError('the function of deleteWhere returned a promise: it must return true or false');
+    });
     store.change('inline', () => {
       for (const key of keys) this.delete(key);
     });

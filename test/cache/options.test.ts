@@ -259,10 +259,11 @@ describe.each([
       expect(await cache.fetch(`x:${key}`)).toBeUndefined();
   });
 
-  test('deleteWhere deletes nothing if its function throws, or is none', () => {
+  test('deleteWhere deletes nothing if its function throws, is async, or is none', () => {
     const { cache } = create();
     for (const key of [1, 2, 3]) cache.set(key, key);
     expect(() => cache.deleteWhere((key) => key > 1 || breaks())).toThrow('out of order');
+    expect(() => cache.deleteWhere(async () => false)).toThrow(/deleteWhere returned a promise/);
     expect(() => cache.deleteWhere('x:')).toThrow('the argument of deleteWhere must be a function');
     expect(cache.size).toBe(3);
     audit(cache);
