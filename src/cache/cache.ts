@@ -14,7 +14,7 @@ import { callback, checkOptions } from '../input/check.js';
 import { REPORT } from '../report.js';
 import { type DataOf, readBox } from './box.js';
 import { dump } from './dump/dump.js';
-import { load } from './dump/load.js';
+import { restore } from './dump/restore.js';
 import type { Loader } from './load.js';
 import { Loading } from './loading.js';
 import {
@@ -218,7 +218,7 @@ export class TieredCache<K = unknown, V = unknown> {
    * added. Rejects with the cause if the dump is cut or damaged; the entries before that point stay.
    */
   load(chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array> | Uint8Array): Promise<number> {
-    return load(this.#parts, chunks);
+    return restore(this.#parts, chunks);
   }
 
   /** The keys, most recent first, in their order at the first step. Any that has left since is skipped. */

@@ -165,10 +165,10 @@ export class Writing<K> {
     const { store, lifetimes, counts } = this.#parts;
     return store.change(pace, () => {
       // What can fail comes before anything changes.
-      const isOwed = !ticket?.isSuperseded;
+      const isCurrent = !ticket?.isSuperseded;
       let blob: Uint8Array | undefined;
       try {
-        if (isOwed && !write.isPassing) blob = write.compress(sharing !== undefined);
+        if (isCurrent && !write.isPassing) blob = write.compress(sharing !== undefined);
       } catch (error) {
         this.#refuse(write.key, error);
         write.isPassing = true;
@@ -177,7 +177,7 @@ export class Writing<K> {
       const outcome = write.commit(ticket);
       if (outcome === 'refused' && !write.isPassing) counts.refusals++;
       if (blob) sharing?.link.write(write.key as SharedKey, blob, ttl, sharing.stamp, pace === 'background');
-      else if (isOwed && write.isPassing) sharing?.link.delete(write.key as SharedKey);
+      else if (isCurrent && write.isPassing) sharing?.link.delete(write.key as SharedKey);
       return outcome === 'kept';
     });
   }

@@ -19,7 +19,7 @@ function checkHead({ type, dictionary, keyLength, bodyLength, decodedBytes, expi
 
 /** One reading of a dump into a cache. What happens to the cache meanwhile is newer than the dump, and wins. */
 class Restore<K> {
-  added = 0;
+  #added = 0;
   /** From the writer's clock to this cache's. */
   #shift = 0;
   readonly #parts: CacheParts<K>;
@@ -35,7 +35,8 @@ class Restore<K> {
     this.#ticket = ticket;
   }
 
-  async run(): Promise<void> {
+  /** Resolves to the number of entries added. */
+  async run(): Promise<number> {
     const reader = this.#reader;
     const start = this.#checksum.add(await reader.read(format.MAGIC.length + 1));
     if (!sameBytes(start.subarray(0, -1), format.MAGIC))
@@ -57,6 +58,7 @@ class Restore<K> {
       } else this.#dictionaries.set(head.dictionary, new Dictionary(content));
     }
     if (!(await reader.isAtEnd())) throw format.damagedDump('it has bytes past its end');
+    return this.#added;
   }
 
   /** A record's key and body, checked. What could not be kept is passed over without being held. */
@@ -77,17 +79,15 @@ class Restore<K> {
     const blob = { bytes: content.subarray(keyLength), dictionary: this.#dictionaries.get(dictionary) };
     const entry = { blob, decodedBytes, expiresAt: expiresAt === Infinity ? expiresAt : expiresAt + this.#shift };
     this.#parts.checkKey(key);
-    if (this.#parts.store.restore(key, entry, this.#ticket)) this.added++;
+    if (this.#parts.store.restore(key, entry, this.#ticket)) this.#added++;
   }
 }
 
-export async function load<K>(parts: CacheParts<K>, chunks: Chunks): Promise<number> {
+export async function restore<K>(parts: CacheParts<K>, chunks: Chunks): Promise<number> {
   const reader = new ChunkReader(chunks);
   const ticket = parts.store.tickets.issueForRestore();
-  const restore = new Restore(parts, reader, ticket);
   try {
-    await restore.run();
-    return restore.added;
+    return await new Restore(parts, reader, ticket).run();
   } finally {
     ticket.retire();
     await reader.close();
