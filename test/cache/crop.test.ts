@@ -244,7 +244,7 @@ describe('a crop', () => {
     expectCrop(cache, 'b', image);
     expectCrop(cache, 'b', image);
     const [total, own] = charges().map((bytes, i) => bytes - before[i]);
-    expect([total > 0, total < 500, own]).toEqual([true, true, total]);
+    expect([total > 0, total < 700, own]).toEqual([true, true, total]);
 
     cache.deleteWhere((key) => key !== 'b');
     const verify = vi.spyOn(storeOf(cache).codec, 'checkpointsOf');

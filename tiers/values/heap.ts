@@ -8,7 +8,7 @@ const URL_BYTES = 160;
 export const ERROR_BYTES = 100;
 export const VIEW_BYTES = 104;
 /** An ArrayBuffer, its native bookkeeping and the record of who owns it, without the contents. */
-export const BUFFER_BYTES = 200;
+export const BUFFER_BYTES = 400;
 /** V8 makes a substring this long or longer a reference into its parent. */
 export const SHORTEST_SLICE = 13;
 export const SLICE_BYTES = 32;
