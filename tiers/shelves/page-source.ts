@@ -5,13 +5,11 @@ import type { Discard } from '../platform/detach.js';
 
 /** Less is not worth a call into the kernel, which also rounds up. */
 const WORTH_MAPPING = 32 * 1024;
-/** A hole of this size is more than the values that come and go leave between them. */
-const LARGE_HOLE = 8 * 1024 * 1024;
 const SAMPLES = 8;
-/** In a cache that has mapped this much, so many smaller holes count too. Fewer are those of the values under way. */
-const LARGE_CACHE = 128 * 1024 * 1024;
-const SMALL_HOLE = 1024 * 1024;
-const SMALL_HOLES = 32;
+/** Holes up to this much in all are those that the values under way leave and fill again. */
+const PASSING_HOLES = 8 * 1024 * 1024;
+/** One look for holes decides about this much. */
+const STEP = 2 * 1024 * 1024;
 
 /** Memory that malloc has kept still has its old bytes, and new memory has zeros. */
 function wasUsed(probe: Uint8Array): boolean {
@@ -26,9 +24,7 @@ export class PageSource {
   readonly #discard: Discard;
   /** What is still to be taken from malloc, and then to be mapped, before the next look for a hole. */
   #unusedBytes = 0;
-  #mappingBytes = LARGE_HOLE / 2;
-  #holesInARow = 0;
-  #mappedBytes = 0;
+  #mappingBytes = STEP;
 
   constructor(discard: Discard) {
     this.#discard = discard;
@@ -38,19 +34,14 @@ export class PageSource {
   allocate(length: number): Uint8Array {
     if (length < WORTH_MAPPING) return new Uint8Array(length);
     if (this.#unusedBytes <= 0 && this.#mappingBytes <= 0) {
-      // One hole may be chance. Where they come one after another, there are smaller ones between them too.
-      const hasHoles =
-        this.#hasHoles(1, LARGE_HOLE) || (this.#mappedBytes >= LARGE_CACHE && this.#hasHoles(SMALL_HOLES, SMALL_HOLE));
-      this.#holesInARow = hasHoles ? this.#holesInARow + 1 : 0;
-      if (this.#holesInARow > 0) this.#unusedBytes = (LARGE_HOLE / 4) * 4 ** Math.min(2, this.#holesInARow - 1);
-      else this.#mappingBytes = LARGE_HOLE / 2;
+      if (this.#hasHoles(length)) this.#unusedBytes = STEP;
+      else this.#mappingBytes = STEP;
     }
     if (this.#unusedBytes > 0) {
       this.#unusedBytes -= length;
       return new Uint8Array(platform.ownBytes(length).buffer);
     }
     this.#mappingBytes -= length;
-    this.#mappedBytes += length;
     return new Uint8Array(new ArrayBuffer(length, { maxByteLength: length }), 0, length);
   }
 
@@ -62,24 +53,19 @@ export class PageSource {
 
   free(page: Uint8Array): void {
     const buffer = page.buffer as ArrayBuffer;
-    if (buffer.resizable) {
-      this.#mappingBytes += page.length;
-      this.#mappedBytes -= page.length;
-      buffer.resize(0);
-    } else {
-      if (page.length >= WORTH_MAPPING) this.#unusedBytes += page.length;
-      this.#discard(buffer);
-    }
+    if (buffer.resizable) buffer.resize(0);
+    else this.#discard(buffer);
   }
 
-  #hasHoles(count: number, length: number): boolean {
+  #hasHoles(length: number): boolean {
     const probes: Uint8Array[] = [];
-    let isUsed = true;
-    while (isUsed && probes.length < count) {
+    let holes = 0;
+    // Some holes happen to be zeros.
+    while (holes * length < PASSING_HOLES && probes.length - holes <= 2 + holes / 2) {
       probes.push(platform.ownBytes(length));
-      isUsed = wasUsed(probes[probes.length - 1]);
+      if (wasUsed(probes[probes.length - 1])) holes++;
     }
     for (const probe of probes) this.#discard(probe.buffer);
-    return isUsed;
+    return holes * length >= PASSING_HOLES;
   }
 }
