@@ -151,9 +151,16 @@ class Walk {
     }
   }
 
+  #member(holder: object, key: string | number, value: unknown, depth: number): void {
+    if (typeof value !== 'string') this.visit(value, depth + 1);
+    else if (this.#recorder) this.#recorder.string(value);
+    else if (value.length > LONGEST_HASHED) this.#longString(holder, key, value);
+    else this.#string(value);
+  }
+
   /** Swapping a string for an equal one is invisible to the holder's owner. */
   #longString(holder: object, key: string | number, text: string): void {
-    if (this.#recorder || !Object.getOwnPropertyDescriptor(holder, key)?.writable) this.#string(text);
+    if (!Object.getOwnPropertyDescriptor(holder, key)?.writable) this.#string(text);
     else {
       Reflect.set(holder, key, unsliced(text));
       this.heapBytes += heap.stringBytes(text);
@@ -177,11 +184,7 @@ class Walk {
     }
     if (i < length) this.heapBytes += boxes;
     try {
-      for (; i < length; i++) {
-        const item = array[i];
-        if (typeof item === 'string' && item.length > LONGEST_HASHED) this.#longString(array, i, item);
-        else this.visit(item, depth + 1);
-      }
+      for (; i < length; i++) this.#member(array, i, array[i], depth);
     } catch (error) {
       throw within(error, step(i));
     }
@@ -203,7 +206,20 @@ class Walk {
       this.heapBytes += shape.nameBytes;
       this.#recorder?.keyed('object', object, keys);
     }
-    this.#properties(object, keys, depth);
+    refuseDepth(depth);
+    let i = 0;
+    try {
+      // V8 reads a property by its place in a `for in` loop, and elsewhere has to look its name up.
+      for (const key in object) {
+        if (key !== keys[i]) break;
+        this.#member(object, key, (object as Record<string, unknown>)[key], depth);
+        i++;
+      }
+    } catch (error) {
+      throw within(error, step(keys[i]));
+    }
+    // A getter has deleted one.
+    if (i < keys.length) this.#properties(object, keys.slice(i), depth);
   }
 
   #dictionary(kind: 'object' | 'bare' | 'irregular', object: object, keys: string[], depth: number): void {
@@ -218,11 +234,7 @@ class Walk {
     refuseDepth(depth);
     let i = 0;
     try {
-      for (; i < keys.length; i++) {
-        const value = (object as Record<string, unknown>)[keys[i]];
-        if (typeof value === 'string' && value.length > LONGEST_HASHED) this.#longString(object, keys[i], value);
-        else this.visit(value, depth + 1);
-      }
+      for (; i < keys.length; i++) this.#member(object, keys[i], (object as Record<string, unknown>)[keys[i]], depth);
     } catch (error) {
       throw within(error, step(keys[i]));
     }
