@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import zlib from 'node:zlib';
 import fc from 'fast-check';
 import { deflateSync, inflateSync } from 'fflate';
@@ -15,8 +16,10 @@ const SEED = Number(process.env.COLDPACK_SEED ?? 5);
 function deflate(bytes, planes = 1) {
   const filter =
     planes === 3 ? { kind: 'pixels', channels: 3, width: 1 } : { kind: 'samples', size: planes, near: 0, far: 0 };
-  return kernel().deflate(kernel().undoFilter(bytes, filter).slice(), filter).slice();
+  return kernel().deflate(kernel().undoFilter(bytes, filter).slice(), filter, 'residuals').slice();
 }
+
+const withMatches = (bytes) => kernel().deflate(bytes, NO_FILTER, 'general').slice();
 
 const inflate = (stream, length) => kernel().inflate(stream, length, NO_FILTER);
 
@@ -43,6 +46,54 @@ test('zlib, fflate and our own reader read all that we write, which is never muc
     }),
     { seed: SEED, numRuns: 2 * RUNS, endOnFailure: true },
   );
+});
+
+/** Stretches of new bytes, and copies from up to a little beyond deflate's reach. */
+const repetitive = fc
+  .tuple(
+    fc.oneof(
+      ...[40, 20000, STRIP_BYTES].map((max) => fc.noBias(fc.integer({ min: 1, max }))),
+      fc.constantFrom(8192, 32752, 32768, 65536, 98288, STRIP_BYTES),
+    ),
+    fc.constantFrom(1, 15, 255),
+    fc.array(
+      fc.tuple(
+        fc.oneof(fc.nat(12), fc.nat(600)),
+        fc.oneof(fc.nat(40), fc.noBias(fc.nat(70000)), fc.constantFrom(0, 32767, 32768, 32769, 65536)),
+      ),
+      { minLength: 1, maxLength: 40 },
+    ),
+  )
+  .map(([length, mask, copies]) => {
+    const bytes = noise(length).map((byte) => byte & mask);
+    for (let at = 0, i = 0; at < length; i++) {
+      const [count, distance] = copies[i % copies.length];
+      for (const end = Math.min(length, at + count + 1); at < end; at++) {
+        if (distance <= at) bytes[at] = bytes[at - distance];
+      }
+    }
+    return bytes;
+  });
+
+test('a search for matches gives streams that all three read, whatever the kernel did before', () => {
+  fc.assert(
+    fc.property(repetitive, inputs, (bytes, other) => {
+      const stream = withMatches(bytes);
+      expect(same(zlib.inflateRawSync(stream), bytes)).toBe(true);
+      expect(same(inflateSync(stream), bytes)).toBe(true);
+      expect(same(inflate(stream, bytes.length), bytes)).toBe(true);
+      expect(same(zlib.inflateRawSync(withMatches(other.bytes)), other.bytes)).toBe(true);
+      expect(same(withMatches(bytes), stream)).toBe(true);
+    }),
+    { seed: SEED, numRuns: RUNS, endOnFailure: true },
+  );
+});
+
+test.each([
+  ['text', readFileSync('package-lock.json').subarray(0, STRIP_BYTES)],
+  ['noise', noise(STRIP_BYTES)],
+])("a search for matches makes %s about as short as zlib's level 6 does", (_name, bytes) => {
+  expect(withMatches(bytes).length).toBeLessThan(1.02 * zlib.deflateRawSync(bytes, { level: 6 }).length);
 });
 
 test('we read all that zlib and fflate write, at any level and by any strategy', () => {

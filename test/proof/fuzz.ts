@@ -149,7 +149,7 @@ const streams = Object.keys(SHAPES).flatMap((shape, seed) =>
   [300, 20000].flatMap((count) => {
     const filter = { kind: 'samples', size: 2, near: 0, far: 0 };
     const planes = planesOf([shape, 'skewed'], count, seed);
-    const own = kernel().deflate(kernel().undoFilter(planes, filter).slice(), filter).slice();
+    const own = kernel().deflate(kernel().undoFilter(planes, filter).slice(), filter, 'residuals').slice();
     return [own, own, zlib.deflateRawSync(planes)].map((stream) => ({ stream, length: planes.length }));
   }),
 );

@@ -1,3 +1,4 @@
+import type { Content } from '../../platform/compressor.js';
 import type { Filter } from '../filters/filter.js';
 
 /** A dictionary, as the kernel needs it. */
@@ -23,8 +24,8 @@ export interface Kernel {
   deflateShort(bytes: Uint8Array, preset: Preset | undefined): Uint8Array;
   /** Gives other than `length` bytes, or throws, if the payload does not hold just so many. */
   inflateShort(payload: Uint8Array, length: number, preset: Preset | undefined): Uint8Array;
-  /** Filters and deflates in one. Without it, that is left to the platform's deflate. */
-  deflate?(strip: Uint8Array, filter: Filter): Uint8Array;
+  /** Filters and deflates in one, or searches a `'general'` strip for matches. Without it, the platform deflates. */
+  deflate?(strip: Uint8Array, filter: Filter, content: Content): Uint8Array;
   /** Inflates to exactly `length` bytes and undoes the filter, or throws. */
   inflate?(payload: Uint8Array, length: number, filter: Filter): Uint8Array;
 }

@@ -1,5 +1,6 @@
 import { platform } from '#platform';
-import { type Filter, planesOf } from '../filters/filter.js';
+import type { Content } from '../../platform/compressor.js';
+import { type Filter, NO_FILTER, planesOf } from '../filters/filter.js';
 import { damaged } from '../format/bytes.js';
 import type { Kernel, Preset } from './kernel.js';
 import { SIMD_CODE } from './simd-code.js';
@@ -15,6 +16,7 @@ interface Exports {
   splitSamples(length: number, size: number, near: number, far: number): void;
   joinSamples(length: number, size: number, near: number, far: number): void;
   deflate(length: number, planes: number): number;
+  deflateMatches(length: number): number;
   inflate(inputLength: number, length: number): number;
   windowAt(window: number): number;
   indexWindow(window: number, length: number): void;
@@ -107,7 +109,8 @@ export class SimdKernel implements Kernel {
     return this.#memory.subarray(start, start + length);
   }
 
-  deflate(strip: Uint8Array, filter: Filter): Uint8Array {
+  deflate(strip: Uint8Array, filter: Filter, content: Content): Uint8Array {
+    if (content === 'general') return this.inbox(this.#wasm.deflateMatches(this.applyFilter(strip, NO_FILTER).length));
     return this.inbox(this.#wasm.deflate(this.applyFilter(strip, filter).length, planesOf(filter)));
   }
 

@@ -24,8 +24,8 @@ function copyOf(bytes: Uint8Array): Uint8Array {
 }
 
 /**
- * Compresses and restores single strips. The kernel's own deflate is quick enough for the event loop.
- * Given a `pipeline`, any other compressor works on the thread pool.
+ * Compresses and restores single strips. The kernel deflates residuals quickly enough for the event loop.
+ * Given a `pipeline`, a search for matches and any other compressor work on the thread pool.
  */
 export class StripCodec {
   readonly #compressor: Compressor;
@@ -38,15 +38,18 @@ export class StripCodec {
 
   /** `add` gets the strips in order, each good only during the call. */
   *encode(strip: Uint8Array, filter: Filter, add: (strip: Strip) => void, pipeline?: Pipeline): Steps<void> {
-    const content = classify(strip, filter, (probe, as) => this.#trial(probe, filter, as));
+    const content = classify(strip, filter, (probe, as) => this.#compress(probe, filter, as, ({ length }) => length));
     const compress = this.#compressor.compressAsync?.bind(this.#compressor);
-    if (pipeline && compress && content && !this.#isOwn(content) && strip.length >= THREADED_BYTES) {
+    const isQuick = content === 'residuals' && this.#isOwn;
+    if (pipeline && compress && content && !isQuick && strip.length >= THREADED_BYTES) {
       // Copy: the next strip reuses the kernel's scratch, and the value's owner could detach the original.
       const input = copyOf(content === 'residuals' ? kernel().applyFilter(strip, filter) : strip);
       return yield* pipeline.add({
         start: () => compress(input, content),
         finish: (result) => {
-          this.#offer(strip, content, result(), add);
+          const compressed = result();
+          this.#offer(strip, content, compressed, add);
+          this.#release(compressed);
           this.#discard(input.buffer);
         },
       });
@@ -54,7 +57,7 @@ export class StripCodec {
     if (pipeline) yield* pipeline.drain();
     // It may have been detached meanwhile, which `add` reports.
     if (!content || strip.length === 0) add({ method: STORED, filtered: false, payload: strip });
-    else this.#offer(strip, content, this.#compress(strip, filter, content), add);
+    else this.#compress(strip, filter, content, (compressed) => this.#offer(strip, content, compressed, add));
   }
 
   /** `use` gets the strip's `length` bytes, good only during the call, by the time that the pipeline has drained. */
@@ -93,26 +96,23 @@ export class StripCodec {
     });
   }
 
-  #isOwn(content: Content): boolean {
-    return content === 'residuals' && this.#compressor === platform.deflate && kernel().deflate !== undefined;
+  get #isOwn(): boolean {
+    return this.#compressor === platform.deflate && kernel().deflate !== undefined;
   }
 
-  #compress(strip: Uint8Array, filter: Filter, content: Content): Uint8Array {
-    const own = this.#isOwn(content) ? kernel().deflate?.(strip, filter) : undefined;
-    return (
-      own ?? this.#compressor.compress(content === 'residuals' ? kernel().applyFilter(strip, filter) : strip, content)
-    );
+  /** The compressed bytes are good only during the call of `use`. */
+  #compress<T>(strip: Uint8Array, filter: Filter, content: Content, use: (compressed: Uint8Array) => T): T {
+    const own = this.#isOwn && kernel().deflate?.(strip, filter, content);
+    if (own) return use(own);
+    const input = content === 'residuals' ? kernel().applyFilter(strip, filter) : strip;
+    const compressed = this.#compressor.compress(input, content);
+    const result = use(compressed);
+    this.#release(compressed);
+    return result;
   }
 
-  #release(compressed: Uint8Array, content: Content): void {
-    if (this.#compressor.freshResults && !this.#isOwn(content)) this.#discard(compressed.buffer);
-  }
-
-  #trial(probe: Uint8Array, filter: Filter, content: Content): number {
-    const compressed = this.#compress(probe, filter, content);
-    const { length } = compressed;
-    this.#release(compressed, content);
-    return length;
+  #release(compressed: Uint8Array): void {
+    if (this.#compressor.freshResults) this.#discard(compressed.buffer);
   }
 
   /** Adds the compressed strip, or the strip as it is if that is about as short. */
@@ -126,6 +126,5 @@ export class StripCodec {
       add({ method: DEFLATED, filtered: false, payload });
       this.#discard(payload.buffer);
     } else add({ method: named ? NAMED : DEFLATED, filtered: content === 'residuals', payload: compressed });
-    this.#release(compressed, content);
   }
 }
