@@ -5,7 +5,6 @@ import { Garbage } from '../hot/garbage.js';
 import { HotTier } from '../hot/hot.js';
 import { discarder } from '../platform/detach.js';
 import { createPolicy, isBusy } from '../policies/create.js';
-import { leastRecent } from '../policies/custom.js';
 import type { Policy, PolicyName, SlotPolicy } from '../policies/policy.js';
 import { Pool } from '../pool/pool.js';
 import { PageSource } from '../shelves/page-source.js';
@@ -15,7 +14,7 @@ import { AutoSizing } from './auto.js';
 import { Budget, type Limits } from './budget.js';
 import { Demotions } from './demotions.js';
 import { Expiry, type ExpiryOptions } from './expiry.js';
-import { meetLimits, relieve } from './room.js';
+import { freeUnused, meetLimits, relieve } from './room.js';
 
 /** Why an entry left the cache. A demotion is no removal. */
 export type RemovalReason = 'evicted' | 'expired' | 'deleted' | 'replaced' | 'cleared';
@@ -50,27 +49,27 @@ export class Placement<K> {
   readonly budget: Budget<K>;
   readonly demotions: Demotions<K>;
   readonly codec: Codec;
+  readonly source: PageSource;
+  readonly events: StoreEvents<K>;
   readonly policy: SlotPolicy | undefined;
   readonly counts = { coldHits: 0, evictions: 0, demotions: 0, promotions: 0 };
   /** Absent while `hotRatio` is a number. */
   auto: AutoSizing<K> | undefined;
   /** The entry that the change under way is about. It leaves only if all else has. */
   spared = NONE;
-  readonly #events: StoreEvents<K>;
-  readonly #source: PageSource;
   #isChanging = false;
 
   constructor(options: PlacementOptions<K>, codec: Codec, events: StoreEvents<K>) {
     const discard = discarder(options.detach);
     const source = new PageSource(discard);
-    this.#source = source;
+    this.source = source;
     // Not while all is hot, since the first detach slows every typed array, and so the hot `get`.
     const entries = new Entries<K>(source, (column) => this.cold.bytes > 0 && discard(column));
     this.entries = entries;
     this.expiry = new Expiry(entries, options);
     const { maxBytes, hotRatio, maxEntries } = options;
     this.codec = codec;
-    this.#events = events;
+    this.events = events;
     this.pool = new Pool(0, options.detach);
     this.hot = new HotTier(entries, this.pool, new Garbage(discard));
     this.cold = new ColdTier(codec, options.dedupe, source, discard);
@@ -108,7 +107,7 @@ export class Placement<K> {
         this.#isChanging = false;
         this.spared = NONE;
       }
-      this.#events.ended();
+      this.events.ended();
     }
   }
 
@@ -170,7 +169,7 @@ export class Placement<K> {
       this.cold.remove(slot);
       this.touch(slot);
       entries.reindex(slot, hot);
-      this.#events.removed(key, 'replaced');
+      this.events.removed(key, 'replaced');
     }
     entries.describe(slot, decoded.decodedBytes, expiresAt);
     this.expiry.setDeadline(slot, deadline);
@@ -195,7 +194,7 @@ export class Placement<K> {
     if (budget.isTight) this.pool.trim(0);
     if (!budget.isTight) return true;
     this.#removeRow(slot);
-    if (budget.isTight) this.freeUnused();
+    if (budget.isTight) freeUnused(this);
     return false;
   }
 
@@ -230,7 +229,7 @@ export class Placement<K> {
     const key = this.entries.keyAt(slot);
     this.#removeRow(slot);
     if (reason === 'evicted') this.counts.evictions++;
-    this.#events.removed(key, reason);
+    this.events.removed(key, reason);
   }
 
   /** The slot again, or `NONE` if its hot value has lost a buffer and there is no blob to take its place. */
@@ -246,7 +245,7 @@ export class Placement<K> {
 
   /** Removes an entry that has gone bad. */
   drop(slot: number, error: unknown): void {
-    this.#events.failed(error, this.entries.keyAt(slot));
+    this.events.failed(error, this.entries.keyAt(slot));
     this.remove(slot, 'evicted');
   }
 
@@ -254,53 +253,9 @@ export class Placement<K> {
     const { order } = this.entries;
     // Newest first: its blocks are the likeliest to be last on their shelves, so that none has to move.
     while (order.size > 0) this.remove(order.newest, 'cleared');
-    this.freeUnused();
+    freeUnused(this);
     this.auto = undefined;
     this.setLimits(this.budget.limits);
-  }
-
-  /** Removes an entry that has expired, if one is quickly found. */
-  removeSpent(): boolean {
-    let slot = NONE;
-    try {
-      slot = this.expiry.findSpent(this.spared);
-    } catch (error) {
-      this.#events.failed(error);
-    }
-    if (slot !== NONE) this.remove(slot, 'expired');
-    return slot !== NONE;
-  }
-
-  evict(): void {
-    const slot = this.policy?.victim(this.spared) ?? leastRecent(this.entries.order, this.spared);
-    this.auto?.noteEviction(slot);
-    this.remove(slot, 'evicted');
-  }
-
-  shrinkTable(): void {
-    this.spared = this.entries.compact(this.spared);
-    try {
-      this.entries.shrink();
-    } catch (error) {
-      this.#events.failed(error);
-    }
-  }
-
-  /** Moves large hot buffers into mapped pages. Wherever one of them stood, malloc would keep all the memory below it. */
-  vacateMalloc(): void {
-    this.#source.mapNext(this.budget.limits.maxBytes);
-    for (const slot of this.entries.order.slots()) {
-      const decoded = this.hot.values[slot];
-      if (decoded && !decoded.isMostlyHeap && decoded.bytes >= INLINE_BYTES) this.demote(slot, 'inline');
-    }
-    this.pool.trim(0);
-  }
-
-  /** Gives back all that no entry needs. */
-  freeUnused(): void {
-    this.pool.trim(0);
-    this.cold.freeUnused();
-    this.shrinkTable();
   }
 
   get #isInUserCode(): boolean {

@@ -18,7 +18,7 @@ import { type Lease, leasesOf } from './leases.js';
 import { type Pace, Placement, type PlacementOptions, type RemovalReason, type StoreEvents } from './placement.js';
 import { Reads } from './reads.js';
 import { type Accounts, accountsOf, type EntryInfo, infoOf, waitingInfoOf } from './report.js';
-import { makeRoom } from './room.js';
+import { makeRoom, vacateMalloc } from './room.js';
 import { ALL_WORK, type RestoreTicket, Tickets, WaitingWrite, type Work } from './tickets.js';
 import { Write } from './writes.js';
 
@@ -207,7 +207,7 @@ export class Store<K> {
     const { total } = placement.budget;
     this.change('inline', () => placement.setLimits(limits));
     const isGivingBack = limits.maxBytes <= Math.min(total / 2, total - WORTH_GIVING_BACK);
-    if (placement.auto && isGivingBack) this.change('inline', () => placement.vacateMalloc());
+    if (placement.auto && isGivingBack) this.change('inline', () => vacateMalloc(placement));
   }
 
   /** A loader is at work, which leaves the event loop free to make room for what it will bring. */
