@@ -172,7 +172,7 @@ export class RedisLink implements SharedLink {
         new Error('the value in Redis is damaged, or of a format that this coldpack cannot read'),
         key,
       );
-    } else if (value.length > STAMP_BYTES) return { ...miss, blob: value.subarray(STAMP_BYTES) };
+    } else if (value.length > STAMP_BYTES) return { blob: value.subarray(STAMP_BYTES), ...miss };
     return miss;
   }
 

@@ -107,7 +107,7 @@ export class Outbox {
     const tried = new Promise<void>((resolve) => {
       finish = resolve;
     });
-    const queued = { ...change, bytes, isRetry, tried, finish };
+    const queued = { bytes, isRetry, tried, finish, ...change };
     this.#queue.add(queued);
     this.#latest.set(change.key, queued);
     if (!change.stamp) this.#owed.delete(change.key);

@@ -77,7 +77,7 @@ export class Switchboard {
       const found = isChangeDropped && request.type === 'write' ? undefined : this.#answer(request, from);
       // Before the reply, so that a tier that has flushed finds its backlog gone.
       Atomics.sub(line.backlog as Int32Array, 0, weight);
-      if ('id' in request) line.channel.post({ ...found, id: request.id, version: this.#version });
+      if ('id' in request) line.channel.post({ id: request.id, version: this.#version, ...found });
     }
     if (this.#inbox.length > 0 || Atomics.load(counters, IS_CHANGE_DROPPED)) setImmediate(() => this.serve());
   }
@@ -121,7 +121,7 @@ export class Switchboard {
   #receive(line: OpenLine, envelope: Envelope): void {
     line.backlog ??= envelope.backlog;
     line.isIdle = false;
-    this.#inbox.push({ ...envelope, line });
+    this.#inbox.push({ line, ...envelope });
   }
 
   /** Returns how many have been taken. */
