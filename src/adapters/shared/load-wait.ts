@@ -63,7 +63,9 @@ export class LoadWait {
       const answer = await this.#askAndSleep(key, signal, () => ask(mayWait ? this.#ms : 0), deadline);
       if (typeof answer === 'number') continue;
       const stamp = answer?.blob ? undefined : answer?.stamp;
-      return answer && stamp ? { end: this.#holds.add(key, signal, () => release(stamp)), ...answer } : answer;
+      return answer && stamp
+        ? { ttl: answer.ttl, stamp, end: this.#holds.add(key, signal, () => release(stamp)) }
+        : answer;
     }
     return undefined;
   }
