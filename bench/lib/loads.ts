@@ -50,6 +50,7 @@ export const LOADS: Record<string, Load> = {
   },
   'slow origin': { budgets: [64, 128, 256], formats: ['PNG'], requests: skewed, clients: 8, originMs: 30 },
   'distant origin': { budgets: [], formats: [], requests: skewed, clients: 8, originMs: 200 },
+  'far origin': { budgets: [], formats: [], requests: skewed, clients: 8, originMs: 500 },
 };
 
 /** The files that the keys stand for, in turn. A larger image is a photo tiled, so that it has detail at every pixel. */

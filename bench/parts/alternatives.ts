@@ -17,6 +17,7 @@ const CASES: [Case, string[]][] = [
   [{ load: 'skewed', format: 'JPEG', budget: 128 }, ALL],
   [{ load: 'slow origin', format: 'JPEG', budget: 64 }, PAIR],
   [{ load: 'distant origin', format: 'JPEG', budget: 64 }, PAIR],
+  [{ load: 'far origin', format: 'JPEG', budget: 64 }, PAIR],
 ];
 
 export async function run(): Promise<Report> {
