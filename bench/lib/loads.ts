@@ -1,8 +1,10 @@
 // The traffic of the service benchmarks.
+import { existsSync } from 'node:fs';
 import sharp from 'sharp';
-import { readPhotos } from './corpus.js';
+import { corpusFolder, readPhotos } from './corpus.js';
 import { open } from './images.js';
 import { random, skewedRequests } from './random.js';
+import { readTrace } from './simulator.js';
 
 export type Format = 'PNG' | 'JPEG';
 
@@ -10,8 +12,9 @@ export interface Load {
   /** Budgets in MiB. */
   budgets: number[];
   formats: Format[];
-  /** The first half warms up, and the second is measured. */
   requests(): number[];
+  /** How many of the requests warm up before the rest are timed. Default: half. */
+  warmUp?: number;
   /** The sizes of the images, if they are not the photos' own. */
   megapixels?: number[];
   clients?: number;
@@ -21,12 +24,30 @@ export interface Load {
 
 const KEYS = 300;
 const COUNT = 1800;
-const skewed = (): number[] => skewedRequests(KEYS, COUNT, 1);
 const BOTH: Format[] = ['PNG', 'JPEG'];
+const EIGHT_CLIENTS = { clients: 8, originMs: 30 };
+const skewed = (): number[] => skewedRequests(KEYS, COUNT, 1);
+const warmSkewed = { requests: () => skewedRequests(KEYS, 4500, 1), warmUp: 3000 };
+
+/** The start of a trace of the corpus, with its keys numbered as they come. Without the trace there are no cases. */
+function traced(name: string): Load {
+  const path = `${corpusFolder()}/traces/${name}.txt.gz`;
+  const requests = (): number[] => {
+    const keys = readTrace(path).slice(0, 3900);
+    const numbers = new Map([...new Set(keys)].map((key, i) => [key, i]));
+    return keys.map((key) => numbers.get(key) as number);
+  };
+  return { budgets: existsSync(path) ? [128] : [], formats: BOTH, requests, warmUp: 1500 };
+}
 
 export const LOADS: Record<string, Load> = {
-  skewed: { budgets: [64, 128, 256], formats: BOTH, requests: skewed },
-  'skewed, longer': { budgets: [256], formats: ['JPEG'], requests: () => skewedRequests(KEYS, 5 * COUNT, 1) },
+  web07: traced('web07'),
+  web12: traced('web12'),
+  'web07, 8 clients': { ...traced('web07'), ...EIGHT_CLIENTS },
+  'web12, 8 clients': { ...traced('web12'), ...EIGHT_CLIENTS },
+  skewed: { budgets: [64, 128, 256], formats: BOTH, ...warmSkewed },
+  'skewed, 8 clients': { budgets: [64, 128, 256], formats: ['PNG'], ...warmSkewed, ...EIGHT_CLIENTS },
+  'skewed, still filling': { budgets: [128], formats: BOTH, requests: skewed },
   'all fits': { budgets: [512], formats: ['JPEG'], requests: skewed },
   'large photos': {
     budgets: [512],
@@ -48,7 +69,7 @@ export const LOADS: Record<string, Load> = {
     // Halfway through what is measured, other keys become the popular ones.
     requests: () => skewed().map((key, i) => (i < 0.75 * COUNT ? key : key + KEYS)),
   },
-  'slow origin': { budgets: [64, 128, 256], formats: ['PNG'], requests: skewed, clients: 8, originMs: 30 },
+  'slow origin': { budgets: [], formats: [], requests: skewed, ...EIGHT_CLIENTS },
   'distant origin': { budgets: [], formats: [], requests: skewed, clients: 8, originMs: 200 },
   'far origin': { budgets: [], formats: [], requests: skewed, clients: 8, originMs: 500 },
 };

@@ -6,11 +6,19 @@ import { baseline, bytesLru, imageLru } from './peers.js';
 
 /** Gets a key's file from the origin. */
 export type Read = (key: number) => Promise<Uint8Array>;
-export type Serve = (key: number, use: (image: Image) => void) => Promise<void>;
+export interface Serve {
+  (key: number, use: (image: Image) => void): Promise<void>;
+  /** Waits for the work that is left in the background. */
+  flush?(): Promise<void>;
+}
+
+function flushing(cache: { flush(): Promise<void> }, serve: Serve): Serve {
+  return Object.assign(serve, { flush: () => cache.flush() });
+}
 
 function plainFetch(maxBytes: number, read: Read, hotRatio?: number): Serve {
   const cache = new TieredCache<number, Image>({ maxBytes, hotRatio });
-  return async (key, use) => use(await cache.fetch(key, async () => decode(await read(key))));
+  return flushing(cache, async (key, use) => use(await cache.fetch(key, async () => decode(await read(key)))));
 }
 
 /** The part of the memory that a second cache, of the files, takes from the first. */
@@ -38,10 +46,10 @@ export const SERVERS: Record<string, (maxBytes: number, read: Read) => Serve> = 
       pixels.set(data);
       return { width, height, data: pixels };
     };
-    return async (key, use) => {
+    return flushing(cache, async (key, use) => {
       using lease = await cache.fetchLease(key, load, { transfer: true });
       use(lease.value);
-    };
+    });
   },
   'coldpack, files behind'(maxBytes, read) {
     const files = new TieredCache<number, Uint8Array>({ maxBytes: maxBytes * FILE_SHARE, hotRatio: 1 });

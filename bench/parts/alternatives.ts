@@ -24,7 +24,7 @@ export async function run(): Promise<Report> {
   const rows: (string | number)[][] = [];
   for (const [each, contenders] of CASES) {
     const { load, format, budget } = each;
-    for (const [i, { misses, ms, p99, peak }] of (await serveInTurns(1, contenders, each)).entries()) {
+    for (const [i, { misses, ms, p99, peak }] of (await serveInTurns(contenders, each)).entries()) {
       rows.push([load, format, `${budget} MiB`, contenders[i], percent(misses), ms, p99, peak]);
     }
   }

@@ -8,7 +8,7 @@ export async function run(): Promise<Report> {
   const rows: (string | number)[][] = [];
   // One budget for each load.
   for (const each of CASES.filter(({ budget }) => budget === 128 || budget === 512)) {
-    const [auto, ...fixed] = (await serveInTurns(1, ['coldpack', ...shares], each)).map(({ ms }) => ms);
+    const [auto, ...fixed] = (await serveInTurns(['coldpack', ...shares], each)).map(({ ms }) => ms);
     rows.push([each.load, each.format, `${each.budget} MiB`, auto, ...fixed, times(Math.min(...fixed) / auto)]);
   }
   return { text: table(['load', 'source', 'budget', 'auto', ...shares, 'speed against the best'], rows) };
