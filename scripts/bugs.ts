@@ -13,11 +13,11 @@ export const BUGS: Record<string, [string, string, string]> = {
   'a second release counts': ['tiers/store/leases.ts', 'if (unreleased.unregister(release))', ''],
   'a replaced value keeps its old blob': [
     'tiers/store/placement.ts',
-    'this.cold.remove(slot);\n      this.touch',
+    'cold.remove(slot);\n      this.touch',
     'this.touch',
   ],
-  'a late load beats a set': ['tiers/store/tickets.ts', "['inflation', 'load', ", "['inflation', "],
-  'a late setAsync beats a set': ['tiers/store/tickets.ts', "'write', 'restore']", "'restore']"],
+  'a late load beats a set': ['tiers/work/tickets.ts', "['inflation', 'load', ", "['inflation', "],
+  'a late setAsync beats a set': ['tiers/work/tickets.ts', "'write', 'restore']", "'restore']"],
   'a late inflation beats a set': ['tiers/store/reads.ts', 'flight.isSuperseded ? NONE : ', ''],
   'a moved block is lost': [
     'tiers/cold/pages.ts',
@@ -37,7 +37,28 @@ export const BUGS: Record<string, [string, string, string]> = {
     'this.looseBytes += 0',
   ],
   'renumbering loses the expiry': ['tiers/table/entries.ts', 'this.expiresAt(from)', 'Infinity'],
-  'a use puts off the ttl': ['tiers/store/expiry.ts', 'Math.min(this.#deadlines[slot], now', 'Math.min(now'],
+  'a use puts off the ttl': ['tiers/table/expiry.ts', 'Math.min(this.#deadlines[slot], now', 'Math.min(now'],
+  'a value that was set leaves early': [
+    'tiers/store/auto.ts',
+    '!this.isPlainLru && this.#tiers.entries.isLoaded(slot)',
+    'true',
+  ],
+  "a named policy's order is broken": [
+    'tiers/store/auto.ts',
+    'return !this.#isOrdered && !this.isPlainLru',
+    'return true',
+  ],
+  'an eviction does not wait for a demotion': [
+    'tiers/store/room.ts',
+    'isShort && !canWait && hot.queuedBytes > 0',
+    'false',
+  ],
+  'the sizer is not charged': ['tiers/store/budget.ts', ' + this.#sizing().bytes', ''],
+  'an entry that stays cold loses its blob': [
+    'tiers/store/placement.ts',
+    'if (!promotes) return;',
+    'if (!promotes) return void (this.#auto.isWorthBlob(slot) || cold.remove(slot));',
+  ],
   'deleteWhere misses a load': ['src/cache/writing.ts', ", ...store.tickets.keysWith('load')", ''],
 };
 

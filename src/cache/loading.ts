@@ -122,20 +122,27 @@ export class Loading<K> {
     const purpose = options.forceRefresh ? 'refresh' : load ? 'load' : 'look';
     // An earlier write that reached the shared tier after the read would pass for a newer one.
     if (link && this.#parts.store.tickets.find(key, 'write')) await this.#writing.settled();
+    const start = performance.now();
     const entry = link && (await link.read(key as SharedKey, purpose, flight));
     try {
-      await this.#finish(request, flight, entry);
+      await this.#finish(request, flight, entry, start);
     } finally {
       entry?.end?.();
     }
   }
 
-  async #finish(request: Request<K, unknown>, flight: Load, entry: SharedEntry | undefined): Promise<void> {
+  async #finish(
+    request: Request<K, unknown>,
+    flight: Load,
+    entry: SharedEntry | undefined,
+    start: number,
+  ): Promise<void> {
     const { key, load, options } = request;
     const link = this.#parts.sharedFor(key);
     const found = entry?.blob && (await this.#inflateShared(request, entry));
     const write = found ?? (load && !flight.isAbandoned ? await this.#callLoader(request, load, flight) : undefined);
     if (!write) return flight.answer(undefined);
+    write.missMs = this.#parts.store.tickets.shareOf(performance.now() - start);
     write.isLoan = request.handover.isLoan;
 
     const sharing = link && !found && !write.isPassing && entry?.stamp ? { link, stamp: entry.stamp } : undefined;
@@ -154,14 +161,9 @@ export class Loading<K> {
     flight.isFresh = true;
     counts.loads++;
     try {
-      const start = performance.now();
       const loading = flight.call(key, load, options.loadTimeout ?? lifetimes.loadTimeout);
       store.expectWrite(key);
-      const value = await loading;
-      const loadMs = performance.now() - start;
-      const write = this.#writing.start(key, value, options);
-      write.loadMs = loadMs;
-      return write;
+      return this.#writing.start(key, await loading, options);
     } catch (error) {
       if (!flight.isAbandoned) counts.loadErrors++;
       throw error;

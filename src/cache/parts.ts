@@ -19,7 +19,7 @@ export class CacheParts<K> {
   readonly counts = { sharedHits: 0, misses: 0, loads: 0, loadErrors: 0, refusals: 0 };
 
   constructor(options: TieredCacheOptions<K, Ttl<K>>) {
-    const { hotRatio = 'auto', maxEntries = Infinity, policy = 'lru', dedupe = false, detach = true } = options;
+    const { hotRatio = 'auto', maxEntries = Infinity, policy, dedupe = false, detach = true } = options;
     const { classes = [], compressor } = options;
     const maxBytes = parseByteSize('maxBytes', options.maxBytes);
     const notifier = new Notifier(options);

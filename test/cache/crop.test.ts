@@ -3,7 +3,6 @@ import { TieredCache } from 'coldpack';
 import sharp from 'sharp';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { LongReader, sourceOf } from '../../tiers/codec/format/long-blob.js';
-import { freeUnused } from '../../tiers/store/room.js';
 import { scheduledCompressor } from '../support/compressors.js';
 import { deferred, noise, photo, ROOT, random, same } from '../support/data.js';
 import { fixtureClasses, fixtureEntries } from '../support/fixture.js';
@@ -261,7 +260,7 @@ describe('a crop', () => {
   test('does not cost an entry that only just fits its place', () => {
     const { cache } = create();
     cache.set('k', image);
-    freeUnused(storeOf(cache));
+    storeOf(cache).room.freeUnused();
     cache.resize({ maxBytes: cache.stats().bytes.total });
     for (let i = 0; i < 2; i++) expectCrop(cache, 'k', image);
     audit(cache);

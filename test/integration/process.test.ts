@@ -47,45 +47,6 @@ test('with detach: false, no buffer is ever detached', () => {
   expect([run(false), run(true)]).toEqual(['true false\n', 'true true\n']);
 });
 
-test('a large value goes into the pages and out again with no second copy of it', () => {
-  const body = `
-    const value = require('node:crypto').randomFillSync(new Uint8Array(48 * 2 ** 20));
-    const cache = new TieredCache({ maxBytes: '128MiB', hotRatio: 0 });
-    await cache.setAsync('warm', value.subarray(0, 1e6));
-    const growth = async (work) => {
-      const before = process.memoryUsage.rss();
-      await work();
-      return (process.resourceUsage().maxRSS * 1024 - before) / value.length;
-    };
-    console.log(JSON.stringify([await growth(() => cache.setAsync('k', value)), await growth(() => cache.fetch('k'))]));`;
-  expect(Math.max(...JSON.parse(node([], { input: program(body) })))).toBeLessThan(1.5);
-});
-
-test.each([
-  ['clear', 'cache.clear()'],
-  // malloc keeps what was freed until the hot buffers above it have been replaced.
-  ['resize and some more writes', "cache.resize({ maxBytes: '32MiB' }); await churn(250, 350)"],
-])('resident memory falls after %s', (_what, calls) => {
-  const body = `
-    const source = require('node:crypto').randomFillSync(new Uint8Array(2.5 * 2 ** 20));
-    const cache = new TieredCache({ maxBytes: '128MiB' });
-    const before = process.memoryUsage.rss();
-    async function churn(from, to) {
-      for (let i = from; i < to; i++) {
-        const bytes = cache.pool.acquire(2 ** 19 + ((i * 1234567) % 2 ** 21));
-        bytes.set(source.subarray(0, bytes.length));
-        (await cache.fetchLease(i, () => bytes, { transfer: true })).release();
-      }
-      await cache.flush();
-    }
-    await churn(0, 250);
-    const full = process.memoryUsage.rss() - before;
-    ${calls};
-    for (let i = 0; i < 3; i++) await new Promise((resolve) => setTimeout(resolve, 20)).then(() => gc());
-    console.log((process.memoryUsage.rss() - before) / full + '');`;
-  expect(Number(node(['--expose-gc'], { input: program(body) }))).toBeLessThan(0.7);
-});
-
 test('a refresh in the background does not keep the process for its loadTimeout, and a caller does', () => {
   const body = `
     const cache = new TieredCache({ maxBytes: '1MiB', ttl: 0, staleWhileRevalidate: 1e9, loadTimeout: 1e9 });

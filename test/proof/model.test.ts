@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { PLANS } from '../../tiers/sizing/plans.js';
 import { tick } from '../support/data.js';
 import { Model, TTLS } from './model.js';
 
@@ -36,7 +37,9 @@ const limits = {
 
 const options = fc.record({
   ...limits,
-  policy: fc.constantFrom('lru', 'lru', 'mru', 'random', 'frequency', 'custom'),
+  policy: fc.constantFrom(undefined, undefined, undefined, undefined, 'lru', 'mru', 'random', 'frequency', 'custom'),
+  // The plan that the sizer starts with. In so few calls it would seldom come to another.
+  plan: fc.constantFrom(...PLANS),
   dedupe: fc.boolean(),
   detach: fc.boolean(),
   staleWhileRevalidate: fc.constantFrom(0, 15),
@@ -65,7 +68,7 @@ const call = fc.noBias(
 test('any interleaving of calls reads the latest value or a miss, keeps leases whole, and keeps the accounts', {
   timeout: 0,
 }, async () => {
-  let calls = 0;
+  let [calls, skipped] = [0, 0];
   await fc.assert(
     fc.asyncProperty(
       options,
@@ -85,11 +88,13 @@ test('any interleaving of calls reads the latest value or a miss, keeps leases w
         } finally {
           await model.drain();
           calls += model.calls;
+          skipped += model.cache.stats().sizing.skipped;
         }
       },
     ),
     { seed: Number(process.env.COLDPACK_SEED ?? 7), numRuns: RUNS, endOnFailure: Boolean(process.env.COLDPACK_BUG) },
   );
   expect(calls).toBeGreaterThan(RUNS * 20);
-  console.log(`${calls} calls modelled`);
+  expect(skipped).toBeGreaterThan(RUNS / 20);
+  console.log(`${calls} calls modelled, in which ${skipped} values were not worth a blob`);
 });

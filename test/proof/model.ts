@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
 import { TieredCache } from 'coldpack';
 import { platform } from '../../tiers/platform/node.js';
+import { leastRecent } from '../../tiers/policies/custom.js';
+import { ORDERED_PLANS, PLANS } from '../../tiers/sizing/plans.js';
 import { scheduledCompressor } from '../support/compressors.js';
 import { deferred, noise, same, tick } from '../support/data.js';
 import { audit, storeOf } from '../support/inside.js';
@@ -52,10 +54,14 @@ export class Model {
   timers = new Set();
   /** Values that only pass through to their callers, and so are not charged. */
   passing = new WeakSet();
+  loadedKeys = new Set();
   versions = 0;
   smallestBudget = Infinity;
 
-  constructor(options) {
+  constructor({ plan, ...options }) {
+    for (const plans of [PLANS, ORDERED_PLANS]) {
+      plans.sort((a, b) => (b === plan) - (a === plan) || a.leastUses - b.leastUses || a.share - b.share);
+    }
     // Steps pause by the clock. Here it counts its own readings, and a pause lasts until a `step`.
     let readings = 0;
     performance.now = () => readings++ / 4;
@@ -77,6 +83,27 @@ export class Model {
       onRemove: () => this.reactions.length > 0 && this.run(this.reactions.pop()),
     });
     this.store = storeOf(this.cache);
+    const { placement } = this.store;
+    const { remove } = placement;
+    placement.remove = (slot, reason) => {
+      try {
+        if (reason === 'evicted') this.checkEviction(slot);
+      } catch (error) {
+        this.faults.push(error);
+      }
+      remove.call(placement, slot, reason);
+    };
+  }
+
+  checkEviction(slot) {
+    const { entries, hot, budget, placement } = this.store;
+    const { policy } = this.options;
+    const isOldest = entries.size === 1 || slot === leastRecent(entries.order, placement.spared);
+    const wasLoaded = this.loadedKeys.has(entries.keyAt(slot));
+    if (policy === 'lru') assert(isOldest, 'under a named policy the order is exact');
+    else if (!policy) assert(isOldest || wasLoaded, 'only a loaded value leaves early');
+    const isForBytes = budget.total > budget.limits.maxBytes && entries.size <= budget.limits.maxEntries;
+    assert(!isForBytes || hot.queuedBytes === 0, 'nothing is evicted for room that a demotion is about to make');
   }
 
   block() {
@@ -218,6 +245,7 @@ export class Model {
     const load = async (_key, { signal }) => {
       const version = this.version(key, call);
       version.isLoad = true;
+      this.loadedKeys.add(key);
       await this.block();
       if (n % 7 === 0) throw new Error('load failed');
       const value = this.issue(version, call);

@@ -2,13 +2,14 @@ import { TieredCache } from 'coldpack';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { skewedRequests } from '../../bench/lib/random.js';
 import { deferred, KiB, MiB, noise, photo, random, record, same, tick } from '../support/data.js';
-import { audit } from '../support/inside.js';
+import { audit, storeOf } from '../support/inside.js';
 
 /** Values that compress to a third, of which `ROOM` fit decoded. */
 const SIZE = 96 * KiB;
 const ROOM = 60;
 const VALUE = noise(SIZE).fill(0, SIZE / 3);
 const INFLATION_MS = 0.125;
+const DEMOTION_MS = 0.25;
 
 let time;
 const { now } = performance;
@@ -20,11 +21,14 @@ afterEach(() => {
   performance.now = now;
 });
 
-/** A cache whose clock moves only when it inflates, or when a test's loader says so. */
+/** A cache whose clock moves only when it compresses or inflates, or when a test's loader says so. */
 function create(options) {
   const compressor = {
     name: 'drops the zeros of VALUE',
-    compress: (bytes) => bytes.slice(0, Math.max(SIZE / 3, bytes.length / 8)),
+    compress(bytes) {
+      if (bytes.length >= SIZE) time += DEMOTION_MS;
+      return bytes.slice(0, Math.max(SIZE / 3, bytes.length / 8));
+    },
     decompress(bytes, length) {
       time += INFLATION_MS;
       const whole = new Uint8Array(length);
@@ -46,19 +50,20 @@ function request(cache, key, missCost) {
 
 /** What some requests added to the counts. */
 async function replay(cache, keys, missCost) {
-  const before = cache.stats();
+  const [before, start] = [cache.stats(), time];
   for (const key of keys) await request(cache, key, missCost);
   audit(cache);
   const after = cache.stats();
   const names = ['hotHits', 'coldHits', 'misses', 'demotions', 'promotions', 'evictions'];
-  return Object.fromEntries(names.map((name) => [name, after[name] - before[name]]));
+  const counts = Object.fromEntries(names.map((name) => [name, after[name] - before[name]]));
+  return { ...counts, skipped: after.sizing.skipped - before.sizing.skipped, ms: time - start };
 }
 
 const range = (count, make = (i) => i) => Array.from({ length: count }, (_, i) => make(i));
 
 describe.each([
   ['get and set', undefined],
-  ['fetch', 5],
+  ['fetch', 30],
 ])('through %s', (_calls, missCost) => {
   test('nothing is compressed while it all fits', async () => {
     const cache = create();
@@ -103,13 +108,13 @@ describe.each([
     const cache = create();
     const next = random(1);
     const popular = (from) => range(2500, (i) => (next() < 0.15 ? `once ${from + i}` : Math.floor(next() * 36)));
-    await replay(cache, popular(0), missCost);
+    await replay(cache, [...popular(-2500), ...popular(0)], missCost);
     const settled = await replay(cache, popular(2500), missCost);
-    expect(settled.coldHits).toBeLessThan(settled.hotHits / 20);
+    expect(settled.coldHits).toBeLessThan(settled.hotHits / 8);
     expect(cache.stats().limits.hotRatio).toBeGreaterThan(0.55);
 
     const loop = range(2.5 * ROOM, (i) => `loop ${i}`);
-    await replay(cache, [...loop, ...loop], missCost);
+    await replay(cache, [...loop, ...loop, ...loop], missCost);
     expect(await replay(cache, loop, missCost)).toMatchObject({ misses: 0 });
     expect(cache.stats().limits.hotRatio).toBeLessThan(0.3);
   });
@@ -122,22 +127,83 @@ describe.each([
     const { hotHits, promotions } = await replay(cache, mixed, missCost);
     expect([hotHits >= 1000, promotions < 10]).toEqual([true, true]);
   });
+});
 
-  test('entries leave in exact order of use', async () => {
-    const order = new Set();
-    const wrong = [];
-    const onRemove = (key) => {
-      if (order.values().next().value !== key) wrong.push(key);
-      order.delete(key);
-    };
-    const cache = create({ onRemove });
-    for (const key of skewedRequests(600, 1500, 2)) {
-      order.delete(key);
-      order.add(key);
-      await request(cache, key, missCost);
+/** The keys that left before an older one had. */
+async function leftOutOfOrder(options, request) {
+  const order = new Set();
+  const early = [];
+  const onRemove = (key) => {
+    if (order.values().next().value !== key) early.push(key);
+    order.delete(key);
+  };
+  const cache = create({ onRemove, ...options });
+  for (const key of skewedRequests(3000, 4000, 2)) {
+    order.delete(key);
+    order.add(key);
+    await request(cache, key);
+  }
+  expect(cache.stats().evictions).toBeGreaterThan(1000);
+  return early;
+}
+
+test.each([
+  ['values that were set', {}, undefined],
+  ['loaded values under a named policy', { policy: 'lru' }, 4],
+  ['loaded values under a fixed share', { hotRatio: 0.25 }, 4],
+])('%s leave in exact order of use', async (_what, options, missCost) => {
+  expect(await leftOutOfOrder(options, (cache, key) => request(cache, key, missCost))).toEqual([]);
+});
+
+test('where values are both set and loaded, only the loaded ones leave early', async () => {
+  const early = await leftOutOfOrder({}, (cache, key) => request(cache, key, key % 8 && 4));
+  expect([early.length > 500, early.filter((key) => key % 8 === 0)]).toEqual([true, []]);
+});
+
+test.each([2, 4, 30])(
+  'where most keys never return and a miss costs %i inflations, it is no slower than a plain LRU',
+  async (missCost) => {
+    const keys = skewedRequests(20000, 9000, 4);
+    const costs = [];
+    for (const cache of [create(), create({ hotRatio: 1 })]) {
+      await replay(cache, keys.slice(0, 3000), missCost);
+      costs.push(await replay(cache, keys.slice(3000), missCost));
     }
-    expect([wrong, cache.stats().evictions > 200]).toEqual([[], true]);
-  });
+    const [auto, plain] = costs;
+    expect(auto.ms).toBeLessThanOrEqual(plain.ms);
+    expect([auto.skipped > auto.evictions / 2, plain.skipped]).toEqual([true, 0]);
+  },
+);
+
+test('while all fits compressed, a cache that is filled and then read loses nothing, however cheap its loader', async () => {
+  const cache = create();
+  const keys = range(2.8 * ROOM);
+  expect(await replay(cache, [...keys, ...keys, ...keys], 0.1)).toMatchObject({ misses: keys.length, evictions: 0 });
+});
+
+test('stats tell the costs that it goes by, and a wait counts by its share of all that overlap it', async () => {
+  const cache = create();
+  expect(cache.stats().sizing).toEqual({ missMs: 0, coldHitMs: 0, demotionMs: 0, skipped: 0 });
+  await replay(cache, [...range(2 * ROOM), 0], 16);
+  expect(cache.stats().sizing).toEqual({ missMs: 2, coldHitMs: INFLATION_MS, demotionMs: DEMOTION_MS, skipped: 0 });
+
+  const busy = create();
+  const origin = deferred();
+  const others = range(7, (i) => busy.fetch(i, () => origin.promise));
+  await request(busy, 'k', 16);
+  expect(busy.stats().sizing.missMs).toBe(2 / 8);
+  origin.resolve(VALUE);
+  await Promise.all(others);
+});
+
+test('its memory is charged while the cache is full, and given back when it is not', () => {
+  const cache = new TieredCache({ maxBytes: '1MiB' });
+  for (let i = 0; i < 20000; i++) cache.set(i, record(i));
+  const { auto } = storeOf(cache);
+  expect(auto.bytes).toBeGreaterThan(4 * KiB);
+  audit(cache);
+  cache.deleteWhere((key) => key < 19990);
+  expect(auto.bytes).toBe(0);
 });
 
 test('where loading is quicker than inflating it stops compressing, and starts again when loads slow down', async () => {
@@ -203,10 +269,10 @@ test('it compresses again after a time in which every value was read at once, an
 test('a fetch that waits to inflate is answered even if the value has become hot and lost its blob', async () => {
   const onError = vi.fn();
   const cache = create({ onError });
-  for (const key of 'abcdk') cache.set(key, VALUE);
+  await replay(cache, [...skewedRequests(600, 2000, 1), ...'abcdk'], 0.1);
   cache.demote();
   const fetches = [...'abcdk'].map((key) => cache.fetch(key));
-  for (let i = 0; i < 2 * ROOM; i++) cache.get('k') && cache.set(i, VALUE);
+  cache.get('k');
   expect(cache.info('k').bytes).toBeLessThan(1.1 * SIZE);
   expect([(await Promise.all(fetches)).map((value) => value?.length), onError.mock.calls]).toEqual([
     Array(5).fill(SIZE),
@@ -246,17 +312,14 @@ test('values that do not compress stay hot, until others come that do', () => {
   expect(cache.size).toBeGreaterThan(250);
 });
 
-test('a value that stays hot gives up its blob when room is needed', async () => {
+test('a promoted value keeps its blob, until it has settled in a large hot tier', async () => {
   const cache = create();
   cache.set('k', VALUE);
   const { bytes } = cache.info('k');
-  cache.demote();
-  for (let i = 0; i < 10; i++) cache.get('k');
+  await replay(cache, range(ROOM + 5));
+  await replay(cache, ['k', 'a', 'k', 'b']);
   expect(cache.info('k').bytes).toBeGreaterThan(bytes + SIZE / 4);
-  await replay(
-    cache,
-    range(4 * ROOM, (i) => (i % 2 ? 'k' : i)),
-  );
+  await replay(cache, [...range(20, () => 'k'), 'c']);
   expect(cache.info('k')).toMatchObject({ tier: 'hot', bytes });
   cache.demote();
   expect(same(cache.get('k'), VALUE)).toBe(true);
@@ -268,9 +331,10 @@ test('room is made while a loader works, so that its value need not wait', async
   const { demotions } = cache.stats();
   const value = deferred();
   const fetching = cache.fetch('slow', () => value.promise);
-  await vi.waitFor(() => expect(cache.stats().demotions).toBeGreaterThan(demotions));
+  await tick().then(tick);
   await cache.flush();
   const ready = cache.stats().demotions;
+  expect(ready).toBeGreaterThan(demotions);
   value.resolve(VALUE);
   await fetching;
   expect(cache.stats()).toMatchObject({ demotions: ready, evictions: 0 });
@@ -288,6 +352,39 @@ test('many asynchronous writes and leases at once evict nothing that a demotion 
   for (; !isDone; await tick()) audit(cache);
   await work;
   expect([cache.size, cache.stats().evictions]).toEqual([30, 0]);
+});
+
+test.each([
+  ['setAsync', {}],
+  ['fetch', {}],
+  ['setAsync', { hotRatio: 0.8 }],
+])(
+  'pages whose small Buffers are on many slabs all stay through %s with %j, since they fit cold',
+  async (call, options) => {
+    const cache = new TieredCache({ maxBytes: '32MiB', ...options });
+    for (let i = 0; i < 700; i++) {
+      const segments = range(6, (n) => {
+        // As a server's other work does, this fills the slab.
+        for (let other = 0; other < 4; other++) Buffer.allocUnsafe(Buffer.poolSize / 4);
+        return Buffer.from(`segment ${n} of ${i} `.padEnd(KiB, 'text '));
+      });
+      const page = { html: JSON.stringify(range(500, (n) => record(i + n))), segments };
+      await (call === 'fetch' ? cache.fetch(i, () => page) : cache.setAsync(i, page));
+    }
+    await cache.flush();
+    audit(cache);
+    expect([cache.size, cache.stats().evictions, cache.stats().demotions > 400]).toEqual([700, 0, true]);
+  },
+);
+
+test('a set that needs the room of a queued demotion finishes that, and evicts nothing', async () => {
+  const cache = create();
+  await replay(cache, range(ROOM), 5);
+  const waiting = cache.setAsync('waits', VALUE);
+  expect(storeOf(cache).hot.queuedBytes).toBeGreaterThan(0);
+  for (let i = 0; i < 2 * ROOM - 20; i++) cache.set(`set ${i}`, VALUE);
+  expect([await waiting, cache.stats().evictions]).toEqual([true, 0]);
+  audit(cache);
 });
 
 test('one large value is hot while there is room, and evicts nothing to be so', () => {

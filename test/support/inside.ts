@@ -1,19 +1,22 @@
 import assert from 'node:assert/strict';
 import { DECODED_OVERHEAD } from '../../tiers/hot/decoded.js';
-import { Placement } from '../../tiers/store/placement.js';
+import { Parts } from '../../tiers/store/parts.js';
 import { keyBytes } from '../../tiers/values/keys.js';
 
 const stores = new WeakMap();
 
-/** The tiers behind a cache, caught during a change. */
+/** The tiers and the other parts behind a cache, caught as it asks for their size. */
 export function storeOf(cache) {
   if (!stores.has(cache)) {
-    const { change } = Placement.prototype;
-    Placement.prototype.change = function () {
-      stores.set(cache, this);
-    };
-    cache.resize({});
-    Placement.prototype.change = change;
+    const original = Object.getOwnPropertyDescriptor(Parts.prototype, 'size');
+    Object.defineProperty(Parts.prototype, 'size', {
+      get() {
+        stores.set(cache, { ...this, ...this.tiers, find: (key) => this.tiers.entries.find(key) });
+        return 0;
+      },
+    });
+    cache.size;
+    Object.defineProperty(Parts.prototype, 'size', original);
   }
   return stores.get(cache);
 }
@@ -29,9 +32,9 @@ export function tamper(cache, key, change) {
 
 /** Recounts the accounts from the entries, and checks the limits, the index and every blob. */
 export function audit(cache) {
-  const { entries, hot, cold, budget, codec } = storeOf(cache);
+  const { entries, hot, cold, pool, auto, codec } = storeOf(cache);
   const slots = entries.order.slots();
-  const sum = { count: 0, values: 0, charged: 0, queued: 0, decoded: 0, blobs: 0, keys: 0, heap: 0 };
+  const sum = { count: 0, values: 0, charged: 0, queued: 0, decoded: 0, blobs: 0, keys: 0, heap: 0, unread: 0 };
   const oldest = { hot: 0, unread: 0 };
   const slabs = new Set();
   for (const slot of slots) {
@@ -46,10 +49,11 @@ export function audit(cache) {
     sum.keys += entries.index.isShelved(slot) ? key.length : keyBytes(key);
     if (!held) continue;
     sum.count++;
-    if (held.place === 'hot') for (const slab of held.slabs ?? []) slabs.add(slab);
-    if (held.isMostlyHeap) sum.heap += held.bytes;
-    if (held.place === 'hot') oldest.hot = slot;
-    if (held.place === 'hot' && held.reads === 0) oldest.unread = slot;
+    for (const slab of held.slabs ?? []) slabs.add(slab);
+    if (held.isMostlyHeap && held.place !== 'queued') sum.heap += held.bytes;
+    if (held.place !== 'queued') oldest.hot = slot;
+    if (held.place === 'unread') oldest.unread = slot;
+    if (held.place === 'unread') sum.unread += held.footprint;
     sum.values += held.bytes + DECODED_OVERHEAD;
     sum.charged += hot.charge(key, held.bytes);
     if (held.place === 'queued') sum.queued += hot.charge(key, held.bytes);
@@ -64,8 +68,8 @@ export function audit(cache) {
     'the accounts equal a recount',
   );
   assert.deepEqual(
-    [hot.heapBytes, hot.oldest(), hot.oldestUnread()],
-    [sum.heap, oldest.hot, oldest.unread],
+    [hot.heapBytes, hot.unreadBytes, hot.oldest(), hot.oldestUnread()],
+    [sum.heap, sum.unread, oldest.hot, oldest.unread],
     'so do the hands',
   );
   assert(cold.bytes >= sum.blobs && entries.bytes >= sum.keys, 'pages and index cover what is in them');
@@ -76,10 +80,17 @@ export function audit(cache) {
     Object.values(bytes).every((amount) => amount >= 0),
     `no account is negative: ${JSON.stringify(bytes)}`,
   );
+  const parts = [entries.bytes, sum.values, hot.looseBytes, cold.bytes, pool.bytes, auto.bytes];
+  assert.equal(
+    bytes.total,
+    parts.reduce((a, b) => a + b),
+    'every part is charged',
+  );
+  assert(auto.bytes <= Math.max(16, maxBytes / 64), 'the sizer keeps to its share');
   assert(entries.size <= maxEntries, 'within maxEntries');
   assert(sum.charged - sum.queued <= maxBytes * hotRatio + 1e-3 || hotRatio === 1, 'the hot tier is within its share');
   // Only what callers hold can pass the budget, and then nothing else is kept.
-  assert(bytes.total <= Math.max(maxBytes, bytes.leased + budget.stagedBytes), `${bytes.total} is within ${maxBytes}`);
+  assert(bytes.total <= Math.max(maxBytes, bytes.leased), `${bytes.total} is within ${maxBytes}`);
 }
 
 /** A value's blob, in one piece. */

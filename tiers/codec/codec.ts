@@ -1,7 +1,7 @@
 import { platform } from '#platform';
 import type { Compressor } from '../platform/compressor.js';
 import type { Discard } from '../platform/detach.js';
-import { atOnce, gently, type Steps } from '../platform/steps.js';
+import { atOnce, gently, type Meter, type Steps } from '../platform/steps.js';
 import { type ClassCodec, Classes } from '../values/classes.js';
 import { type Box, type Crop, cropOf } from '../values/region.js';
 import type { Sized } from '../values/sized.js';
@@ -66,8 +66,8 @@ export class Codec {
     });
   }
 
-  encodeAsync(known: Known, sink: Sink): Promise<Blob | undefined> {
-    return this.#timedAsync('encodeMs', this.#encodeInSteps(known, sink));
+  encodeAsync(known: Known, sink: Sink, meter?: Meter): Promise<Blob | undefined> {
+    return this.#timedAsync('encodeMs', this.#encodeInSteps(known, sink), meter);
   }
 
   /** Checks all that can be checked without inflating. */
@@ -98,13 +98,12 @@ export class Codec {
     return this.#timed('decodeMs', () =>
       'bytes' in blob && !layout.isLong(blob.bytes)
         ? this.#decodeShort(blob, allocate)
-        : atOnce(this.#decodeLong(blob, allocate)),
+        : atOnce(this.#decodeInSteps(blob, allocate)),
     );
   }
 
-  async decodeAsync(blob: Blob | Source, allocate: Allocate): Promise<Sized> {
-    if ('bytes' in blob && !layout.isLong(blob.bytes)) return this.decode(blob, allocate);
-    return this.#timedAsync('decodeMs', this.#decodeLong(blob, allocate, new Pipeline()));
+  async decodeAsync(blob: Blob | Source, allocate: Allocate, meter?: Meter): Promise<Sized> {
+    return this.#timedAsync('decodeMs', this.#decodeInSteps(blob, allocate, new Pipeline()), meter);
   }
 
   #guarded<T>(work: () => T): T {
@@ -123,9 +122,9 @@ export class Codec {
     return result;
   }
 
-  async #timedAsync<T>(clock: 'encodeMs' | 'decodeMs', steps: Steps<T>): Promise<T> {
+  async #timedAsync<T>(clock: 'encodeMs' | 'decodeMs', steps: Steps<T>, meter?: Meter): Promise<T> {
     const start = performance.now();
-    const result = await gently(steps, (step) => this.#guarded(step));
+    const result = await gently(steps, meter, (step) => this.#guarded(step));
     this[clock] += performance.now() - start;
     return result;
   }
@@ -171,7 +170,8 @@ export class Codec {
     return rebuild(structure, [], this.#classes, allocate);
   }
 
-  *#decodeLong(blob: Blob | Source, allocate: Allocate, pipeline?: Pipeline): Steps<Sized> {
+  *#decodeInSteps(blob: Blob | Source, allocate: Allocate, pipeline?: Pipeline): Steps<Sized> {
+    if ('bytes' in blob && !layout.isLong(blob.bytes)) return this.#decodeShort(blob, allocate);
     const source = 'bytes' in blob ? sourceOf(blob.bytes) : blob;
     const [structure, ...binaries] = yield* this.#long.decode(new LongReader(source), allocate, pipeline);
     const value = rebuild(structure, binaries, this.#classes, allocate);

@@ -7,7 +7,7 @@ import { STRIP_BYTES } from '../codec/format/limits.js';
 import type { Source } from '../codec/format/long-blob.js';
 import type { Allocate } from '../codec/structure/rebuild.js';
 import type { Discard } from '../platform/detach.js';
-import { gently, type Steps } from '../platform/steps.js';
+import { gently, type Meter, type Steps } from '../platform/steps.js';
 import type { PageSource } from '../shelves/page-source.js';
 import { bytesPerSlot, NONE, resized, type SlotOwner } from '../table/columns.js';
 import { MAP_ENTRY_BYTES } from '../values/heap.js';
@@ -106,10 +106,10 @@ export class ColdTier implements SlotOwner {
   }
 
   /** The result is portable. */
-  async encodeAsync(decoded: Known & { isMostlyHeap: boolean }): Promise<Encoded> {
+  async encodeAsync(decoded: Known & { isMostlyHeap: boolean }, meter?: Meter): Promise<Encoded> {
     // Packing its objects takes one step, and so did sizing them. It takes two pauses to be sure of a whole turn.
     if (decoded.isMostlyHeap) await platform.pause().then(platform.pause);
-    return this.#drafted((draft) => this.#codec.encodeAsync(decoded, draft));
+    return this.#drafted((draft) => this.#codec.encodeAsync(decoded, draft, meter));
   }
 
   /** Copies a long blob into the pages, a step at a time. */
@@ -175,11 +175,11 @@ export class ColdTier implements SlotOwner {
   }
 
   /** It reads the blob that the entry has now, whatever becomes of the entry. */
-  async decodeAsync(slot: number, allocate: Allocate): Promise<Sized> {
-    if (this.#length[slot] <= MAX_SHORT_BLOB) return this.#codec.decodeAsync(this.read(slot), allocate);
+  async decodeAsync(slot: number, allocate: Allocate, meter: Meter): Promise<Sized> {
+    if (this.#length[slot] <= MAX_SHORT_BLOB) return this.#codec.decodeAsync(this.read(slot), allocate, meter);
     const cursor = this.#pages.open(this.#first[slot]);
     try {
-      return await this.#codec.decodeAsync(this.#sourceAt(cursor, slot), allocate);
+      return await this.#codec.decodeAsync(this.#sourceAt(cursor, slot), allocate, meter);
     } finally {
       this.#pages.close(cursor);
     }

@@ -6,6 +6,9 @@ import { literalBytes } from '../values/heap.js';
 import type { Sized } from '../values/sized.js';
 import type { Known } from '../values/walk.js';
 
+/** A hot byte of objects costs this many resident ones: it is garbage in V8's old generation once it is demoted. */
+export const HEAP_WEIGHT = 4;
+
 function bytesIn(buffers: ArrayBufferLike[]): number {
   let bytes = 0;
   for (let i = 0; i < buffers.length; i++) bytes += buffers[i].byteLength;
@@ -23,16 +26,16 @@ export class Decoded {
   readonly isMostlyHeap: boolean;
   /** The slabs that its small `Buffer`s are part of, which `bytes` leaves out. */
   readonly slabs: ArrayBufferLike[] | undefined = undefined;
-  /** Its reads since the table's clock showed `countedSince`. */
+  /** Its reads that the sizer has not heard of yet, and the hash of its key once that has been needed. */
   reads = 0;
-  countedSince = 0;
+  hash = 0;
   /** Whether it has buffers that only the garbage collector may free. */
   isGivenAway = false;
   leases = 0;
   /** What its leases are charged, together. */
   leasedBytes = 0;
-  /** Its place in the hot tier, if any. A queued value is waiting to be demoted in the background. */
-  place: 'none' | 'hot' | 'queued' = 'none';
+  /** Its place in the hot tier, if any. An unread value is on probation, and a queued one is being demoted. */
+  place: 'none' | 'unread' | 'hot' | 'queued' = 'none';
   /** Listed once, so that changing the value in place cannot change them. Undefined if there are none. */
   buffers: ArrayBufferLike[] | undefined = undefined;
   private bufferBytes = 0;
@@ -52,6 +55,11 @@ export class Decoded {
     if (binaries.some(platform.isInSlab)) this.slabs = binaries.filter(platform.isInSlab).map(bufferOf);
     if (isOurs) binaries.forEach(own);
     else this.giveAway();
+  }
+
+  /** The resident memory that it takes to keep such values hot, when they come and go. */
+  get footprint(): number {
+    return (this.isMostlyHeap ? HEAP_WEIGHT : 1) * this.bytes + DECODED_OVERHEAD;
   }
 
   /** False once a holder has emptied one of its buffers, as a transfer to a worker does. */

@@ -12,14 +12,13 @@ export class HotTier<K> implements SlotOwner {
   /** By slot. Defined for hot entries. */
   values: (Decoded | undefined)[] = [];
   readonly slotBytes: number = bytesPerSlot(this.values);
-  readonly garbage: Garbage;
   count = 0;
   hits = 0;
-  /** The values of hot entries, and of those the ones that are mostly on the heap. */
+  /** The values of hot entries. Of those, the ones that are mostly on the heap and not queued. */
   valueBytes = 0;
   heapBytes = 0;
-  /** All such that have left. */
-  droppedHeapBytes = 0;
+  /** The footprints of the unread values. */
+  unreadBytes = 0;
   /** The values with a lease, and of those the ones that are no longer hot. */
   leasedBytes = 0;
   looseBytes = 0;
@@ -31,13 +30,14 @@ export class HotTier<K> implements SlotOwner {
   #queuedCount = 0;
   /** No entry older than this is hot and unqueued. It lets both tiers share one recency list. */
   #hand = NONE;
-  /** The same for those that have not been read since they were written. */
+  /** The same for unread values. */
   #unreadHand = NONE;
   readonly #entries: Entries<K>;
   readonly #pool: Pool;
+  readonly #garbage: Garbage;
 
   constructor(entries: Entries<K>, pool: Pool, garbage: Garbage) {
-    this.garbage = garbage;
+    this.#garbage = garbage;
     this.#entries = entries;
     this.#pool = pool;
   }
@@ -57,10 +57,17 @@ export class HotTier<K> implements SlotOwner {
     return bytes + DECODED_OVERHEAD + this.#entries.rowBytes(key, true);
   }
 
+  /** What a new value would add: its charge, and the slabs that no other has brought. */
+  growth(key: K, { bytes, slabs = [] }: Decoded): number {
+    let growth = this.charge(key, bytes);
+    for (const slab of new Set(slabs)) if (!this.#slabUsers.has(slab)) growth += slab.byteLength;
+    return growth;
+  }
+
   /** Makes an entry the newest. */
   touch(slot: number): void {
     if (slot === this.#hand || slot === this.#unreadHand) this.#moveHands(slot);
-    this.#entries.touch(slot);
+    this.#entries.order.touch(slot);
   }
 
   /** Call before an entry leaves the recency list. */
@@ -70,16 +77,14 @@ export class HotTier<K> implements SlotOwner {
     if (slot === this.#unreadHand) this.#unreadHand = next;
   }
 
-  /** Makes the newest entry hot. For a promotion, `waited` is how long it had been idle. */
-  add(slot: number, decoded: Decoded, waited?: number): void {
+  /** Makes the newest entry hot. */
+  add(slot: number, decoded: Decoded, place: 'hot' | 'unread'): void {
     this.values[slot] = decoded;
     decoded.hold();
-    decoded.place = 'hot';
-    decoded.reads = waited === undefined ? 0 : 1;
-    decoded.countedSince = (this.#entries.clock - (waited ?? 0)) | 0;
+    decoded.place = place;
     this.#count(slot, decoded, 1);
     this.#hand ||= slot;
-    if (waited === undefined) this.#unreadHand ||= slot;
+    this.#unreadHand ||= slot;
   }
 
   remove(slot: number): void {
@@ -88,36 +93,36 @@ export class HotTier<K> implements SlotOwner {
     this.#count(slot, decoded, -1);
     this.values[slot] = undefined;
     decoded.place = 'none';
-    if (decoded.isMostlyHeap || decoded.isGivenAway) this.noteGarbage(decoded);
+    this.noteGarbage(decoded, true);
     decoded.letGo(this.#pool);
   }
 
-  /** A value has been left to the garbage collector. */
-  noteGarbage({ bytes, isMostlyHeap }: Decoded): void {
-    if (bytes >= LARGE_BYTES && !isMostlyHeap) this.#pool.noteFreed(bytes);
-    if (isMostlyHeap) this.droppedHeapBytes += bytes;
-    this.garbage.add(bytes, isMostlyHeap);
+  /** The cache lets go of a value, which `wasHot` or only passed through. */
+  noteGarbage({ bytes, isMostlyHeap, isGivenAway }: Decoded, wasHot: boolean): void {
+    if (isMostlyHeap) this.#garbage.add(bytes, wasHot);
+    else if (isGivenAway && bytes >= LARGE_BYTES) this.#pool.noteFreed(bytes);
   }
 
-  markQueued(slot: number, decoded: Decoded): void {
+  mark(slot: number, place: 'hot' | 'queued'): void {
+    const decoded = this.values[slot] as Decoded;
     this.#count(slot, decoded, -1);
-    decoded.place = 'queued';
+    decoded.place = place;
     this.#count(slot, decoded, 1);
   }
 
   /** The least recent hot entry that is not queued yet. */
   oldest(): number {
     const { newer } = this.#entries.order;
-    while (this.#hand !== NONE && this.values[this.#hand]?.place !== 'hot') this.#hand = newer[this.#hand];
+    while (this.#hand !== NONE && (this.values[this.#hand]?.place ?? 'queued') === 'queued') {
+      this.#hand = newer[this.#hand];
+    }
     return this.#hand;
   }
 
-  /** The same among those that have not been read since they were written. */
   oldestUnread(): number {
-    const entries = this.#entries;
-    for (; this.#unreadHand !== NONE; this.#unreadHand = entries.order.newer[this.#unreadHand]) {
-      const decoded = this.values[this.#unreadHand];
-      if (decoded?.place === 'hot' && decoded.reads === 0) break;
+    const { newer } = this.#entries.order;
+    while (this.#unreadHand !== NONE && this.values[this.#unreadHand]?.place !== 'unread') {
+      this.#unreadHand = newer[this.#unreadHand];
     }
     return this.#unreadHand;
   }
@@ -137,7 +142,7 @@ export class HotTier<K> implements SlotOwner {
 
   resize(capacity: number): void {
     // With the column of keys, which is as long.
-    this.garbage.add(2 * this.values.length * this.slotBytes, true);
+    this.#garbage.add(2 * this.values.length * this.slotBytes, true);
     this.values = resizedArray(this.values, capacity);
   }
 
@@ -151,6 +156,7 @@ export class HotTier<K> implements SlotOwner {
   #moveHands(touched: number): void {
     this.forget(touched);
     this.#hand ||= touched;
+    this.#unreadHand ||= touched;
   }
 
   #count(slot: number, decoded: Decoded, sign: number): void {
@@ -158,10 +164,11 @@ export class HotTier<K> implements SlotOwner {
     const charge = sign * (this.charge(entries.keyAt(slot), decoded.bytes) - entries.slotBytes);
     this.count += sign;
     this.valueBytes += sign * (decoded.bytes + DECODED_OVERHEAD);
-    if (decoded.isMostlyHeap) this.heapBytes += sign * decoded.bytes;
+    if (decoded.isMostlyHeap && decoded.place !== 'queued') this.heapBytes += sign * decoded.bytes;
+    if (decoded.place === 'unread') this.unreadBytes += sign * decoded.footprint;
     this.#chargesLessRows += charge;
     if (decoded.leases > 0) this.looseBytes -= sign * decoded.leasedBytes;
-    if (decoded.slabs && decoded.place === 'hot') this.#countSlabs(decoded.slabs, sign);
+    if (decoded.slabs) this.#countSlabs(decoded.slabs, sign);
     if (decoded.place !== 'queued') return;
     this.#queuedLessRows += charge;
     this.#queuedCount += sign;

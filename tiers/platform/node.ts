@@ -75,8 +75,12 @@ export const platform: Platform = {
 
   collectSoon(heapBytes: number, discard: (buffer: ArrayBufferLike) => void): boolean {
     if (getHeapStatistics().used_heap_size > heapBytes) return false;
-    // V8 starts to collect once buffers have grown by 64 MiB. One that is never written takes no memory.
-    discard(Buffer.allocUnsafeSlow(65 * 1024 * 1024).buffer);
+    try {
+      // V8 starts to collect once buffers have grown by 64 MiB. One that is never written takes no memory.
+      discard(Buffer.allocUnsafeSlow(65 * 1024 * 1024).buffer);
+    } catch {
+      // There was no room for it, which V8 only finds after it has collected.
+    }
     return true;
   },
 

@@ -7,6 +7,12 @@ export type Steps<T> = Generator<Promise<unknown> | undefined, T, undefined>;
 /** Once this much of a turn has gone to steps, of all caches together, the next step waits for the next turn. */
 const TURN_MS = 1;
 
+/** What some work has taken: of the event loop, and in waiting for other threads. Pauses count as neither. */
+export class Meter {
+  busyMs = 0;
+  waitMs = 0;
+}
+
 let spentMs = 0;
 let nextTurn: Promise<void> | undefined;
 
@@ -23,19 +29,27 @@ export function atOnce<T>(steps: Steps<T>): T {
 }
 
 /** `guard` runs each step. */
-export async function gently<T>(steps: Steps<T>, guard: <R>(step: () => R) => R = (step) => step()): Promise<T> {
+export async function gently<T>(
+  steps: Steps<T>,
+  meter: Meter = new Meter(),
+  guard: <R>(step: () => R) => R = (step) => step(),
+): Promise<T> {
   for (;;) {
     while (spentMs >= TURN_MS) await nextTurn;
     nextTurn ??= platform.pause().then(startTurn);
     const start = performance.now();
     let step: IteratorResult<Promise<unknown> | undefined, T>;
+    let end: number;
     try {
       step = guard(() => steps.next());
     } finally {
-      spentMs += performance.now() - start;
+      end = performance.now();
+      spentMs += end - start;
+      meter.busyMs += end - start;
     }
     if (step.done) return step.value;
     // Even for nothing, so that all who have steps to run take turns.
     await step.value;
+    if (step.value) meter.waitMs += performance.now() - end;
   }
 }

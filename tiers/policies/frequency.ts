@@ -1,8 +1,8 @@
+import { Sketch } from '../sizing/sketch.js';
 import { bytesPerSlot, NONE, resized } from '../table/columns.js';
 import { hashKey } from '../table/hash.js';
 import { Links } from '../table/recency.js';
 import type { SlotPolicy } from './policy.js';
-import { Sketch } from './sketch.js';
 
 // The three queues, which are also their heads in `Links`. A slot's node there is `slot + PROTECTED`.
 const WINDOW = 0;
@@ -57,8 +57,7 @@ export class FrequencyPolicy implements SlotPolicy {
     const challenger = this.#challenger || (overfull ? this.#oldest(WINDOW, spared) : NONE);
     this.#challenger = NONE;
     if (challenger === NONE || challenger === spared) return victim;
-    const wins = this.#sketch.estimate(this.#hashes[challenger]) > this.#sketch.estimate(this.#hashes[victim]);
-    return wins ? victim : challenger;
+    return this.#sketch.outranks(this.#hashes[challenger], this.#hashes[victim]) ? victim : challenger;
   }
 
   move(from: number, to: number): void {

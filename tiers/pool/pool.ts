@@ -130,11 +130,12 @@ export class Pool {
     while (this.#idle.length > 0 && this.bytes > maxBytes) this.dropOldest();
   }
 
-  dropOldest(): void {
+  dropOldest(): true {
     const { buffer, size } = this.#idle.shift() as Idle;
     this.bytes -= size;
     this.noteFreed(size);
     this.#discard(buffer);
+    return true;
   }
 
   /** Takes note of memory that goes back to the allocator, now or through the garbage collector. */

@@ -60,10 +60,14 @@ export class PageSource {
   #hasHoles(length: number): boolean {
     const probes: Uint8Array[] = [];
     let holes = 0;
-    // Some holes happen to be zeros.
-    while (holes * length < PASSING_HOLES && probes.length - holes <= 2 + holes / 2) {
-      probes.push(platform.ownBytes(length));
-      if (wasUsed(probes[probes.length - 1])) holes++;
+    try {
+      // Some holes happen to be zeros.
+      while (holes * length < PASSING_HOLES && probes.length - holes <= 2 + holes / 2) {
+        probes.push(platform.ownBytes(length));
+        if (wasUsed(probes[probes.length - 1])) holes++;
+      }
+    } catch {
+      // With no room for a probe there are no more holes.
     }
     for (const probe of probes) this.#discard(probe.buffer);
     return holes * length >= PASSING_HOLES;

@@ -2,7 +2,7 @@
 import { type Blob, INLINE_BYTES } from '../codec/codec.js';
 import type { Decoded } from '../hot/decoded.js';
 import { NONE } from '../table/columns.js';
-import type { Placement } from './placement.js';
+import type { Parts } from './parts.js';
 
 /** All that there is to an entry, but its key. */
 export interface Archived {
@@ -12,8 +12,8 @@ export interface Archived {
 }
 
 /** An entry's stored blob, or a new one if it has only ever been hot. */
-async function blobOf<K>(placement: Placement<K>, slot: number): Promise<Blob> {
-  const { cold, hot, pool } = placement;
+async function blobOf<K>({ tiers, room }: Parts<K>, slot: number): Promise<Blob> {
+  const { cold, hot, pool } = tiers;
   if (cold.has(slot)) return cold.read(slot);
   const decoded = hot.values[slot] as Decoded;
   decoded.hold();
@@ -25,32 +25,38 @@ async function blobOf<K>(placement: Placement<K>, slot: number): Promise<Blob> {
       cold.discard(made);
     }
   } finally {
-    placement.change('background', () => decoded.letGo(pool));
+    room.change('background', () => decoded.letGo(pool));
   }
 }
 
-export async function exportEntry<K>(placement: Placement<K>, slot: number): Promise<Archived> {
-  const { entries } = placement;
+export async function exportEntry<K>(parts: Parts<K>, slot: number): Promise<Archived> {
+  const { entries, expiry } = parts.tiers;
   return {
     decodedBytes: entries.decodedBytes(slot),
-    expiresAt: placement.expiry.deadlineOf(slot),
-    blob: await blobOf(placement, slot),
+    expiresAt: expiry.deadlineOf(slot),
+    blob: await blobOf(parts, slot),
   };
 }
 
 /** Throws if the blob is damaged, wanted or not. Either way its buffer is used up. */
 export function restoreEntry<K>(
-  placement: Placement<K>,
+  { tiers: { entries, codec, cold, pool }, budget, placement, room }: Parts<K>,
   key: K,
   { blob, decodedBytes, expiresAt }: Archived,
   isWanted: boolean,
 ): 'added' | 'skipped' | 'full' {
-  const { codec, cold, budget } = placement;
-  return placement.change('inline', () => {
+  const makeRoom = (): boolean => {
+    room.make(0, 'inline', 'none');
+    if (!budget.hasRoom(0)) pool.trim(0);
+    return budget.hasRoom(0);
+  };
+  return room.change('inline', () => {
     try {
       codec.verify(blob);
-      if (!isWanted || placement.find(key) !== NONE || !budget.fits(key, cold.bytesAlone(blob))) return 'skipped';
-      return placement.append(key, blob, decodedBytes, expiresAt) ? 'added' : 'full';
+      if (!isWanted || entries.find(key) !== NONE || !budget.couldHold(key, cold.bytesAlone(blob))) return 'skipped';
+      if (placement.append(key, blob, decodedBytes, expiresAt, makeRoom)) return 'added';
+      if (!budget.hasRoom(0)) room.freeUnused();
+      return 'full';
     } finally {
       cold.discard(blob);
     }

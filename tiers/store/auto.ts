@@ -1,230 +1,182 @@
 import { INLINE_BYTES } from '../codec/codec.js';
-import type { ColdTier } from '../cold/cold.js';
-import { DECODED_OVERHEAD, type Decoded } from '../hot/decoded.js';
-import type { HotTier } from '../hot/hot.js';
+import { type Decoded, HEAP_WEIGHT } from '../hot/decoded.js';
+import { ORDERED_PLANS, PLAIN_LRU, PLANS } from '../sizing/plans.js';
+import type { Prices } from '../sizing/prices.js';
+import { Sizer } from '../sizing/sizer.js';
 import { NONE } from '../table/columns.js';
-import type { Entries } from '../table/entries.js';
+import { hashKey } from '../table/hash.js';
 import type { Budget } from './budget.js';
-import { HotShare } from './hot-share.js';
-import { IdleBlobs } from './idle-blobs.js';
+import type { Tiers } from './tiers.js';
 
-/** Values that have not been read yet stay hot within about this share of the budget, in case they are read soon. */
-const UNREAD_SHARE = 1 / 32;
-/** A new value of more than this share of the budget evicts nothing in order to be hot. */
-const LARGE_SHARE = 1 / 8;
-/** Room is made for this many typical values while one loads. */
-const HEADROOM = 1.25;
-/** A hot byte of objects costs this many resident ones: it is garbage in V8's old generation once it is demoted. */
-const HEAP_WEIGHT = 4;
-/** Objects come and go once this share of the budget has left the hot tier. */
-const CHURN_SHARE = 1 / 16;
-/** A value gives up its blob once it has been read this often while hot. */
-const SETTLED_READS = 6;
-/** One short wait may be luck, so a cold value is taken to be read this many times less often than its last wait says. */
-const DOUBT = 3;
-/** And this many times less again, if to take another's place that one would have to be compressed. */
-const COMPRESSION_DOUBT = 2;
-/** A value that has been idle for this many of its usual waits has gone out of use. */
-const STALE_WAITS = 4;
-/** A demotion is futile if its blob takes this share of the value, and blobs are of no use after so many in a row. */
-const FUTILE_SHARE = 0.9;
-const FUTILE_STREAK = 8;
-/** Where blobs are of no use, one is still made for this many evictions, to see whether that is still so. */
-const EVICTIONS_A_TRIAL = 32;
-/** The entries that one survey looks at, and one search for a needless blob. */
-const SURVEYED = 64;
-const SWEPT = 8;
+/** The most entries that the sizer hears of in one go, so that none of its calls takes long. */
+const MOST_REPORTED = 8192;
 
-/** The choices of `hotRatio: 'auto'`: who is hot when not all can be. It changes nothing itself. */
-export class AutoSizing<K> {
-  readonly share = new HotShare();
-  readonly #idle = new IdleBlobs();
-  readonly #entries: Entries<K>;
-  readonly #hot: HotTier<K>;
-  readonly #cold: ColdTier;
+/**
+ * `hotRatio: 'auto'`: tells the sizer of each use in numbers, and turns its answers into entries. The sizer runs only
+ * while the entries do not fit decoded. Without it, every value may be hot and every value is worth a blob.
+ */
+export class Auto<K> {
+  #sizer: Sizer | undefined;
+  /** Grows with each use, so that hot objects give way a few at a time when they first outgrow the budget. */
+  #garbageRoom = 0;
+  readonly #tiers: Tiers<K>;
   readonly #budget: Budget<K>;
-  #isPressed = false;
-  #droppedBefore = 0;
-  /** How much more than their decoded size the values took while all were hot, as views of larger buffers do. */
-  #hotScale = 1;
-  #surveyedAt: number;
-  #nextSlot = 0;
-  #evictions = 0;
-  #futileDemotions = 0;
+  readonly #prices: Prices;
+  readonly #isOrdered: boolean;
 
-  constructor(entries: Entries<K>, hot: HotTier<K>, cold: ColdTier, budget: Budget<K>) {
-    this.#entries = entries;
-    this.#hot = hot;
-    this.#cold = cold;
+  /** With `isOrdered`, every entry leaves in the policy's order. */
+  constructor(tiers: Tiers<K>, budget: Budget<K>, prices: Prices, isOrdered: boolean) {
+    this.#tiers = tiers;
     this.#budget = budget;
-    this.#surveyedAt = entries.clock;
+    this.#prices = prices;
+    this.#isOrdered = isOrdered;
   }
 
-  /**
-   * Whether the entries have outgrown the budget, decoded, and not shrunk to half of it since. Objects that keep being
-   * replaced outgrow it at that half, with their garbage.
-   */
-  get isPressed(): boolean {
-    const { maxBytes } = this.#budget.limits;
-    const hot = this.#hot;
-    const { totalDecodedBytes } = this.#entries;
-    if (!this.#isPressed) this.#hotScale = Math.max(1, hot.valueBytes / (totalDecodedBytes || 1));
-    if (2 * (this.#hotScale * totalDecodedBytes + this.#entries.bytes) <= maxBytes) {
-      this.#isPressed = false;
-      this.#droppedBefore = hot.droppedHeapBytes;
-    } else if (hot.droppedHeapBytes - this.#droppedBefore > maxBytes * CHURN_SHARE) this.#isPressed = true;
-    return this.#isPressed;
+  get bytes(): number {
+    return this.#sizer?.bytes ?? 0;
+  }
+
+  get isPlainLru(): boolean {
+    return this.#sizer?.plan === PLAIN_LRU;
   }
 
   /** The room that hot objects need beside their own size, once they come and go. */
   get garbageBytes(): number {
-    return this.isPressed ? (HEAP_WEIGHT - 1) * this.#hot.heapBytes : 0;
+    return Math.min(this.#garbageRoom, (HEAP_WEIGHT - 1) * this.#tiers.hot.heapBytes);
   }
 
-  /** The room that is made for the next values while they load. */
-  get headroom(): number {
-    return this.isPressed ? HEADROOM * this.share.typicalBytes : 0;
+  /** The room to make while a value loads. */
+  get expectedBytes(): number {
+    return this.#sizer ? this.#prices.typicalBytes : 0;
   }
 
   /** Whether a new value, which could be hot, should be. */
-  admits({ bytes, decodedBytes, isMostlyHeap }: Decoded): boolean {
+  admits(key: K, { bytes, decodedBytes, isMostlyHeap }: Decoded, isLoaded: boolean): boolean {
+    const sizer = this.#sizer;
     // A small object that is never hot dies young, which costs V8 nothing.
-    if (isMostlyHeap && decodedBytes < INLINE_BYTES && this.isPressed) return false;
-    const { maxBytes } = this.#budget.limits;
-    // Demoting the other hot values frees about half of what they take, or more.
-    const isEasy = bytes <= maxBytes * LARGE_SHARE || this.#budget.hasFree(bytes - this.#hot.chargedBytes / 2);
-    return isEasy || this.share.isMissCheap;
-  }
-
-  /** Whether a cold entry that is being read should become hot. Ask before it is touched. */
-  promotes(slot: number, decoded: Decoded): boolean {
-    const hot = this.#hot;
-    const weight = decoded.isMostlyHeap ? HEAP_WEIGHT : 1;
-    if (this.#budget.hasRoom(weight * decoded.bytes + this.garbageBytes + this.headroom)) return true;
-    const wait = DOUBT * weight * (this.#entries.ageOf(slot) + 1);
-    if (this.#areBlobsUseless || wait <= this.share.worthwhileWait) return true;
-    // It may still take the place of values that are read less often.
-    const oldest = hot.oldest();
-    if (oldest === NONE || decoded.bytes > hot.chargedBytes) return false;
-    return wait * (this.#cold.has(oldest) ? 1 : COMPRESSION_DOUBT) < this.#waitOf(oldest);
-  }
-
-  /** The hot entry to demote when room is needed, or `NONE` if an entry should be evicted instead. */
-  victim(spared: number): number {
-    this.#isPressed = true;
-    this.#survey();
-    const unread = this.#hot.oldestUnread();
-    const oldest = this.#hot.oldest();
-    if (this.#areBlobsUseless) {
-      const trial = unread === NONE || unread === spared ? oldest : unread;
-      if (trial === spared || this.#evictions < EVICTIONS_A_TRIAL) return NONE;
-      this.#evictions = 0;
-      return trial;
+    if (!sizer || !isMostlyHeap || decodedBytes >= INLINE_BYTES) {
+      // Demoting the other hot values frees about half of what they take, or more.
+      if (!this.#isOn || this.#budget.hasRoom(bytes - this.#tiers.hot.chargedBytes / 2)) return true;
+      if (sizer && bytes <= this.#shareOf(sizer)) return true;
     }
-    if (unread !== NONE && unread !== spared && !this.#isAwaited(unread)) return this.#recentUnread(spared) || unread;
-    if (oldest === NONE || oldest === spared || (oldest === unread && this.#isAwaited(unread))) return NONE;
-    return this.#weightOf(oldest) * this.#waitOf(oldest) > this.share.worthwhileWait ? oldest : NONE;
+    return sizer?.isWorthBlob(hashKey(key), isLoaded) === false;
   }
 
-  /** A hot entry that is unlikely to need its blob again, or `NONE`. Each call looks at a few more. */
-  needlessBlob(): number {
-    const settled = this.#areBlobsUseless ? 1 : SETTLED_READS;
-    for (let i = 0; i < SWEPT; i++) {
-      this.#nextSlot = this.#nextSlot < this.#entries.order.capacity ? this.#nextSlot + 1 : 1;
-      const decoded = this.#hot.values[this.#nextSlot];
-      if (decoded && decoded.reads >= settled && this.#cold.has(this.#nextSlot)) return this.#nextSlot;
-    }
-    return NONE;
+  /** Whether a cold entry that is being read, and could be hot, should be. */
+  promotes(key: K, { footprint }: Decoded): boolean {
+    const [sizer, oldest] = [this.#sizer, this.#tiers.hot.oldest()];
+    if (!this.#isOn || this.#budget.hasRoom(footprint + this.garbageBytes)) return true;
+    if (!sizer) return false;
+    if (this.isPlainLru || this.#hotBytes + footprint <= this.#shareOf(sizer)) return true;
+    return oldest !== NONE && footprint <= this.#hotBytes && sizer.outranks(hashKey(key), this.#hashOf(oldest), true);
   }
 
-  /** Objects are better off in a blob however poorly they compress, since that takes them off the heap. */
-  noteCompression({ bytes, isMostlyHeap }: Decoded, blobBytes: number): void {
-    const pays = isMostlyHeap || blobBytes < (bytes + DECODED_OVERHEAD) * FUTILE_SHARE;
-    if (!isMostlyHeap) this.#idle.noteBlob();
-    this.#futileDemotions = pays ? 0 : this.#futileDemotions + 1;
+  /** The entry that should leave the hot tier to make room for `incoming` bytes, or `NONE` if the tier may keep all. */
+  victim(spared: number, incoming: number): number {
+    const { hot } = this.#tiers;
+    const [sizer, oldest] = [this.#catchUp(true), hot.oldest()];
+    if (!sizer || oldest === NONE || oldest === spared || this.#hotBytes + incoming <= this.#shareOf(sizer))
+      return NONE;
+    const unread =
+      hot.unreadBytes + incoming > sizer.plan.unreadShare * this.#budget.limits.maxBytes ? hot.oldestUnread() : NONE;
+    if (unread === NONE || unread === spared) return oldest;
+    if (!sizer.outranks(this.#hashOf(unread), this.#hashOf(oldest), false)) return unread;
+    hot.mark(unread, 'hot');
+    return oldest;
   }
 
-  /** `loadMs` is how long its loader took, if it had one. */
-  noteWrite(key: K, { decodedBytes, isMostlyHeap }: Decoded, loadMs: number | undefined): void {
-    // However quickly objects load, a plain LRU of them would take several budgets of memory.
-    const ms = isMostlyHeap ? undefined : loadMs;
-    this.share.noteWrite(decodedBytes, ms);
-    this.#idle.noteWrite(key, ms !== undefined, this.#hot.hits);
-    // As a plain LRU it drops a buffer with each write, and to collect them early would make it slower than others.
-    this.#hot.garbage.countsBuffers = !this.#areBlobsUseless;
+  /** Whether an entry should get a blob, or keep the one that it has if it `staysHot`. */
+  isWorthBlob(slot: number, staysHot: boolean = false): boolean {
+    const isLoaded = this.#tiers.entries.isLoaded(slot);
+    return this.#sizer?.isWorthBlob(this.#hashOf(slot), isLoaded, staysHot ? this.#hotBytes : 0) ?? true;
   }
 
-  noteEviction(slot: number): void {
-    this.#idle.noteEviction(this.#entries.keyAt(slot));
-    this.#evictions++;
+  /** Whether a victim that is not worth a blob may leave before older entries do. */
+  mayLeaveEarly(slot: number): boolean {
+    return !this.#isOrdered && !this.isPlainLru && this.#tiers.entries.isLoaded(slot);
+  }
+
+  /** Call before the entry is touched. `missMs` is what its fetch cost, if it had one. */
+  noteWrite(key: K, { footprint }: Decoded, missMs: number | undefined): void {
+    this.#prices.noteWrite(footprint, this.#budget.limits.maxBytes);
+    if (missMs !== undefined) this.#prices.miss.add(missMs, footprint);
+    this.#catchUp(false)?.write(hashKey(key), footprint, missMs !== undefined);
+    if (this.#sizer) this.#garbageRoom += footprint;
   }
 
   /** Call before the entry is touched. */
-  noteColdHit(slot: number, ms: number): void {
-    this.#survey();
-    const room = (this.#budget.limits.maxBytes - this.#hot.chargedBytes) / this.#entries.decodedBytes(slot);
-    this.#idle.noteColdHit(this.#entries.ageOf(slot), room);
-    this.share.noteColdHit(this.#entries.ageOf(slot), this.#entries.decodedBytes(slot), ms);
+  noteColdHit(key: K, slot: number, bytes: number): void {
+    this.#catchUp(!this.#budget.hasRoom(bytes))?.read(hashKey(key), bytes, this.#tiers.entries.isLoaded(slot), 1);
+    if (this.#sizer) this.#garbageRoom += bytes;
   }
 
-  get #areBlobsUseless(): boolean {
-    return this.share.isMissCheap || this.#futileDemotions >= FUTILE_STREAK || this.#idle.areIdle;
+  noteBlob(slot: number, { footprint }: Decoded): void {
+    this.#prices.blob.add(this.#tiers.cold.bytesOf(slot) + this.#tiers.entries.slotBytes, footprint);
   }
 
-  /** The likely wait between a hot entry's reads: its mean so far, unless it has now been idle for far longer. */
-  #waitOf(slot: number): number {
-    const { reads, countedSince } = this.#hot.values[slot] as Decoded;
-    const [usual, age] = [this.#entries.since(countedSince) / Math.max(1, reads), this.#entries.ageOf(slot)];
-    return age > STALE_WAITS * usual ? age : usual;
+  /** A key's value has gone, and not for want of room. */
+  forget(key: K): void {
+    this.#catchUp(false)?.forget(hashKey(key));
   }
 
-  #weightOf(slot: number): number {
-    return this.#hot.values[slot]?.isMostlyHeap ? HEAP_WEIGHT : 1;
+  noteLimits(): void {
+    if (this.#isOn) this.#sizer?.setBudget(this.#budget.limits.maxBytes);
+    else this.stop();
   }
 
-  /** Each use since its write can have added one more value like it. */
-  #isAwaited(slot: number): boolean {
-    const bytes =
-      this.#weightOf(slot) * this.#hot.charge(this.#entries.keyAt(slot), (this.#hot.values[slot] as Decoded).bytes);
-    return (this.#entries.ageOf(slot) + 1) * bytes <= this.#budget.limits.maxBytes * UNREAD_SHARE;
+  /** Stops the sizer if all would fit decoded twice over. */
+  review(): void {
+    const half = this.#budget.limits.maxBytes / 2;
+    if (this.#sizer && this.#tiers.entries.totalDecodedBytes <= half && this.#budget.hasRoom(half)) this.stop();
+  }
+
+  stop(): void {
+    this.#sizer = undefined;
+    this.#garbageRoom = 0;
+  }
+
+  get #isOn(): boolean {
+    return this.#budget.limits.hotRatio === 'auto';
+  }
+
+  get #hotBytes(): number {
+    return this.#tiers.hot.chargedBytes - this.#tiers.hot.queuedBytes + this.garbageBytes;
+  }
+
+  #shareOf(sizer: Sizer): number {
+    return sizer.hotBytes(this.#hotBytes + this.#tiers.cold.bytes);
+  }
+
+  #hashOf(slot: number): number {
+    const decoded = this.#tiers.hot.values[slot];
+    if (!decoded) return hashKey(this.#tiers.entries.keyAt(slot));
+    decoded.hash ||= hashKey(this.#tiers.entries.keyAt(slot));
+    return decoded.hash;
   }
 
   /**
-   * A value that has just ceased to be awaited, or `NONE`. Where sizes vary that one goes first, so that new values pass
-   * through a few buffers. Otherwise they would pile up as the older ones leave, and malloc would keep all their room.
+   * Brings the sizer up to date, or if the cache `isFull` starts one, which hears of the entries that are here.
+   * A hot hit only counts itself. So those since the last call are the newest entries, and are reported now.
    */
-  #recentUnread(spared: number): number {
-    if (this.#budget.holeBytes < 2 * this.share.typicalBytes) return NONE;
-    const { older, newest } = this.#entries.order;
-    for (let slot = newest, i = 0; slot !== NONE && i < SURVEYED; slot = older[slot], i++) {
-      const decoded = this.#hot.values[slot];
-      if (decoded?.place === 'hot' && decoded.reads === 0 && slot !== spared && !this.#isAwaited(slot)) return slot;
+  #catchUp(isFull: boolean): Sizer | undefined {
+    const isNew = !this.#sizer;
+    if (isNew && !(isFull && this.#isOn)) return undefined;
+    this.#sizer ??= new Sizer(this.#budget.limits.maxBytes, this.#prices, this.#isOrdered ? ORDERED_PLANS : PLANS);
+    const [sizer, { entries, hot, cold }] = [this.#sizer, this.#tiers];
+    const { older, newer } = entries.order;
+    let slot = NONE;
+    for (let i = 0; i < MOST_REPORTED && (isNew ? older[slot] : hot.values[older[slot]]?.reads); i++)
+      slot = older[slot];
+    for (; slot !== NONE; slot = newer[slot]) {
+      const [decoded, hash, isLoaded] = [hot.values[slot], this.#hashOf(slot), entries.isLoaded(slot)];
+      const bytes = decoded?.footprint ?? entries.decodedBytes(slot);
+      if (isNew) sizer.write(hash, bytes, isLoaded);
+      if (!decoded?.reads) continue;
+      sizer.read(hash, bytes, isLoaded, decoded.reads);
+      decoded.reads = 0;
+      if (decoded.place === 'unread') hot.mark(slot, 'hot');
+      if (cold.has(slot) && !this.isWorthBlob(slot, true)) cold.remove(slot);
     }
-    return NONE;
-  }
-
-  /** Now and then, finds the oldest quarter of the blobs from a sample. */
-  #survey(): void {
-    const entries = this.#entries;
-    const elapsed = entries.since(this.#surveyedAt);
-    if (elapsed < Math.max(16, entries.size >> 6)) return;
-    this.#surveyedAt = entries.clock;
-    const { capacity } = entries.order;
-    const step = Math.ceil(capacity / SURVEYED);
-    const ages: number[] = [];
-    let decodedBytes = 0;
-    for (let slot = 1 + (Math.abs(entries.clock) % step); slot <= capacity; slot += step) {
-      if (!this.#cold.has(slot) || this.#hot.values[slot]) continue;
-      ages.push(entries.ageOf(slot));
-      decodedBytes += entries.decodedBytes(slot);
-    }
-    const blobBytes = this.#budget.total - this.#hot.chargedBytes;
-    // So few are evicted before they could earn anything.
-    if (ages.length === 0 || blobBytes < this.#budget.limits.maxBytes / 16) {
-      this.share.noteNoBlobs(elapsed);
-      return;
-    }
-    const oldAge = ages.sort((a, b) => b - a)[ages.length >> 2];
-    this.share.noteSurvey({ elapsed, oldAge, oldBytes: blobBytes / 4, decodedBytes: decodedBytes / ages.length });
+    return sizer;
   }
 }

@@ -1,104 +1,63 @@
-import type { ColdTier } from '../cold/cold.js';
 import { DECODED_OVERHEAD } from '../hot/decoded.js';
-import type { HotTier } from '../hot/hot.js';
-import type { Pool } from '../pool/pool.js';
-import type { Entries } from '../table/entries.js';
+import type { Tiers } from './tiers.js';
 
 export interface Limits {
-  maxBytes: number;
-  hotRatio: number | 'auto';
-  maxEntries: number;
+  readonly maxBytes: number;
+  readonly hotRatio: number | 'auto';
+  readonly maxEntries: number;
+}
+
+/** What the accounts need to know of `'auto'`. */
+interface Sizing {
+  readonly bytes: number;
+  readonly isPlainLru: boolean;
 }
 
 /** The accounts: what everything takes, against what it may. */
 export class Budget<K> {
-  limits: Limits;
-  /** Values that are being compressed on their way straight to the cold tier. */
-  stagedBytes = 0;
-  readonly #entries: Entries<K>;
-  readonly #hot: HotTier<K>;
-  readonly #cold: ColdTier;
-  readonly #pool: Pool;
+  #limits!: Limits;
+  readonly #tiers: Tiers<K>;
+  readonly #sizing: () => Sizing;
 
-  constructor(limits: Limits, entries: Entries<K>, hot: HotTier<K>, cold: ColdTier, pool: Pool) {
+  constructor(limits: Limits, tiers: Tiers<K>, sizing: () => Sizing) {
+    this.#tiers = tiers;
+    this.#sizing = sizing;
     this.limits = limits;
-    this.#entries = entries;
-    this.#hot = hot;
-    this.#cold = cold;
-    this.#pool = pool;
-    this.set(limits);
   }
 
-  set(limits: Limits): void {
-    this.limits = limits;
-    this.#hot.garbage.setBudget(limits.maxBytes);
-    this.#cold.setBudget(limits.maxBytes);
-    this.#pool.maxBytes = limits.maxBytes / 4;
-    this.#pool.trim(this.#pool.maxBytes);
+  get limits(): Limits {
+    return this.#limits;
+  }
+
+  set limits({ maxBytes, hotRatio, maxEntries }: Limits) {
+    const { garbage, cold, pool } = this.#tiers;
+    this.#limits = { maxBytes, hotRatio, maxEntries };
+    garbage.setBudget(maxBytes);
+    cold.setBudget(maxBytes);
+    pool.maxBytes = maxBytes / 4;
+    pool.trim(pool.maxBytes);
   }
 
   get total(): number {
-    const hot = this.#hot;
-    return (
-      this.#entries.bytes + hot.valueBytes + hot.looseBytes + this.stagedBytes + this.#cold.bytes + this.#pool.bytes
-    );
+    const { entries, hot, cold, pool } = this.#tiers;
+    return entries.bytes + hot.valueBytes + hot.looseBytes + cold.bytes + pool.bytes + this.#sizing().bytes;
   }
 
-  /** The most that values which are being compressed in the background should take. */
-  get queueBytes(): number {
-    return this.limits.maxBytes / 16;
-  }
-
-  get isOver(): boolean {
-    return !this.hasFree(0);
-  }
-
-  hasFree(bytes: number): boolean {
-    return this.total + bytes <= this.limits.maxBytes;
-  }
-
-  /** What is left free for the allocator's holes, which are real memory too. */
-  get holeBytes(): number {
-    return Math.min(this.#pool.holeBytes, this.limits.maxBytes / 6);
-  }
-
-  /** `hasFree`, with the holes. */
+  /** Whether there is room for `bytes` more. Some is left free for the allocator's holes, which are real memory too. */
   hasRoom(bytes: number): boolean {
-    return this.hasFree(bytes + this.holeBytes);
+    const { maxBytes } = this.#limits;
+    // A plain LRU that held fewer values than any other would be slower than any other.
+    const holes = this.#sizing().isPlainLru ? 0 : Math.min(this.#tiers.pool.holeBytes, maxBytes / 6);
+    return this.total + bytes + holes <= maxBytes;
   }
 
-  get isTight(): boolean {
-    return !this.hasRoom(0);
-  }
-
-  /** The share in force. Under `'auto'`, that is all that nothing else takes. */
-  get hotRatio(): number {
-    const { maxBytes, hotRatio } = this.limits;
-    return hotRatio === 'auto' ? Math.max(0, 1 - (this.total - this.#hot.chargedBytes) / maxBytes) : hotRatio;
-  }
-
-  /** With the whole budget as its share, the hot tier makes room by evicting: a blob would have nowhere to go. */
-  get isHotOver(): boolean {
-    const { maxBytes, hotRatio } = this.limits;
-    return hotRatio !== 'auto' && hotRatio < 1 && this.#hot.chargedBytes - this.#hot.queuedBytes > maxBytes * hotRatio;
-  }
-
-  /** Whether the pool should give up a buffer before an entry is evicted. */
-  get poolHasSurplus(): boolean {
-    return this.#pool.hasSurplus(this.limits.maxBytes / 32);
-  }
-
-  /** Whether a value of this size can be hot, beside a blob that takes `blobBytes`. */
-  fitsHot(key: K, valueBytes: number, blobBytes: number): boolean {
-    const { maxBytes, hotRatio } = this.limits;
-    return (
-      (hotRatio === 'auto' || this.#hot.charge(key, valueBytes) <= maxBytes * hotRatio) &&
-      this.fits(key, valueBytes + DECODED_OVERHEAD + blobBytes)
-    );
-  }
-
-  /** Whether an entry of this size would fit if every other were evicted. */
-  fits(key: K, bytes: number): boolean {
-    return bytes + this.#entries.rowBytes(key, true) + this.#hot.leasedBytes + this.stagedBytes <= this.limits.maxBytes;
+  /** Whether an entry of this size could be kept at all: with every other one evicted, and within a fixed share. */
+  couldHold(key: K, blobBytes: number, valueBytes?: number): boolean {
+    const { entries, hot } = this.#tiers;
+    const { maxBytes, hotRatio } = this.#limits;
+    const isHot = valueBytes !== undefined;
+    if (isHot && hotRatio !== 'auto' && hot.charge(key, valueBytes) > maxBytes * hotRatio) return false;
+    const bytes = blobBytes + (isHot ? valueBytes + DECODED_OVERHEAD : 0);
+    return bytes + entries.rowBytes(key, true) + hot.leasedBytes <= maxBytes;
   }
 }

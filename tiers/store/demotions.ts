@@ -1,68 +1,64 @@
 import { platform } from '#platform';
-import type { ColdTier, Encoded } from '../cold/cold.js';
+import type { Encoded } from '../cold/cold.js';
 import type { Decoded } from '../hot/decoded.js';
 import { Turnstile } from '../platform/turnstile.js';
-import type { Pool } from '../pool/pool.js';
-import type { Budget } from './budget.js';
+import { NONE } from '../table/columns.js';
+import type { Tiers } from './tiers.js';
+import type { TimedCodec } from './timed-codec.js';
 
 /** Completes a demotion, if the value is still queued. `encode` gives the blob, or throws what making it threw. */
 type Finish<K> = (key: K, decoded: Decoded, encode: () => Encoded) => void;
 
 /** The queue of values being compressed in the background. They stay hot, readable and charged until done. */
 export class Demotions<K> {
-  readonly #cold: ColdTier;
-  readonly #pool: Pool;
-  readonly #budget: Budget<K>;
+  readonly #tiers: Tiers<K>;
+  readonly #codec: TimedCodec<K>;
   readonly #finish: Finish<K>;
   readonly #turnstile = new Turnstile(platform.threads);
-  readonly #jobs = new Set<Promise<void>>();
-  #bytes = 0;
+  readonly #jobs = new Map<Promise<void>, K>();
 
-  constructor(cold: ColdTier, pool: Pool, budget: Budget<K>, finish: Finish<K>) {
-    this.#cold = cold;
-    this.#pool = pool;
-    this.#budget = budget;
+  constructor(tiers: Tiers<K>, codec: TimedCodec<K>, finish: Finish<K>) {
+    this.#tiers = tiers;
+    this.#codec = codec;
     this.#finish = finish;
-  }
-
-  /** Whether asynchronous callers must wait before they add to the hot tier. */
-  get isFull(): boolean {
-    return this.#bytes > this.#budget.queueBytes;
-  }
-
-  get isIdle(): boolean {
-    return this.#jobs.size === 0;
   }
 
   /** Resolves when the jobs that are queued now are done. */
   async drained(): Promise<void> {
-    await Promise.all(this.#jobs);
+    await Promise.all(this.#jobs.keys());
   }
 
-  /** Resolves when the oldest job is done. */
-  async progress(): Promise<void> {
-    await this.#jobs.values().next().value;
+  /** Resolves when the oldest job is done, if there is one. */
+  progress(): Promise<void> | undefined {
+    return this.#jobs.keys().next().value;
   }
 
-  add(key: K, decoded: Decoded): void {
-    this.#bytes += decoded.bytes;
+  /** The slot of the entry that has been queued for longest, or `NONE`. */
+  first(): number {
+    const { entries, hot } = this.#tiers;
+    for (const key of this.#jobs.values())
+      if (hot.values[entries.find(key)]?.place === 'queued') return entries.find(key);
+    return NONE;
+  }
+
+  add(slot: number): void {
+    const { entries, hot } = this.#tiers;
+    const [key, decoded] = [entries.keyAt(slot), hot.values[slot] as Decoded];
+    hot.mark(slot, 'queued');
     // A moment later, since the store is in the middle of a change and encoding runs the user's code.
     const job: Promise<void> = Promise.resolve()
       .then(() => this.#turnstile.run(() => this.#run(key, decoded)))
-      .finally(() => {
-        this.#bytes -= decoded.bytes;
-        this.#jobs.delete(job);
-      });
-    this.#jobs.add(job);
+      .finally(() => this.#jobs.delete(job));
+    this.#jobs.set(job, key);
   }
 
   async #run(key: K, decoded: Decoded): Promise<void> {
     if (decoded.place !== 'queued') return;
     decoded.hold();
-    const [result] = await Promise.allSettled([this.#cold.encodeAsync(decoded)]);
-    decoded.letGo(this.#pool);
+    const [result] = await Promise.allSettled([this.#codec.encodeAsync(decoded)]);
+    decoded.letGo(this.#tiers.pool);
     // The entry may have left meanwhile.
-    if (result.status === 'fulfilled' && decoded.place !== 'queued') this.#cold.discard(result.value);
+    if (result.status === 'fulfilled' && decoded.place !== 'queued') this.#tiers.cold.discard(result.value);
     this.#finish(key, decoded, () => {
       if (result.status === 'rejected') throw result.reason;
       return result.value;

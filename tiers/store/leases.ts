@@ -1,6 +1,6 @@
 import type { Decoded } from '../hot/decoded.js';
-import type { Handover } from './flight.js';
-import type { Placement } from './placement.js';
+import type { Handover } from '../work/flight.js';
+import type { Parts } from './parts.js';
 
 /** A value on loan. It stays whole until released, whatever happens to its key. */
 export interface Lease<V> {
@@ -16,9 +16,8 @@ export interface Lease<V> {
 const DISPOSE: typeof Symbol.dispose = Symbol.dispose ?? Symbol.for('Symbol.dispose');
 
 /** Hands the values of one cache over on leases. */
-export function leasesOf<K>(placement: Placement<K>): Handover<Lease<unknown>> {
-  const { hot, budget } = placement;
-  const giveBack = (decoded: Decoded): void => placement.changeAnyTime(() => hot.release(decoded));
+export function leasesOf<K>({ tiers: { hot }, budget, room }: Parts<K>): Handover<Lease<unknown>> {
+  const giveBack = (decoded: Decoded): void => room.changeAnyTime(() => hot.release(decoded));
   // A lease that is dropped unreleased stops being charged. Its value may live on, so that is never recycled.
   const unreleased = new FinalizationRegistry<Decoded>((decoded) => {
     decoded.giveAway();
@@ -30,7 +29,7 @@ export function leasesOf<K>(placement: Placement<K>): Handover<Lease<unknown>> {
       const release = (): void => {
         if (unreleased.unregister(release)) giveBack(decoded);
       };
-      placement.changeAnyTime(() => hot.lease(decoded, budget.limits.maxBytes));
+      room.changeAnyTime(() => hot.lease(decoded, budget.limits.maxBytes));
       // The function is what is watched, since a caller may keep it without the lease.
       unreleased.register(release, decoded, release);
       return { value: decoded.value, release, [DISPOSE]: release };

@@ -1,20 +1,14 @@
-import { type Blob, type Codec, INLINE_BYTES } from '../codec/codec.js';
-import { ColdTier, type Encoded } from '../cold/cold.js';
+import type { Blob } from '../codec/codec.js';
+import type { Encoded } from '../cold/cold.js';
 import type { Decoded } from '../hot/decoded.js';
-import { Garbage } from '../hot/garbage.js';
-import { HotTier } from '../hot/hot.js';
-import { discarder } from '../platform/detach.js';
 import { createPolicy, isBusy } from '../policies/create.js';
+import { leastRecent } from '../policies/custom.js';
 import type { Policy, PolicyName, SlotPolicy } from '../policies/policy.js';
-import { Pool } from '../pool/pool.js';
-import { PageSource } from '../shelves/page-source.js';
 import { NONE } from '../table/columns.js';
-import { Entries } from '../table/entries.js';
-import { AutoSizing } from './auto.js';
-import { Budget, type Limits } from './budget.js';
-import { Demotions } from './demotions.js';
-import { Expiry, type ExpiryOptions } from './expiry.js';
-import { freeUnused, meetLimits, relieve } from './room.js';
+import type { Auto } from './auto.js';
+import type { Budget } from './budget.js';
+import type { Tiers } from './tiers.js';
+import type { TimedCodec } from './timed-codec.js';
 
 /** Why an entry left the cache. A demotion is no removal. */
 export type RemovalReason = 'evicted' | 'expired' | 'deleted' | 'replaced' | 'cleared';
@@ -27,269 +21,191 @@ export interface StoreEvents<K> {
   ended(): void;
 }
 
-export interface PlacementOptions<K> extends Limits, ExpiryOptions {
-  policy: PolicyName | Policy<K>;
-  dedupe: boolean;
-  detach: boolean;
-}
-
-/** Where the compression that a change causes is done. */
-export type Pace = 'inline' | 'background';
-
-/**
- * Both tiers under one budget: how entries come in, move between the tiers, and leave. It speaks in slots, and is
- * used only within `change`, at whose end they may be renumbered.
- */
+/** How entries come in, move between the tiers, and leave. It speaks in slots, and is used only within a change. */
 export class Placement<K> {
-  readonly entries: Entries<K>;
-  readonly expiry: Expiry<K>;
-  readonly hot: HotTier<K>;
-  readonly cold: ColdTier;
-  readonly pool: Pool;
-  readonly budget: Budget<K>;
-  readonly demotions: Demotions<K>;
-  readonly codec: Codec;
-  readonly source: PageSource;
-  readonly events: StoreEvents<K>;
-  readonly policy: SlotPolicy | undefined;
-  readonly counts = { coldHits: 0, evictions: 0, demotions: 0, promotions: 0 };
-  /** Absent while `hotRatio` is a number. */
-  auto: AutoSizing<K> | undefined;
-  /** The entry that the change under way is about. It leaves only if all else has. */
-  spared = NONE;
-  #isChanging = false;
+  readonly counts = { coldHits: 0, evictions: 0, demotions: 0, promotions: 0, skipped: 0 };
+  /** Whether the change under way is about the newest entry. */
+  #sparesNewest = false;
+  readonly #tiers: Tiers<K>;
+  readonly #budget: Budget<K>;
+  readonly #auto: Auto<K>;
+  readonly #codec: TimedCodec<K>;
+  readonly #events: StoreEvents<K>;
+  readonly #policy: SlotPolicy | undefined;
 
-  constructor(options: PlacementOptions<K>, codec: Codec, events: StoreEvents<K>) {
-    const discard = discarder(options.detach);
-    const source = new PageSource(discard);
-    this.source = source;
-    // Not while all is hot, since the first detach slows every typed array, and so the hot `get`.
-    const entries = new Entries<K>(source, (column) => this.cold.bytes > 0 && discard(column));
-    this.entries = entries;
-    this.expiry = new Expiry(entries, options);
-    const { maxBytes, hotRatio, maxEntries } = options;
-    this.codec = codec;
-    this.events = events;
-    this.pool = new Pool(0, options.detach);
-    this.hot = new HotTier(entries, this.pool, new Garbage(discard));
-    this.cold = new ColdTier(codec, options.dedupe, source, discard);
-    this.budget = new Budget({ maxBytes, hotRatio, maxEntries }, entries, this.hot, this.cold, this.pool);
-    this.demotions = new Demotions(this.cold, this.pool, this.budget, (key, decoded, encode) =>
-      this.change('background', () => {
-        if (decoded.place === 'queued') this.#demote(this.find(key), encode);
-      }),
-    );
-    this.policy = createPolicy(options.policy, {
+  constructor(
+    tiers: Tiers<K>,
+    budget: Budget<K>,
+    auto: Auto<K>,
+    codec: TimedCodec<K>,
+    policy: PolicyName | Policy<K>,
+    events: StoreEvents<K>,
+  ) {
+    this.#tiers = tiers;
+    this.#budget = budget;
+    this.#auto = auto;
+    this.#codec = codec;
+    this.#events = events;
+    const { entries } = tiers;
+    this.#policy = createPolicy(policy, {
       order: entries.order,
       keyAt: (slot) => entries.keyAt(slot),
-      find: (key) => this.find(key),
+      find: (key) => entries.find(key),
       failed: (error) => events.failed(error),
     });
-    for (const owner of [this.hot, this.cold, this.expiry, this.policy]) if (owner) entries.attach(owner);
-    this.setLimits(this.budget.limits);
+    if (this.#policy) entries.attach(this.#policy);
   }
 
-  /** The one place where a change ends: every limit is met, and then the user's callbacks run. Changes may nest. */
-  change<T>(pace: Pace, work: () => T): T {
-    if (this.#isInUserCode) {
-      throw new Error(
-        'the cache cannot be used from its own class codec, compressor or policy, or a getter in a value',
-      );
-    }
-    if (this.#isChanging) return work();
-    this.#isChanging = true;
-    try {
-      return work();
-    } finally {
-      try {
-        meetLimits(this, pace);
-      } finally {
-        this.#isChanging = false;
-        this.spared = NONE;
-      }
-      this.events.ended();
-    }
+  /** The entry that the change under way is about, or `NONE`. It leaves only if all else has. */
+  get spared(): number {
+    return this.#sparesNewest ? this.#tiers.entries.order.newest : NONE;
   }
 
-  /** For what the user's code may do even in the middle of other work, whose own change then takes it in. */
-  changeAnyTime(work: () => void): void {
-    if (this.#isInUserCode) work();
-    else this.change('background', work);
+  get isInUserCode(): boolean {
+    return this.#tiers.codec.busy || isBusy(this.#policy);
   }
 
-  setLimits(limits: Limits): void {
-    this.budget.set(limits);
-    this.auto =
-      limits.hotRatio === 'auto'
-        ? (this.auto ?? new AutoSizing(this.entries, this.hot, this.cold, this.budget))
-        : undefined;
+  endChange(): void {
+    this.#sparesNewest = false;
   }
 
   /** Whether a new value will be hot. */
-  admits(key: K, decoded: Decoded): boolean {
-    return this.budget.fitsHot(key, decoded.bytes, 0) && this.auto?.admits(decoded) !== false;
+  admits(key: K, decoded: Decoded, isLoaded: boolean): boolean {
+    return this.#budget.couldHold(key, 0, decoded.bytes) && this.#auto.admits(key, decoded, isLoaded);
   }
 
   /** Whether a cold entry that is being read will be. */
-  promotes(slot: number, decoded: Decoded): boolean {
-    const fits = this.budget.fitsHot(this.entries.keyAt(slot), decoded.bytes, this.cold.bytesAloneOf(slot));
-    return fits && this.auto?.promotes(slot, decoded) !== false;
-  }
-
-  /** A key's slot, or `NONE`. */
-  find(key: K): number {
-    return this.entries.index.find(key);
+  promotes(key: K, slot: number, decoded: Decoded): boolean {
+    const fits = this.#budget.couldHold(key, this.#tiers.cold.bytesAloneOf(slot), decoded.bytes);
+    return fits && this.#auto.promotes(key, decoded);
   }
 
   touch(slot: number): void {
-    this.hot.touch(slot);
-    this.policy?.accessed(slot);
+    this.#tiers.hot.touch(slot);
+    this.#policy?.accessed(slot);
   }
 
   /**
-   * Stores a value as the newest entry: hot if it fits there, else as its `blob`, which is then required.
-   * False if it does not fit. Either way the key's older value is gone.
+   * Stores a value as the newest entry: hot if it should be or has no `blob`, else cold. False if it does not fit.
+   * Either way the key's older value is gone. `missMs` is what its fetch cost, if it had one.
    */
-  write(key: K, decoded: Decoded, blob: Encoded | undefined, deadline: number): boolean {
-    const { entries, budget } = this;
-    const expiresAt = this.expiry.prepare(deadline);
-    const blobBytes = blob ? this.cold.bytesAlone(blob) : Infinity;
-    const hasChoice = budget.fits(key, blobBytes);
-    const hot = hasChoice ? this.admits(key, decoded) : budget.fitsHot(key, decoded.bytes, 0);
-    const keepBlob = hot ? budget.fitsHot(key, decoded.bytes, blobBytes) : hasChoice;
-    let slot = this.find(key);
-    if (!hot && !keepBlob) {
+  write(key: K, decoded: Decoded, blob: Encoded | undefined, deadline: number, missMs: number | undefined): boolean {
+    const [{ entries, expiry, hot, cold }, budget] = [this.#tiers, this.#budget];
+    const [expiresAt, isLoaded] = [expiry.prepare(deadline), missMs !== undefined];
+    const blobBytes = blob ? cold.bytesAlone(blob) : Infinity;
+    const hasChoice = budget.couldHold(key, blobBytes);
+    const isHot = hasChoice ? this.admits(key, decoded, isLoaded) : budget.couldHold(key, 0, decoded.bytes);
+    const keepsBlob = isHot ? budget.couldHold(key, blobBytes, decoded.bytes) : hasChoice;
+    let slot = entries.find(key);
+    if (!isHot && !keepsBlob) {
       if (slot !== NONE) this.remove(slot, 'replaced');
       return false;
     }
 
-    if (slot === NONE) slot = this.#addRow(key, hot);
+    if (slot !== NONE) this.#auto.forget(key);
+    this.#auto.noteWrite(key, decoded, missMs);
+    if (slot === NONE) slot = this.#addRow(key, isHot);
     else {
-      this.hot.remove(slot);
-      this.cold.remove(slot);
+      hot.remove(slot);
+      cold.remove(slot);
       this.touch(slot);
-      entries.reindex(slot, hot);
-      this.events.removed(key, 'replaced');
+      entries.reindex(slot, isHot);
+      this.#events.removed(key, 'replaced');
     }
-    entries.describe(slot, decoded.decodedBytes, expiresAt);
-    this.expiry.setDeadline(slot, deadline);
-    if (blob && keepBlob) this.#addBlob(slot, blob);
-    if (hot) this.hot.add(slot, decoded);
-    else if (decoded.isMostlyHeap) this.hot.garbage.addYoung(decoded.bytes);
-    this.spared = slot;
+    entries.describe(slot, decoded.decodedBytes, expiresAt, isLoaded);
+    expiry.setDeadline(slot, deadline);
+    if (blob && keepsBlob) this.#addBlob(slot, blob);
+    if (isHot) hot.add(slot, decoded, 'unread');
+    else if (decoded.isMostlyHeap) hot.noteGarbage(decoded, false);
+    if (!isHot) this.#auto.noteBlob(slot, decoded);
+    this.#sparesNewest = true;
     return true;
   }
 
-  /** Adds a cold entry as the oldest, if there is room without evicting. The key must be absent. */
-  append(key: K, blob: Blob, decodedBytes: number, deadline: number): boolean {
-    const { entries, budget } = this;
-    if (entries.size >= budget.limits.maxEntries || !this.cold.accepts(blob)) return false;
-    const expiresAt = this.expiry.prepare(deadline);
+  /** Adds a cold entry as the oldest, and takes it out again unless `makeRoom` succeeds. The key must be absent. */
+  append(key: K, blob: Blob, decodedBytes: number, deadline: number, makeRoom: () => boolean): boolean {
+    const { entries, expiry, cold } = this.#tiers;
+    if (entries.size >= this.#budget.limits.maxEntries || !cold.accepts(blob)) return false;
+    const expiresAt = expiry.prepare(deadline);
     const slot = this.#addRow(key, false);
     entries.makeOldest(slot);
     entries.describe(slot, decodedBytes, expiresAt);
-    this.expiry.setDeadline(slot, deadline);
+    expiry.setDeadline(slot, deadline);
     this.#addBlob(slot, blob);
-    while (budget.isTight && relieve(this, 'inline'));
-    if (budget.isTight) this.pool.trim(0);
-    if (!budget.isTight) return true;
-    this.#removeRow(slot);
-    if (budget.isTight) freeUnused(this);
+    if (makeRoom()) return true;
+    if (entries.find(key) !== NONE) this.#removeRow(entries.find(key));
     return false;
   }
 
-  /** Makes a cold entry the newest, and hot if that pays. It keeps its blob, which took `ms` to inflate. */
-  useCold(slot: number, decoded: Decoded, ms: number, isLoan: boolean): void {
-    this.auto?.noteColdHit(slot, ms);
-    const waited = this.entries.ageOf(slot) + 1;
-    const promotes = this.promotes(slot, decoded);
+  /** Makes a cold entry the newest. With its `decoded` value, it is promoted if that pays. */
+  useCold(key: K, slot: number, decoded?: Decoded): void {
+    const { entries, hot, cold } = this.#tiers;
+    this.#auto.noteColdHit(key, slot, decoded?.footprint ?? entries.decodedBytes(slot));
+    const promotes = decoded && this.promotes(key, slot, decoded);
     this.touch(slot);
-    this.spared = slot;
-    if (!promotes && decoded.isMostlyHeap) this.hot.garbage.addYoung(decoded.bytes);
-    else if (!promotes && !isLoan) this.hot.noteGarbage(decoded);
+    this.#sparesNewest = true;
     if (!promotes) return;
-    this.hot.add(slot, decoded, waited);
-    this.entries.reindex(slot, true);
+    hot.add(slot, decoded, 'hot');
+    entries.reindex(slot, true);
+    if (!this.#auto.isWorthBlob(slot, true)) cold.remove(slot);
     this.counts.promotions++;
   }
 
-  /** Makes an entry cold, or queues it for that. If its value can no longer be stored, the entry is dropped. */
-  demote(slot: number, pace: Pace): void {
-    const decoded = this.hot.values[slot];
+  /** Makes a hot entry cold. If its value can no longer be stored, the entry is dropped. */
+  demote(slot: number, encode?: () => Encoded): void {
+    const { entries, hot, cold } = this.#tiers;
+    const decoded = hot.values[slot];
     if (!decoded) return;
-    if (pace === 'inline' || decoded.decodedBytes < INLINE_BYTES || this.cold.has(slot)) {
-      this.#demote(slot, () => this.cold.encode(decoded, false));
-    } else {
-      this.hot.markQueued(slot, decoded);
-      this.demotions.add(this.entries.keyAt(slot), decoded);
+    let blob: Encoded | undefined;
+    try {
+      if (!cold.has(slot)) {
+        blob = encode ? encode() : this.#codec.encode(decoded, false);
+        cold.add(slot, blob);
+        this.#auto.noteBlob(slot, decoded);
+      }
+    } catch (error) {
+      this.drop(slot, error);
+      return;
+    } finally {
+      if (blob) cold.discard(blob);
     }
+    hot.remove(slot);
+    entries.reindex(slot, false);
+    this.counts.demotions++;
+  }
+
+  /** Evicts the entry in `slot`, or else the policy's choice. */
+  evict(slot?: number): void {
+    const { entries, hot, cold } = this.#tiers;
+    const victim = slot ?? this.#policy?.victim(this.spared) ?? leastRecent(entries.order, this.spared);
+    if (hot.values[victim] && !cold.has(victim) && !this.#auto.isWorthBlob(victim)) this.counts.skipped++;
+    if (entries.size > this.#budget.limits.maxEntries) this.#auto.forget(entries.keyAt(victim));
+    this.remove(victim, 'evicted');
   }
 
   remove(slot: number, reason: RemovalReason): void {
-    const key = this.entries.keyAt(slot);
+    const key = this.#tiers.entries.keyAt(slot);
     this.#removeRow(slot);
     if (reason === 'evicted') this.counts.evictions++;
-    this.events.removed(key, reason);
-  }
-
-  /** The slot again, or `NONE` if its hot value has lost a buffer and there is no blob to take its place. */
-  repair(slot: number): number {
-    if (this.hot.values[slot]?.isIntact !== false) return slot;
-    if (!this.cold.has(slot)) {
-      this.drop(slot, new Error('a buffer of the value has been transferred or shrunk, so the entry is dropped'));
-      return NONE;
-    }
-    this.demote(slot, 'inline');
-    return slot;
+    else this.#auto.forget(key);
+    this.#events.removed(key, reason);
   }
 
   /** Removes an entry that has gone bad. */
   drop(slot: number, error: unknown): void {
-    this.events.failed(error, this.entries.keyAt(slot));
+    this.#events.failed(error, this.#tiers.entries.keyAt(slot));
     this.remove(slot, 'evicted');
   }
 
-  clear(): void {
-    const { order } = this.entries;
-    // Newest first: its blocks are the likeliest to be last on their shelves, so that none has to move.
-    while (order.size > 0) this.remove(order.newest, 'cleared');
-    freeUnused(this);
-    this.auto = undefined;
-    this.setLimits(this.budget.limits);
-  }
-
-  get #isInUserCode(): boolean {
-    return this.codec.busy || isBusy(this.policy);
-  }
-
-  #demote(slot: number, encode: () => Encoded): void {
-    if (!this.cold.has(slot)) {
-      let blob: Encoded | undefined;
-      try {
-        blob = encode();
-        this.cold.add(slot, blob);
-        this.auto?.noteCompression(this.hot.values[slot] as Decoded, this.cold.bytesOf(slot));
-      } catch (error) {
-        this.drop(slot, error);
-        return;
-      } finally {
-        if (blob) this.cold.discard(blob);
-      }
-    }
-    this.hot.remove(slot);
-    this.entries.reindex(slot, false);
-    this.counts.demotions++;
-  }
-
-  #addRow(key: K, hot: boolean): number {
-    const slot = this.entries.add(key, hot);
-    this.policy?.added(slot, key);
+  #addRow(key: K, isHot: boolean): number {
+    const slot = this.#tiers.entries.add(key, isHot);
+    this.#policy?.added(slot, key);
     return slot;
   }
 
   #addBlob(slot: number, blob: Encoded): void {
     try {
-      this.cold.add(slot, blob);
+      this.#tiers.cold.add(slot, blob);
     } catch (error) {
       this.#removeRow(slot);
       throw error;
@@ -297,11 +213,12 @@ export class Placement<K> {
   }
 
   #removeRow(slot: number): void {
-    if (slot === this.spared) this.spared = NONE;
-    this.policy?.removed(slot);
-    this.hot.remove(slot);
-    this.hot.forget(slot);
-    this.cold.remove(slot);
-    this.entries.remove(slot);
+    const { entries, hot, cold } = this.#tiers;
+    if (slot === this.spared) this.#sparesNewest = false;
+    this.#policy?.removed(slot);
+    hot.remove(slot);
+    hot.forget(slot);
+    cold.remove(slot);
+    entries.remove(slot);
   }
 }

@@ -1,78 +1,66 @@
 import { platform } from '#platform';
 import { INLINE_BYTES } from '../codec/codec.js';
-import { Decoded } from '../hot/decoded.js';
+import type { Decoded } from '../hot/decoded.js';
 import { Turnstile } from '../platform/turnstile.js';
 import { NONE } from '../table/columns.js';
 import { type Box, type Crop, OutsideImage } from '../values/region.js';
-import type { Expiry } from './expiry.js';
-import { type Answer, Flight, type Handover } from './flight.js';
-import type { Placement, StoreEvents } from './placement.js';
-import { makeRoom } from './room.js';
-import type { Tickets, WaitingWrite } from './tickets.js';
+import { type Answer, Flight, type Handover } from '../work/flight.js';
+import type { WaitingWrite } from '../work/tickets.js';
+import type { Parts } from './parts.js';
+import type { StoreEvents } from './placement.js';
 
 /** Finds a key's value in a waiting write, the hot tier or the cold one. Used only within a change. */
 export class Reads<K> {
-  readonly #placement: Placement<K>;
-  readonly #expiry: Expiry<K>;
-  readonly #tickets: Tickets<K>;
+  readonly #parts: Parts<K>;
   readonly #events: StoreEvents<K>;
   /** Bounds how many values are being inflated, and so the memory that they take before they are charged. */
   readonly #turnstile = new Turnstile(platform.threads);
 
-  constructor(placement: Placement<K>, tickets: Tickets<K>, events: StoreEvents<K>) {
-    this.#placement = placement;
-    this.#expiry = placement.expiry;
-    this.#tickets = tickets;
+  constructor(parts: Parts<K>, events: StoreEvents<K>) {
+    this.#parts = parts;
     this.#events = events;
   }
 
-  /** The value of a write that is still waiting its turn. */
-  waiting(key: K): Decoded | undefined {
-    const write = this.#tickets.find(key, 'write') as WaitingWrite | undefined;
-    return write?.decoded.isIntact && this.#expiry.isWithin(write.expiresAt, 0) ? write.decoded : undefined;
-  }
-
-  /** The slot of a key whose entry can be read, or `NONE`. */
-  find(key: K, allowance: number): number {
-    return this.#placement.repair(this.#expiry.find(key, allowance));
+  /** A write that is still waiting its turn, if its value can be read. */
+  waiting(key: K): WaitingWrite | undefined {
+    const write = this.#parts.tickets.find(key, 'write') as WaitingWrite | undefined;
+    return write?.decoded.isIntact && this.#parts.tiers.expiry.isWithin(write.expiresAt, 0) ? write : undefined;
   }
 
   /** A look at the key that changes nothing, unless its blob turns out to be damaged. */
   peek(key: K): Answer<unknown> {
-    const slot = this.find(key, 0);
-    const decoded = slot === NONE ? this.waiting(key) : (this.#placement.hot.values[slot] ?? this.#decode(slot, false));
+    const slot = this.#find(key, 0);
+    const decoded = this.#hot(key, slot) ?? this.#decode(slot, false);
     return decoded && { result: decoded.giveAway() };
   }
 
-  /** A use of the key, whose entry is in `slot` if it has one. It counts as a hit, and promotes. */
-  use<T>(key: K, slot: number, handover: Handover<T>): Answer<T> {
-    const placement = this.#placement;
-    const hot = slot === NONE ? this.waiting(key) : placement.hot.values[slot];
+  /** A use of the key. It counts as a hit, and promotes. */
+  use<T>(key: K, handover: Handover<T>, slot: number = this.#findToUse(key, 0)): Answer<T> {
+    const hot = this.#hot(key, slot);
     if (hot) {
       this.#hit(slot, hot);
       return { result: handover.give(hot) };
     }
-
-    const { decodeMs } = placement.codec;
-    const decoded = slot === NONE ? undefined : this.#decode(slot, handover.isLoan);
+    const decoded = this.#decode(slot, handover.isLoan);
     if (!decoded) return undefined;
-    placement.counts.coldHits++;
-    placement.useCold(slot, decoded, placement.codec.decodeMs - decodeMs, handover.isLoan);
+    this.#parts.placement.counts.coldHits++;
+    this.#parts.placement.useCold(key, slot, decoded);
     const result = handover.give(decoded);
-    decoded.letGo(placement.pool);
+    this.#letGo(decoded);
     return { result };
   }
 
   /** `use`, but a large value is inflated in steps, once for all who wait. It may have gone by its turn. */
-  useAsync<T>(key: K, slot: number, handover: Handover<T>, signal?: AbortSignal): Answer<T> | Promise<Answer<T>> {
-    const { entries, hot } = this.#placement;
-    if (slot === NONE || hot.values[slot] || entries.decodedBytes(slot) < INLINE_BYTES) {
-      return this.use(key, slot, handover);
-    }
-    const joined = this.#tickets.find(key, 'inflation') as Flight | undefined;
-    const flight = joined ?? this.#tickets.issue(key, new Flight('inflation'));
+  useAsync<T>(key: K, allowance: number, handover: Handover<T>, signal?: AbortSignal): Answer<T> | Promise<Answer<T>> {
+    const { entries, hot } = this.#parts.tiers;
+    const { tickets, placement } = this.#parts;
+    const slot = this.#findToUse(key, allowance);
+    if (slot === NONE || hot.values[slot] || entries.decodedBytes(slot) < INLINE_BYTES)
+      return this.use(key, handover, slot);
+    const joined = tickets.find(key, 'inflation') as Flight | undefined;
+    const flight = joined ?? tickets.issue(key, new Flight('inflation'));
     const answer = flight.wait((decoded) => {
-      this.#placement.counts.coldHits++;
+      placement.counts.coldHits++;
       return handover.give(decoded);
     }, signal);
     if (!joined)
@@ -82,35 +70,59 @@ export class Reads<K> {
 
   /** A use of a part of an image, which promotes nothing. If it throws, it was no use. */
   crop(key: K, box: Box): Crop | undefined {
-    const placement = this.#placement;
-    const { codec, cold } = placement;
-    const slot = this.find(key, 0);
-    const hot = slot === NONE ? this.waiting(key) : placement.hot.values[slot];
-    const { decodeMs } = codec;
+    const { codec, cold, expiry } = this.#parts.tiers;
+    const { budget, placement } = this.#parts;
+    const slot = this.#find(key, 0);
+    const hot = this.#hot(key, slot);
     const crop = hot ? codec.cropValue(hot.value, box) : slot === NONE ? undefined : this.#cropCold(slot, box);
     if (!crop) return undefined;
-    if (slot !== NONE) this.#expiry.renew(slot);
+    if (slot !== NONE) expiry.renew(slot);
     if (hot) this.#hit(slot, hot);
     else {
       placement.counts.coldHits++;
-      placement.auto?.noteColdHit(slot, codec.decodeMs - decodeMs);
-      placement.touch(slot);
-      placement.spared = slot;
+      placement.useCold(key, slot);
       // An entry that only just fits would be evicted for them.
-      if (!placement.budget.fits(key, cold.bytesAloneOf(slot))) cold.dropCheckpoints(slot);
+      if (!budget.couldHold(key, cold.bytesAloneOf(slot))) cold.dropCheckpoints(slot);
     }
     return crop;
   }
 
+  /** The slot of a key whose entry can be read, or `NONE`. A hot value that has lost a buffer gives way to its blob. */
+  #find(key: K, allowance: number): number {
+    const { expiry, hot, cold } = this.#parts.tiers;
+    const { placement } = this.#parts;
+    const slot = expiry.find(key, allowance);
+    if (hot.values[slot]?.isIntact !== false) return slot;
+    if (cold.has(slot)) placement.demote(slot);
+    else
+      placement.drop(slot, new Error('a buffer of the value has been transferred or shrunk, so the entry is dropped'));
+    return cold.has(slot) ? slot : NONE;
+  }
+
+  #findToUse(key: K, allowance: number): number {
+    const slot = this.#find(key, allowance);
+    if (slot !== NONE) this.#parts.tiers.expiry.renew(slot);
+    return slot;
+  }
+
+  #hot(key: K, slot: number): Decoded | undefined {
+    return slot === NONE ? this.waiting(key)?.decoded : this.#parts.tiers.hot.values[slot];
+  }
+
   #hit(slot: number, hot: Decoded): void {
-    this.#placement.hot.hits++;
+    this.#parts.tiers.hot.hits++;
     hot.reads++;
-    if (slot !== NONE) this.#placement.touch(slot);
+    if (slot !== NONE) this.#parts.placement.touch(slot);
+  }
+
+  #letGo(inflated: Decoded): void {
+    if (inflated.place === 'none') this.#parts.tiers.hot.noteGarbage(inflated, false);
+    inflated.letGo(this.#parts.tiers.pool);
   }
 
   /** If the blob cannot be read, the entry is dropped. */
   #cropCold(slot: number, box: Box): Crop | undefined {
-    const { codec, cold } = this.#placement;
+    const { codec, cold } = this.#parts.tiers;
     let value: unknown;
     try {
       const crop = cold.crop(slot, box);
@@ -119,7 +131,7 @@ export class Reads<K> {
       value = cold.decode(slot, (length) => new Uint8Array(length)).value;
     } catch (error) {
       if (error instanceof OutsideImage) throw error;
-      this.#placement.drop(slot, error);
+      this.#parts.placement.drop(slot, error);
       return undefined;
     }
     return codec.cropValue(value, box);
@@ -127,57 +139,43 @@ export class Reads<K> {
 
   /** Decodes a cold entry's blob into a value that the caller holds. If that fails, the entry is dropped. */
   #decode(slot: number, isLoan: boolean): Decoded | undefined {
-    const { cold, pool } = this.#placement;
+    const { tiers, codec, placement } = this.#parts;
     try {
-      return new Decoded(cold.decode(slot, pool.allocator(isLoan)), true);
+      return slot === NONE ? undefined : codec.decode(slot, tiers.pool.allocator(isLoan));
     } catch (error) {
-      this.#placement.drop(slot, error);
+      placement.drop(slot, error);
       return undefined;
     }
   }
 
+  /** Any removal of the key supersedes the flight, so until then its entry is there with the same value. */
   async #inflate(key: K, flight: Flight, isLoan: boolean): Promise<void> {
-    const placement = this.#placement;
-    const { cold, hot, pool } = placement;
-    // Any removal of the key supersedes the flight, so until then its entry is there with the same value.
-    if (flight.isSuperseded) return flight.answer(undefined);
-    // A synchronous read may have promoted it while it waited, and its blob may have gone since.
-    const slot = placement.find(key);
-    if (hot.values[slot]?.isIntact === false) return flight.answer(undefined);
-    if (hot.values[slot]) {
-      return placement.change('background', () => {
-        placement.touch(slot);
-        flight.answer(hot.values[slot]);
-      });
-    }
-    const start = performance.now();
-    let decoded: Decoded;
+    const { entries, hot, pool } = this.#parts.tiers;
+    const { codec, placement, room } = this.#parts;
+    const find = (): number => (flight.isSuperseded ? NONE : entries.find(key));
+    // A synchronous read may promote the entry at any time, and its blob may then go.
+    const isCold = (): boolean => find() !== NONE && !hot.values[find()];
+    let decoded: Decoded | undefined;
     try {
-      decoded = new Decoded(await cold.decodeAsync(slot, pool.allocator(isLoan)), true);
+      if (isCold()) decoded = await codec.decodeAsync(find(), pool.allocator(isLoan));
     } catch (error) {
-      return placement.change('background', () => {
-        if (flight.isSuperseded) this.#events.failed(error, key);
-        else placement.drop(placement.find(key), error);
-        flight.answer(undefined);
-      });
+      room.change('background', () =>
+        find() === NONE ? this.#events.failed(error, key) : placement.drop(find(), error),
+      );
+      return flight.answer(undefined);
     }
-
-    const ms = performance.now() - start;
-    while (!flight.isSuperseded) {
-      const slot = placement.find(key);
-      const isCharged = isLoan || (!hot.values[slot] && placement.promotes(slot, decoded));
-      const wait = makeRoom(placement, isCharged ? hot.charge(key, decoded.bytes) : 0);
+    while (decoded && isCold()) {
+      const isCharged = isLoan || placement.promotes(key, find(), decoded);
+      const wait = room.prepare(isCharged ? hot.charge(key, decoded.bytes) : 0);
       if (!wait) break;
       await wait;
     }
-    placement.change('background', () => {
-      const slot = flight.isSuperseded ? NONE : placement.find(key);
-      // A synchronous read may have promoted the entry meanwhile.
-      const promoted = hot.values[slot];
-      if (promoted) placement.touch(slot);
-      else if (slot !== NONE) placement.useCold(slot, decoded, ms, isLoan);
+    room.change('background', () => {
+      const promoted = hot.values[find()];
+      if (promoted) placement.touch(find());
+      else if (decoded && isCold()) placement.useCold(key, find(), decoded);
       flight.answer(promoted?.isIntact ? promoted : decoded);
-      decoded.letGo(pool);
+      if (decoded) this.#letGo(decoded);
     });
   }
 }

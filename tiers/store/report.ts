@@ -1,7 +1,8 @@
 // What the store tells of itself.
 import { DECODED_OVERHEAD } from '../hot/decoded.js';
-import type { Placement } from './placement.js';
-import type { WaitingWrite } from './tickets.js';
+import type { WaitingWrite } from '../work/tickets.js';
+import type { Parts } from './parts.js';
+import type { Tiers } from './tiers.js';
 
 /** The counts and accounts of the tiers. */
 export interface Accounts {
@@ -21,7 +22,7 @@ export interface Accounts {
   bytes: {
     /** Hot entries and values queued for compression, less any that are leased. */
     hot: number;
-    /** All blobs, with their dictionaries, and the keys and index of cold entries. */
+    /** All blobs, with their dictionaries, the keys and index of cold entries, and the memory of `'auto'`. */
     cold: number;
     /** Buffers waiting for reuse. */
     pool: number;
@@ -38,6 +39,11 @@ export interface Accounts {
   pool: { reused: number; allocated: number };
   /** Milliseconds in the codec. An asynchronous call counts from its start to its end. */
   codec: { encodeMs: number; decodeMs: number };
+  /**
+   * What `'auto'` goes by: the recent mean cost of a value, or 0 before the first. A wait that overlaps others counts
+   * by its share. `skipped` is how many of the evictions were of values that were not worth compressing.
+   */
+  sizing: { missMs: number; coldHitMs: number; demotionMs: number; skipped: number };
 }
 
 /** What `info` tells of one entry. */
@@ -52,13 +58,15 @@ export interface EntryInfo {
   expiresAt: number | undefined;
 }
 
-export function accountsOf<K>(placement: Placement<K>): Accounts {
-  const { entries, hot, pool, budget, codec } = placement;
-  const { total } = budget;
-  const hotBytes = hot.chargedBytes + budget.stagedBytes - (hot.leasedBytes - hot.looseBytes);
+export function accountsOf<K>({ tiers, budget, placement, prices }: Parts<K>): Accounts {
+  const { entries, hot, pool, codec } = tiers;
+  const [{ total }, { maxBytes, hotRatio, maxEntries }] = [budget, budget.limits];
+  const { skipped, ...counts } = placement.counts;
+  const hotBytes = hot.chargedBytes - (hot.leasedBytes - hot.looseBytes);
+  const share = hotRatio === 'auto' ? Math.max(0, 1 - (total - hot.chargedBytes) / maxBytes) : hotRatio;
   return {
     hotHits: hot.hits,
-    ...placement.counts,
+    ...counts,
     entries: { hot: hot.count, cold: entries.size - hot.count },
     bytes: {
       hot: hotBytes,
@@ -68,13 +76,19 @@ export function accountsOf<K>(placement: Placement<K>): Accounts {
       total,
       decoded: entries.totalDecodedBytes,
     },
-    limits: { ...budget.limits, hotRatio: budget.hotRatio },
+    limits: { maxBytes, hotRatio: share, maxEntries },
     pool: { reused: pool.reused, allocated: pool.allocated },
     codec: { encodeMs: codec.encodeMs, decodeMs: codec.decodeMs },
+    sizing: {
+      missMs: prices.miss.perValue,
+      coldHitMs: prices.coldHit.perValue,
+      demotionMs: prices.demotion.perValue,
+      skipped,
+    },
   };
 }
 
-export function infoOf<K>({ entries, hot, cold }: Placement<K>, slot: number): EntryInfo {
+export function infoOf<K>({ entries, hot, cold }: Tiers<K>, slot: number): EntryInfo {
   const key = entries.keyAt(slot);
   const decoded = hot.values[slot];
   const expiresAt = entries.expiresAt(slot);

@@ -1,124 +1,171 @@
-// In what order memory is freed: idle buffers, expired entries, then under 'auto' needless blobs and hot values, then entries.
 import { INLINE_BYTES } from '../codec/codec.js';
-import { leastRecent } from '../policies/custom.js';
 import { NONE } from '../table/columns.js';
-import type { Pace, Placement } from './placement.js';
+import type { Auto } from './auto.js';
+import type { Budget } from './budget.js';
+import { Demotions } from './demotions.js';
+import type { Placement, StoreEvents } from './placement.js';
+import type { Tiers } from './tiers.js';
+import type { TimedCodec } from './timed-codec.js';
 
-/** Hot objects may be very many when they first outgrow the budget, so each change demotes only this many more. */
-const OBJECTS_A_CHANGE = 2;
+/** Where the compression that a change causes is done. */
+export type Pace = 'inline' | 'background';
 
-/** What the demotions under way will free, taken as half of their values. */
-function comingBytes<K>({ hot }: Placement<K>): number {
-  return hot.queuedBytes / 2;
-}
+/** What room may cost: no entry, only a value that is not worth a blob, or any entry. */
+type Loss = 'none' | 'skips' | 'any';
 
-/** Removes an entry that has expired, if one is quickly found. */
-function removeSpent<K>(placement: Placement<K>): boolean {
-  let slot = NONE;
-  try {
-    slot = placement.expiry.findSpent(placement.spared);
-  } catch (error) {
-    placement.events.failed(error);
+/** Asynchronous callers wait while more than this share of the budget is queued for compression. */
+const QUEUE_SHARE = 1 / 16;
+
+/** Keeps the cache within its limits. Slots are good only within one `change`, and may be renumbered as room is made. */
+export class Room<K> {
+  #isChanging = false;
+  readonly #tiers: Tiers<K>;
+  readonly #budget: Budget<K>;
+  readonly #auto: Auto<K>;
+  readonly #placement: Placement<K>;
+  readonly #events: StoreEvents<K>;
+  readonly #demotions: Demotions<K>;
+
+  constructor(
+    tiers: Tiers<K>,
+    budget: Budget<K>,
+    auto: Auto<K>,
+    placement: Placement<K>,
+    codec: TimedCodec<K>,
+    events: StoreEvents<K>,
+  ) {
+    this.#tiers = tiers;
+    this.#budget = budget;
+    this.#auto = auto;
+    this.#placement = placement;
+    this.#events = events;
+    this.#demotions = new Demotions(tiers, codec, (key, decoded, encode) =>
+      this.change('background', () => decoded.place === 'queued' && placement.demote(tiers.entries.find(key), encode)),
+    );
   }
-  if (slot !== NONE) placement.remove(slot, 'expired');
-  return slot !== NONE;
-}
 
-function evict<K>(placement: Placement<K>): void {
-  const { policy, entries, spared } = placement;
-  const slot = policy?.victim(spared) ?? leastRecent(entries.order, spared);
-  placement.auto?.noteEviction(slot);
-  placement.remove(slot, 'evicted');
-}
-
-function shrinkTable<K>(placement: Placement<K>): void {
-  placement.spared = placement.entries.compact(placement.spared);
-  try {
-    placement.entries.shrink();
-  } catch (error) {
-    placement.events.failed(error);
+  /** The one place where a change ends: every limit is met, and then the user's callbacks run. Changes may nest. */
+  change<T>(pace: Pace, work: () => T): T {
+    if (this.#placement.isInUserCode) {
+      throw new Error(
+        'the cache cannot be used from its own class codec, compressor or policy, or a getter in a value',
+      );
+    }
+    if (this.#isChanging) return work();
+    this.#isChanging = true;
+    try {
+      return work();
+    } finally {
+      try {
+        this.make(0, pace, 'any');
+        this.#auto.review();
+      } finally {
+        this.#isChanging = false;
+        this.#placement.endChange();
+      }
+      this.#events.ended();
+    }
   }
-}
 
-/** Gives back all that no entry needs. */
-export function freeUnused<K>(placement: Placement<K>): void {
-  placement.pool.trim(0);
-  placement.cold.freeUnused();
-  shrinkTable(placement);
-}
-
-/** Moves large hot buffers into mapped pages. Wherever one of them stood, malloc would keep all the memory below it. */
-export function vacateMalloc<K>(placement: Placement<K>): void {
-  const { source, budget, entries, hot, pool } = placement;
-  source.mapNext(budget.limits.maxBytes);
-  for (const slot of entries.order.slots()) {
-    const decoded = hot.values[slot];
-    if (decoded && !decoded.isMostlyHeap && decoded.bytes >= INLINE_BYTES) placement.demote(slot, 'inline');
+  /** For what the user's code may do even in the middle of other work, whose own change then takes it in. */
+  changeAnyTime(work: () => void): void {
+    if (this.#placement.isInUserCode) work();
+    else this.change('background', work);
   }
-  pool.trim(0);
-}
 
-/** Frees some memory without evicting, or starts to. False if none can be freed so. */
-export function relieve<K>(placement: Placement<K>, pace: Pace): boolean {
-  const { auto, budget, pool, cold } = placement;
-  if (budget.poolHasSurplus) {
-    pool.dropOldest();
+  /** Starts to make room for `bytes` more. If the caller should wait, the result resolves when it is time to ask again. */
+  prepare(bytes: number, loss: Loss = 'skips'): Promise<void> | undefined {
+    const budget = this.#budget;
+    if (!budget.hasRoom(bytes)) this.change('background', () => this.make(bytes, 'background', loss));
+    const isReady = budget.hasRoom(bytes) && this.#tiers.hot.queuedBytes <= budget.limits.maxBytes * QUEUE_SHARE;
+    return isReady ? undefined : this.#demotions.progress();
+  }
+
+  /** Resolves when the demotions that are queued now are done. */
+  flush(): Promise<void> {
+    return this.#demotions.drained();
+  }
+
+  /** The one loop that makes room, for what is here and `incoming` bytes more. Use it within a change. */
+  make(incoming: number, pace: Pace, loss: Loss): void {
+    while (this.#step(incoming, pace, loss));
+  }
+
+  /** Gives back all that no entry needs. */
+  freeUnused(): void {
+    this.#tiers.pool.trim(0);
+    this.#tiers.cold.freeUnused();
+    this.#auto.stop();
+    this.#shrinkTable();
+  }
+
+  get #isOver(): boolean {
+    return this.#budget.total > this.#budget.limits.maxBytes;
+  }
+
+  /** Frees some memory, by the cheapest means that is left. False if there is no need, or no means. */
+  #step(incoming: number, pace: Pace, loss: Loss): boolean {
+    const { entries, hot, cold, pool } = this.#tiers;
+    const [budget, auto, placement] = [this.#budget, this.#auto, this.#placement];
+    const { maxBytes, hotRatio, maxEntries } = budget.limits;
+    if (entries.isSparse) this.#shrinkTable();
+    if (entries.size > maxEntries) return this.#removeSpent() || this.#evict();
+    // With the whole budget as its share, the hot tier makes room by evicting: a blob would have nowhere to go.
+    const isPastShare = hotRatio !== 'auto' && hotRatio < 1 && hot.chargedBytes - hot.queuedBytes > maxBytes * hotRatio;
+    if (isPastShare) return this.#demote(hot.oldest(), pace);
+    if (budget.hasRoom(incoming + auto.garbageBytes)) return false;
+
+    // The budget itself cannot wait. Other room can, and a demotion is taken to free half of its value.
+    const canWait = pace === 'background' && !this.#isOver;
+    const wanted = incoming - (canWait ? hot.queuedBytes / 2 : 0);
+    if (budget.hasRoom(wanted + auto.garbageBytes)) return false;
+    const isShort = !budget.hasRoom(wanted);
+    if (isShort && pool.hasSurplus(maxBytes / 32)) return pool.dropOldest();
+    if (isShort && this.#removeSpent()) return true;
+    if (isShort && !canWait && hot.queuedBytes > 0) return this.#demote(this.#demotions.first(), 'inline');
+
+    const victim = auto.victim(placement.spared, incoming);
+    if (victim === NONE && !isShort) return false;
+    if (victim !== NONE && (cold.has(victim) || auto.isWorthBlob(victim))) {
+      return this.#demote(victim, canWait ? 'background' : 'inline');
+    }
+    if (victim !== NONE && auto.mayLeaveEarly(victim)) return loss !== 'none' && this.#evict(victim);
+    if (loss !== 'any' || (canWait && hot.queuedBytes > 0)) return false;
+    if (entries.size > (placement.spared === NONE ? 0 : 1)) return this.#evict();
+    if (this.#isOver) this.freeUnused();
+    return this.#isOver && entries.size > 0 && this.#evict(entries.order.newest);
+  }
+
+  #demote(slot: number, pace: Pace): true {
+    const isQuick = this.#tiers.entries.decodedBytes(slot) < INLINE_BYTES || this.#tiers.cold.has(slot);
+    if (pace === 'inline' || isQuick) this.#placement.demote(slot);
+    else this.#demotions.add(slot);
     return true;
   }
-  if (removeSpent(placement)) return true;
-  const settled = auto?.needlessBlob() ?? NONE;
-  if (settled !== NONE) {
-    cold.remove(settled);
+
+  #evict(slot?: number): true {
+    this.#placement.evict(slot);
     return true;
   }
-  const victim = auto?.victim(placement.spared) ?? NONE;
-  if (victim !== NONE) placement.demote(victim, pace);
-  return victim !== NONE;
-}
 
-/** Leaves room for the garbage that hot objects become. */
-function shrinkHeap<K>(placement: Placement<K>, pace: Pace): void {
-  const { auto, budget, hot } = placement;
-  for (let i = 0; auto && i < OBJECTS_A_CHANGE; i++) {
-    if (auto.garbageBytes === 0 || budget.hasRoom(auto.garbageBytes - hot.queuedBytes)) return;
-    const victim = auto.victim(placement.spared);
-    if (!hot.values[victim]?.isMostlyHeap) return;
-    placement.demote(victim, pace);
+  /** Removes an entry that has expired, if one is quickly found. */
+  #removeSpent(): boolean {
+    let slot = NONE;
+    try {
+      slot = this.#tiers.expiry.findSpent(this.#placement.spared);
+    } catch (error) {
+      this.#events.failed(error);
+    }
+    if (slot !== NONE) this.#placement.remove(slot, 'expired');
+    return slot !== NONE;
   }
-}
 
-/** Demotes and evicts until every limit holds. */
-export function meetLimits<K>(placement: Placement<K>, pace: Pace): void {
-  const { entries, budget, hot, pool } = placement;
-  while (entries.size > budget.limits.maxEntries) if (!removeSpent(placement)) evict(placement);
-  while (budget.isHotOver) placement.demote(hot.oldest(), pace);
-  shrinkHeap(placement, pace);
-  for (;;) {
-    if (entries.isSparse) shrinkTable(placement);
-    if (budget.hasRoom(0)) return;
-    // Room for holes can wait for the demotions under way. Room in the budget cannot.
-    const isComing = placement.auto && pace === 'background' && budget.hasRoom(-comingBytes(placement));
-    if (isComing && !budget.isOver) return;
-    if (isComing && pool.bytes > 0) pool.dropOldest();
-    else if (isComing ? removeSpent(placement) : relieve(placement, pace)) continue;
-    else if (entries.size > (placement.spared === NONE ? 0 : 1)) evict(placement);
-    else break;
+  #shrinkTable(): void {
+    this.#tiers.entries.compact();
+    try {
+      this.#tiers.entries.shrink();
+    } catch (error) {
+      this.#events.failed(error);
+    }
   }
-  if (budget.isOver) freeUnused(placement);
-  if (budget.isOver && entries.size > 0) placement.remove(entries.order.newest, 'evicted');
-  if (budget.isOver) pool.trim(0);
-}
-
-/**
- * Starts the demotions that make room for `bytes` more. If an asynchronous caller should wait for them before it adds
- * those, the result resolves when it is time to ask again.
- */
-export function makeRoom<K>(placement: Placement<K>, bytes: number): Promise<void> | undefined {
-  const { auto, budget, demotions } = placement;
-  if (!auto) return demotions.isFull ? demotions.progress() : undefined;
-  if (budget.hasRoom(bytes)) return undefined;
-  placement.change('background', () => {
-    while (!budget.hasRoom(bytes - comingBytes(placement)) && relieve(placement, 'background'));
-  });
-  return demotions.isIdle || budget.hasRoom(bytes) ? undefined : demotions.progress();
 }

@@ -1,31 +1,24 @@
 import { platform } from '#platform';
-import { type Blob, Codec } from '../codec/codec.js';
+import { type Blob, INLINE_BYTES } from '../codec/codec.js';
 import { Decoded } from '../hot/decoded.js';
 import type { HotTier } from '../hot/hot.js';
-import type { Compressor } from '../platform/compressor.js';
-import { discarder } from '../platform/detach.js';
 import type { Lender } from '../pool/pool.js';
 import { NONE } from '../table/columns.js';
 import type { Entries } from '../table/entries.js';
-import type { ClassCodec } from '../values/classes.js';
 import { binariesIn } from '../values/reach.js';
 import type { Box, Crop } from '../values/region.js';
+import type { Answer, Handover } from '../work/flight.js';
+import { ALL_WORK, type RestoreTicket, type Tickets, WaitingWrite, type Work } from '../work/tickets.js';
 import { type Archived, exportEntry, restoreEntry } from './archive.js';
 import type { Limits } from './budget.js';
-import type { Expiry } from './expiry.js';
-import type { Answer, Handover } from './flight.js';
 import { type Lease, leasesOf } from './leases.js';
-import { type Pace, Placement, type PlacementOptions, type RemovalReason, type StoreEvents } from './placement.js';
+import { Parts, type StoreOptions } from './parts.js';
+import type { RemovalReason, StoreEvents } from './placement.js';
 import { Reads } from './reads.js';
 import { type Accounts, accountsOf, type EntryInfo, infoOf, waitingInfoOf } from './report.js';
-import { makeRoom, vacateMalloc } from './room.js';
-import { ALL_WORK, type RestoreTicket, Tickets, WaitingWrite, type Work } from './tickets.js';
+import type { Pace } from './room.js';
+import type { Tiers } from './tiers.js';
 import { Write } from './writes.js';
-
-export interface StoreOptions<K> extends PlacementOptions<K> {
-  classes: readonly ClassCodec[];
-  compressor: Compressor | undefined;
-}
 
 const WORTH_GIVING_BACK = 16 * 1024 * 1024;
 const INFLATION: readonly Work[] = ['inflation'];
@@ -35,59 +28,57 @@ const INFLATION: readonly Work[] = ['inflation'];
  * hold and the callbacks have run. An `allowance` is how long past its expiry an entry still counts.
  */
 export class Store<K> {
-  readonly tickets = new Tickets<K>();
+  readonly tickets: Tickets<K>;
   readonly onLease: Handover<Lease<unknown>>;
   readonly lender: Lender;
-  readonly #placement: Placement<K>;
-  readonly #expiry: Expiry<K>;
+  readonly #parts: Parts<K>;
+  readonly #tiers: Tiers<K>;
   readonly #reads: Reads<K>;
   // Shortcuts for `useIfHot`. The hot tier is one only under `'lru'`.
   readonly #entries: Entries<K>;
   readonly #plainHot: HotTier<K> | undefined;
 
   constructor(options: StoreOptions<K>, events: StoreEvents<K>) {
-    const codec = new Codec(options.classes, options.compressor, discarder(options.detach));
-    const placement = new Placement(options, codec, {
-      ...events,
-      removed: (key, reason) => {
-        this.tickets.supersede(key, INFLATION);
-        events.removed(key, reason);
-      },
-    });
-    this.#placement = placement;
-    this.#entries = placement.entries;
-    this.#plainHot = placement.policy ? undefined : placement.hot;
-    this.#expiry = placement.expiry;
-    this.#reads = new Reads(placement, this.tickets, events);
-    this.onLease = leasesOf(placement);
+    const removed = (key: K, reason: RemovalReason): void => {
+      this.tickets.supersede(key, INFLATION);
+      events.removed(key, reason);
+    };
+    this.#parts = new Parts(options, { ...events, removed });
+    const { tiers, tickets, room } = this.#parts;
+    this.tickets = tickets;
+    this.#tiers = tiers;
+    this.#entries = tiers.entries;
+    this.#plainHot = (options.policy ?? 'lru') === 'lru' ? tiers.hot : undefined;
+    this.#reads = new Reads(this.#parts, events);
+    this.onLease = leasesOf(this.#parts);
     this.lender = {
-      acquire: (length) => placement.pool.acquire(length),
-      release: (view) => placement.changeAnyTime(() => placement.pool.release(view)),
-      stats: () => placement.pool.stats(),
+      acquire: (length) => tiers.pool.acquire(length),
+      release: (view) => room.changeAnyTime(() => tiers.pool.release(view)),
+      stats: () => tiers.pool.stats(),
     };
   }
 
   get size(): number {
-    return this.#placement.entries.size + this.tickets.waitingWrites;
+    return this.#parts.size;
   }
 
   get limits(): Limits {
-    return this.#placement.budget.limits;
+    return this.#parts.budget.limits;
   }
 
   /** Makes several calls one change, so that no callback runs between them. */
   change<T>(pace: Pace, work: () => T): T {
-    return this.#placement.change(pace, work);
+    return this.#parts.room.change(pace, work);
   }
 
   /** Newest first. */
   keys(): K[] {
-    return this.tickets.keysWith('write').reverse().concat(this.#placement.entries.orderedKeys());
+    return this.tickets.keysWith('write').reverse().concat(this.#entries.orderedKeys());
   }
 
   has(key: K, allowance: number = 0): boolean {
-    const { hot, cold } = this.#placement;
-    const slot = this.#expiry.find(key, allowance);
+    const { hot, cold } = this.#tiers;
+    const slot = this.#tiers.expiry.find(key, allowance);
     return slot === NONE
       ? this.#reads.waiting(key) !== undefined
       : hot.values[slot]?.isIntact !== false || cold.has(slot);
@@ -95,7 +86,7 @@ export class Store<K> {
 
   /** When a key's entry expires, or did. */
   expiresAt(key: K): number {
-    const slot = this.#placement.find(key);
+    const slot = this.#entries.find(key);
     return slot === NONE ? Infinity : this.#entries.expiresAt(slot);
   }
 
@@ -119,14 +110,12 @@ export class Store<K> {
   }
 
   use<T>(key: K, handover: Handover<T>): Answer<T> {
-    return this.change('inline', () => this.#reads.use(key, this.#findToUse(key, 0), handover));
+    return this.change('inline', () => this.#reads.use(key, handover));
   }
 
   /** A promise only for a large cold value. If that gives a miss, the entry left while it waited. */
   useAsync<T>(key: K, allowance: number, handover: Handover<T>, signal?: AbortSignal): Answer<T> | Promise<Answer<T>> {
-    return this.change('background', () =>
-      this.#reads.useAsync(key, this.#findToUse(key, allowance), handover, signal),
-    );
+    return this.change('background', () => this.#reads.useAsync(key, allowance, handover, signal));
   }
 
   crop(key: K, box: Box): Crop | undefined {
@@ -139,23 +128,23 @@ export class Store<K> {
 
   /** Sizes a value, or throws if it could not come back exactly. Nothing changes yet. */
   startWrite(key: K, value: unknown, transfer: boolean, expiresAt: number): Write<K> {
-    const walked = this.#placement.codec.measure(value);
-    return new Write(this.#placement, this.tickets, key, new Decoded(walked, transfer), expiresAt, walked);
+    const walked = this.#tiers.codec.measure(value);
+    return new Write(this.#parts, key, new Decoded(walked, transfer), expiresAt, walked);
   }
 
   /** For a value that goes to its callers and is not stored, and so need not be fit for that. */
   startPassing(key: K, value: unknown): Write<K> {
     const decoded = new Decoded({ value, bytes: 0, decodedBytes: 0, binaries: binariesIn(value) }, false);
-    return Object.assign(new Write(this.#placement, this.tickets, key, decoded, 0, {}), { isPassing: true });
+    return Object.assign(new Write(this.#parts, key, decoded, 0, {}), { isPassing: true });
   }
 
   /** `startWrite` for a value that arrives as a blob, which is inflated in steps. */
   async startWriteOf(key: K, blob: Blob, isLoan: boolean, expiresAt: number): Promise<Write<K>> {
-    const { codec, pool } = this.#placement;
+    const { codec, pool } = this.#tiers;
     const decoded = new Decoded(await codec.decodeAsync(blob, pool.allocator(isLoan)), true);
     // At a share of 1 nothing is demoted, so a hot value has no use for its blob.
-    const staysHot = this.limits.hotRatio === 1 && this.#placement.admits(key, decoded);
-    return new Write(this.#placement, this.tickets, key, decoded, expiresAt, staysHot ? {} : { blob });
+    const staysHot = this.limits.hotRatio === 1 && this.#parts.placement.admits(key, decoded, true);
+    return new Write(this.#parts, key, decoded, expiresAt, staysHot ? {} : { blob });
   }
 
   /** Lets a write that has to wait replace its key's value now, as far as reads can tell. */
@@ -170,15 +159,16 @@ export class Store<K> {
   remove(key: K, reason: RemovalReason, works: readonly Work[] = ALL_WORK): void {
     this.change('background', () => {
       this.tickets.supersede(key, works);
-      const slot = this.#placement.find(key);
-      if (slot !== NONE) this.#placement.remove(slot, reason);
+      const slot = this.#entries.find(key);
+      if (slot !== NONE) this.#parts.placement.remove(slot, reason);
+      else this.#parts.auto.forget(key);
     });
   }
 
   /** Removes a key's entry if it is past all use. */
   purge(key: K): boolean {
-    const slot = this.#placement.entries.expiries ? this.#placement.find(key) : NONE;
-    if (slot === NONE || this.#expiry.isUsable(slot, this.#expiry.grace)) return false;
+    const slot = this.#entries.expiries ? this.#entries.find(key) : NONE;
+    if (slot === NONE || this.#tiers.expiry.isUsable(slot, this.#tiers.expiry.grace)) return false;
     this.remove(key, 'expired', INFLATION);
     return true;
   }
@@ -186,84 +176,94 @@ export class Store<K> {
   clear(works: readonly Work[] = ALL_WORK): void {
     this.change('inline', () => {
       this.tickets.supersedeAll(works);
-      this.#placement.clear();
+      const { order } = this.#entries;
+      this.#parts.auto.stop();
+      // Newest first: its blocks are the likeliest to be last on their shelves, so that none has to move.
+      while (order.size > 0) this.#parts.placement.remove(order.newest, 'cleared');
+      this.#parts.room.freeUnused();
     });
   }
 
   /** Oldest first. */
   hotKeys(): K[] {
-    const { hot } = this.#placement;
+    const { hot } = this.#tiers;
     return this.keys()
-      .filter((key) => hot.values[this.#placement.find(key)])
+      .filter((key) => hot.values[this.#entries.find(key)])
       .reverse();
   }
 
   demote(key: K): void {
-    this.change('inline', () => this.#placement.demote(this.#placement.find(key), 'inline'));
+    this.change('inline', () => this.#parts.placement.demote(this.#entries.find(key)));
   }
 
   resize(limits: Limits): void {
-    const placement = this.#placement;
-    const { total } = placement.budget;
-    this.change('inline', () => placement.setLimits(limits));
-    const isGivingBack = limits.maxBytes <= Math.min(total / 2, total - WORTH_GIVING_BACK);
-    if (placement.auto && isGivingBack) this.change('inline', () => vacateMalloc(placement));
+    const { entries, hot, pool, source } = this.#parts.tiers;
+    const { budget, auto, placement } = this.#parts;
+    const isGivingBack = limits.maxBytes <= Math.min(budget.total / 2, budget.total - WORTH_GIVING_BACK);
+    this.change('inline', () => {
+      budget.limits = limits;
+      auto.noteLimits();
+    });
+    if (limits.hotRatio !== 'auto' || !isGivingBack) return;
+    // Large hot buffers move into mapped pages. Wherever one of them stood, malloc would keep all the memory below it.
+    this.change('inline', () => {
+      source.mapNext(limits.maxBytes);
+      for (const slot of entries.order.slots()) {
+        const decoded = hot.values[slot];
+        if (decoded && !decoded.isMostlyHeap && decoded.bytes >= INLINE_BYTES) placement.demote(slot);
+      }
+      pool.trim(0);
+    });
   }
 
   /** A loader is at work, which leaves the event loop free to make room for what it will bring. */
   expectWrite(key: K): void {
-    const placement = this.#placement;
-    if (!placement.auto?.isPressed || placement.budget.hasRoom(placement.auto.headroom)) return;
+    const { auto, room } = this.#parts;
+    if (auto.expectedBytes < INLINE_BYTES) return;
     // After a turn, by when the loader has set its own work going. One that answers sooner leaves no time free.
-    platform.pause().then(() => this.tickets.find(key, 'load') && makeRoom(placement, placement.auto?.headroom ?? 0));
+    platform.pause().then(() => this.tickets.find(key, 'load') && room.prepare(auto.expectedBytes, 'none'));
   }
 
   /** Resolves when the demotions that are queued now are done. */
   flush(): Promise<void> {
-    return this.#placement.demotions.drained();
+    return this.#parts.room.flush();
   }
 
   /** A copy of a key's entry, fresh or not, with its value as a blob. The entry stays as it is. */
   async export(key: K): Promise<Archived | undefined> {
-    const slot = this.#placement.find(key);
-    return slot === NONE ? undefined : exportEntry(this.#placement, slot);
+    const slot = this.#entries.find(key);
+    return slot === NONE ? undefined : exportEntry(this.#parts, slot);
   }
 
   /** Frees what `export` gave, sooner than the garbage collector would. */
   discard({ blob }: Archived): void {
-    this.#placement.cold.discard(blob);
+    this.#tiers.cold.discard(blob);
   }
 
   /** Checks an entry from a dump, and adds it as the oldest if it is of use. A full store supersedes the ticket. */
   restore(key: K, entry: Archived, ticket: RestoreTicket<K>): boolean {
     const isNewer = ticket.isSuperseded || ticket.supersededKeys.has(key) || this.tickets.find(key, 'write');
-    const isWanted = !isNewer && this.#expiry.isWithin(entry.expiresAt, this.#expiry.grace);
-    const outcome = restoreEntry(this.#placement, key, entry, isWanted);
+    const isWanted = !isNewer && this.#tiers.expiry.isWithin(entry.expiresAt, this.#tiers.expiry.grace);
+    const outcome = restoreEntry(this.#parts, key, entry, isWanted);
     if (outcome === 'full') ticket.supersede();
     return outcome === 'added';
   }
 
   info(key: K): EntryInfo | undefined {
-    const slot = this.#expiry.find(key, 0);
-    if (slot !== NONE) return this.has(key) ? infoOf(this.#placement, slot) : undefined;
-    const write = this.tickets.find(key, 'write') as WaitingWrite | undefined;
-    return write && this.has(key) ? waitingInfoOf(write) : undefined;
+    const slot = this.#tiers.expiry.find(key, 0);
+    if (slot !== NONE) return this.has(key) ? infoOf(this.#tiers, slot) : undefined;
+    const write = this.#reads.waiting(key);
+    return write && waitingInfoOf(write);
   }
 
   accounts(): Accounts {
-    return accountsOf(this.#placement);
+    return accountsOf(this.#parts);
   }
 
   /** Apart from `useIfHot`, which must stay small enough for V8 to inline. */
   #renewIfSound(slot: number): boolean {
-    if (!this.#placement.hot.values[slot]?.isIntact || !this.#expiry.isUsable(slot, 0)) return false;
-    this.#expiry.renew(slot);
+    if (!this.#tiers.hot.values[slot]?.isIntact || !this.#tiers.expiry.isUsable(slot, 0)) return false;
+    this.#tiers.expiry.renew(slot);
     return true;
-  }
-
-  #findToUse(key: K, allowance: number): number {
-    const slot = this.#reads.find(key, allowance);
-    if (slot !== NONE) this.#expiry.renew(slot);
-    return slot;
   }
 }

@@ -3,9 +3,8 @@ import { type Encoded, isLong } from '../cold/cold.js';
 import type { Decoded } from '../hot/decoded.js';
 import { NONE } from '../table/columns.js';
 import { freeSlices, type Slice } from '../values/strings.js';
-import type { Placement } from './placement.js';
-import { makeRoom } from './room.js';
-import { ALL_WORK, type Ticket, type Tickets } from './tickets.js';
+import { ALL_WORK, type Ticket } from '../work/tickets.js';
+import type { Parts } from './parts.js';
 
 /** A blob of up to this size is copied into the pages at once. */
 const INLINE_COPY_BYTES = 1024 * 1024;
@@ -21,14 +20,13 @@ export class Write<K> {
   readonly key: K;
   readonly decoded: Decoded;
   readonly expiresAt: number;
-  /** How long its loader took, if it had one. */
-  loadMs: number | undefined;
+  /** What the fetch that brought it cost, if one did. */
+  missMs: number | undefined;
   /** Whether it will go out on a lease, which is charged in either tier. */
   isLoan = false;
   /** Whether the value only goes to its callers. Its commit then removes the key's older one, and stores nothing. */
   isPassing = false;
-  readonly #placement: Placement<K>;
-  readonly #tickets: Tickets<K>;
+  readonly #parts: Parts<K>;
   /** A blob that is complete in itself: the one that the value came in, which is not ours, and the one made here. */
   #given: Blob | undefined;
   #made: Encoded | undefined;
@@ -36,16 +34,8 @@ export class Write<K> {
   /** Unless it is taken over, a value stays whole for its caller, despite `transfer`. */
   #isTakenOver = false;
 
-  constructor(
-    placement: Placement<K>,
-    tickets: Tickets<K>,
-    key: K,
-    decoded: Decoded,
-    expiresAt: number,
-    { blob, slices = [] }: Origin,
-  ) {
-    this.#placement = placement;
-    this.#tickets = tickets;
+  constructor(parts: Parts<K>, key: K, decoded: Decoded, expiresAt: number, { blob, slices = [] }: Origin) {
+    this.#parts = parts;
     this.key = key;
     this.decoded = decoded;
     this.expiresAt = expiresAt;
@@ -63,33 +53,21 @@ export class Write<K> {
   /** Starts to make room for the write. If it should wait for that, the result resolves when it is time to ask again. */
   makeRoom(): Promise<void> | undefined {
     if (this.isPassing) return undefined;
-    const placement = this.#placement;
-    const { hot, cold, budget } = placement;
+    const { entries, hot, cold } = this.#parts.tiers;
+    const { budget, room } = this.#parts;
     const blob = this.#made ?? this.#given;
     const blobBytes = blob ? cold.bytesAlone(blob) : 0;
-    const bytes = blobBytes + (this.#willBeHot || this.isLoan ? hot.charge(this.key, this.decoded.bytes) : 0);
-    const needed = [bytes, blobBytes].find((size) => budget.fits(this.key, size)) ?? 0;
-    return makeRoom(placement, needed - (hot.values[placement.find(this.key)]?.bytes ?? 0));
+    const bytes = blobBytes + (this.#willBeHot || this.isLoan ? hot.growth(this.key, this.decoded) : 0);
+    // A write that is refused costs no other entry its place.
+    const needed = [bytes, blobBytes].find((size) => budget.couldHold(this.key, size)) ?? 0;
+    const old = hot.values[entries.find(this.key)];
+    return room.prepare(needed - (old?.bytes ?? 0), old ? 'none' : 'skips');
   }
 
   /** Gets the value's blob into the pages, in steps. */
   async prepare(): Promise<void> {
-    const placement = this.#placement;
-    const { budget, cold } = placement;
-    const { bytes } = this.decoded;
-    // Up to a share only: making room for all of a huge value would empty the cache to keep a far smaller blob.
-    // And not at all if it might be refused, since a refusal evicts nothing.
-    // Nor under 'auto', where the hot tier leaves no room unused, and the charge would evict rather than demote.
-    const charge =
-      !placement.auto && budget.fits(this.key, 2 * bytes) ? Math.min(bytes, Math.floor(budget.queueBytes)) : 0;
-    try {
-      placement.change('background', () => {
-        budget.stagedBytes += charge;
-      });
-      this.#made = await (this.#given ? cold.copyAsync(this.#given) : cold.encodeAsync(this.decoded));
-    } finally {
-      budget.stagedBytes -= charge;
-    }
+    const { tiers, codec } = this.#parts;
+    this.#made = await (this.#given ? tiers.cold.copyAsync(this.#given) : codec.encodeAsync(this.decoded));
   }
 
   /**
@@ -97,52 +75,49 @@ export class Write<K> {
    * complete in itself, and the caller's to keep.
    */
   compress(isShared: boolean): Uint8Array | undefined {
-    const { cold } = this.#placement;
+    const { tiers, codec } = this.#parts;
     let portable: Uint8Array | undefined;
     if (isShared) {
-      this.#made ??= cold.encode(this.decoded, true);
-      portable = cold.whole(this.#made).bytes;
+      this.#made ??= codec.encode(this.decoded, true);
+      portable = tiers.cold.whole(this.#made).bytes;
     }
     const blob = this.#made ?? this.#given;
     // A short blob is better made with the dictionary, when it is needed.
     if (!blob || !isLong(blob)) {
       this.#given = undefined;
-      this.#made = this.#willBeHot ? undefined : cold.encode(this.decoded, false);
+      this.#made = this.#willBeHot ? undefined : codec.encode(this.decoded, false);
     }
     return portable;
   }
 
-  /** Stores the value, unless its `ticket` is superseded or it does not fit. Call `compress` first. */
+  /** Stores the value, unless its `ticket` is superseded or it does not fit. Call it within a change, after `compress`. */
   commit(ticket: Ticket | undefined): 'kept' | 'refused' | 'superseded' {
-    const placement = this.#placement;
+    const { tiers, tickets, placement } = this.#parts;
     this.#isTakenOver = ticket?.isSuperseded === true;
     if (this.#isTakenOver) return 'superseded';
-    return placement.change('inline', () => {
-      this.#tickets.supersede(this.key, ALL_WORK, ticket);
-      ticket?.retire();
-      if (this.isPassing) {
-        const slot = placement.find(this.key);
-        if (slot !== NONE) placement.remove(slot, 'replaced');
-        return 'refused';
-      }
-      placement.auto?.noteWrite(this.key, this.decoded, this.loadMs);
-      this.#isTakenOver = placement.write(this.key, this.decoded, this.#made ?? this.#given, this.expiresAt);
-      if (this.decoded.place === 'hot') freeSlices(this.#slices);
-      return this.#isTakenOver ? 'kept' : 'refused';
-    });
+    tickets.supersede(this.key, ALL_WORK, ticket);
+    ticket?.retire();
+    if (this.isPassing) {
+      const slot = tiers.entries.find(this.key);
+      if (slot !== NONE) placement.remove(slot, 'replaced');
+      return 'refused';
+    }
+    this.#isTakenOver = placement.write(this.key, this.decoded, this.#made ?? this.#given, this.expiresAt, this.missMs);
+    if (this.decoded.place !== 'none') freeSlices(this.#slices);
+    return this.#isTakenOver ? 'kept' : 'refused';
   }
 
   /** Lets go of the value and of its blob. */
   end(): void {
-    const placement = this.#placement;
-    placement.change('background', () => {
-      if (this.#made) placement.cold.discard(this.#made);
+    const { tiers, room } = this.#parts;
+    room.change('background', () => {
+      if (this.#made) tiers.cold.discard(this.#made);
       if (!this.#isTakenOver) this.decoded.giveAway();
-      this.decoded.letGo(placement.pool);
+      this.decoded.letGo(tiers.pool);
     });
   }
 
   get #willBeHot(): boolean {
-    return this.#placement.admits(this.key, this.decoded);
+    return this.#parts.placement.admits(this.key, this.decoded, this.missMs !== undefined);
   }
 }

@@ -2,7 +2,7 @@ import type { Discard } from '../platform/detach.js';
 import type { PageSource } from '../shelves/page-source.js';
 import { keyBytes } from '../values/keys.js';
 import { LONGEST_HASHED, unsliced } from '../values/strings.js';
-import { bytesPerSlot, NONE, resized, type SlotOwner } from './columns.js';
+import { bytesPerSlot, resized, type SlotOwner } from './columns.js';
 import { KeyIndex, mapBytesOf } from './key-index.js';
 import { KeyShelves } from './key-shelves.js';
 import { RecencyList } from './recency.js';
@@ -19,10 +19,8 @@ export class Entries<K> {
   /** Absent until some entry expires. */
   expiries: Float64Array | undefined = undefined;
   totalDecodedBytes = 0;
-  /** Counts the uses of entries, and wraps. */
-  clock = 0;
-  /** The clock at each entry's last use. */
-  #usedAt = new Int32Array(1);
+  /** 1 for a value that a fetch brought, and so can bring again. */
+  #loaded = new Uint8Array(1);
   #decodedBytes = new Uint32Array(1);
   /** Of the keys that are on the heap. */
   #keyBytes = 0;
@@ -35,13 +33,18 @@ export class Entries<K> {
     this.#shelves = new KeyShelves(source);
     this.index = new KeyIndex(this.#shelves);
     this.#discard = discard;
-    this.slotBytes = this.order.slotBytes + this.index.slotBytes + bytesPerSlot(this.#usedAt, this.#decodedBytes);
+    this.slotBytes = this.order.slotBytes + this.index.slotBytes + bytesPerSlot(this.#loaded, this.#decodedBytes);
   }
 
   /** Adds columns that something else keeps. */
   attach(owner: SlotOwner): void {
     this.#owners.push(owner);
     this.slotBytes += owner.slotBytes;
+  }
+
+  /** A key's slot, or `NONE`. */
+  find(key: K): number {
+    return this.index.find(key);
   }
 
   keyAt(slot: number): K {
@@ -76,32 +79,14 @@ export class Entries<K> {
       this.order.remove(slot);
       throw error;
     }
-    this.touch(slot);
     return slot;
-  }
-
-  /** Makes an entry the newest. */
-  touch(slot: number): void {
-    this.#usedAt[slot] = this.clock = (this.clock + 1) | 0;
-    this.order.touch(slot);
   }
 
   /** Makes an entry the oldest. */
   makeOldest(slot: number): void {
     const { order } = this;
     order.unlink(slot);
-    if (order.oldest !== NONE) this.#usedAt[slot] = this.#usedAt[order.oldest] - 1;
     order.link(slot, order.oldest);
-  }
-
-  /** The uses of all entries since a reading of the clock. */
-  since(time: number): number {
-    return (this.clock - time) >>> 0;
-  }
-
-  /** The uses of other entries since this one's last. */
-  ageOf(slot: number): number {
-    return this.since(this.#usedAt[slot]);
   }
 
   remove(slot: number): void {
@@ -122,7 +107,8 @@ export class Entries<K> {
     this.slotBytes += bytesPerSlot(this.expiries);
   }
 
-  describe(slot: number, decodedBytes: number, expiresAt: number): void {
+  describe(slot: number, decodedBytes: number, expiresAt: number, isLoaded: boolean = false): void {
+    this.#loaded[slot] = Number(isLoaded);
     this.totalDecodedBytes += decodedBytes - this.#decodedBytes[slot];
     this.#decodedBytes[slot] = decodedBytes;
     if (this.expiries) this.expiries[slot] = expiresAt;
@@ -130,6 +116,10 @@ export class Entries<K> {
 
   decodedBytes(slot: number): number {
     return this.#decodedBytes[slot];
+  }
+
+  isLoaded(slot: number): boolean {
+    return this.#loaded[slot] === 1;
   }
 
   expiresAt(slot: number): number {
@@ -147,18 +137,14 @@ export class Entries<K> {
     return capacity > BASE_CAPACITY && (size <= 1 || capacity > size * 1.375 + 2 * BASE_CAPACITY);
   }
 
-  /** Renumbers entries to fill the lowest slots. Returns the new number of `watched`. */
-  compact(watched: number): number {
-    let renumbered = watched;
+  /** Renumbers entries to fill the lowest slots. */
+  compact(): void {
     this.order.compact((from, to) => {
       this.#moveKey(from, to, this.index.isInMap(this.keyAt(from)));
-      this.describe(to, this.decodedBytes(from), this.expiresAt(from));
+      this.describe(to, this.decodedBytes(from), this.expiresAt(from), this.isLoaded(from));
       this.describe(from, 0, Infinity);
-      this.#usedAt[to] = this.#usedAt[from];
       for (const owner of this.#owners) owner.move(from, to);
-      if (from === watched) renumbered = to;
     });
-    return renumbered;
   }
 
   /** Gives back the empty slots of a table that has just been compacted. */
@@ -191,7 +177,7 @@ export class Entries<K> {
 
   #resize(capacity: number): void {
     const discard = this.#discard;
-    this.#usedAt = resized(this.#usedAt, capacity, discard);
+    this.#loaded = resized(this.#loaded, capacity, discard);
     this.#decodedBytes = resized(this.#decodedBytes, capacity, discard);
     if (this.expiries) {
       const { length } = this.expiries;

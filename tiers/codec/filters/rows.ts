@@ -31,6 +31,25 @@ function roughness(view: DataView, size: number, lag: number, end: number, spots
   return bits / (spots * SAMPLES_A_SPOT);
 }
 
+/** Not nested: each new generator function makes hidden classes, which are garbage in V8's old generation. */
+function* finalists(
+  rows: number[],
+  spots: number,
+  judge: (row: number, spots: number) => number | undefined,
+): Steps<number[]> {
+  const judged: { row: number; cost: number }[] = [];
+  for (const row of rows) {
+    const cost = judge(row, spots);
+    if (cost === undefined) return [];
+    judged.push({ row, cost });
+    yield;
+  }
+  return judged
+    .sort((a, b) => a.cost - b.cost)
+    .filter(({ cost }, i, [best]) => i < FINALISTS && cost < best.cost + HOPELESS)
+    .map(({ row }) => row);
+}
+
 /** The likeliest length of a row in bytes: the divisor of the whole at which samples are most alike. Else 0. */
 export function* findRow(bytes: Uint8Array, size: number, shortest: number, fewestRows: number): Steps<number> {
   const { length } = bytes;
@@ -41,21 +60,11 @@ export function* findRow(bytes: Uint8Array, size: number, shortest: number, fewe
   }
   const longest = Math.min(MAX_ROW, Math.floor(length / fewestRows));
   // Every row is judged at the same places, so that the detail of the image there cancels out.
-  function* finalists(rows: number[], spots: number): Steps<number[]> {
-    const judged: { row: number; cost: number }[] = [];
-    for (const row of rows) {
-      // It may have been detached during a pause, which the caller reports.
-      if (bytes.length !== length) return [];
-      judged.push({ row, cost: roughness(view, size, row, length - longest, spots) });
-      yield;
-    }
-    return judged
-      .sort((a, b) => a.cost - b.cost)
-      .filter(({ cost }, i, [best]) => i < FINALISTS && cost < best.cost + HOPELESS)
-      .map(({ row }) => row);
-  }
+  const judge = (row: number, spots: number): number | undefined =>
+    // It may have been detached during a pause, which the caller reports.
+    bytes.length === length ? roughness(view, size, row, length - longest, spots) : undefined;
   const possible = divisors.filter((row) => row >= shortest && row <= longest && row % size === 0);
   const spots = Math.min(32, 16 + (length >> 14));
-  const rows = yield* finalists(possible, spots);
-  return (rows.length > 1 ? yield* finalists(rows, 6 * spots) : rows)[0] ?? 0;
+  const rows = yield* finalists(possible, spots, judge);
+  return (rows.length > 1 ? yield* finalists(rows, 6 * spots, judge) : rows)[0] ?? 0;
 }

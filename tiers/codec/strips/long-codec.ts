@@ -21,9 +21,10 @@ export class LongCodec {
   }
 
   *encode({ structure, binaries }: Flat, sink: Sink, pipeline?: Pipeline): Steps<void> {
-    const sections = [{ bytes: structure, elementSize: 0 }, ...binaries].map((binary) => ({
-      ...binary,
-      length: binary.bytes.length,
+    const sections = [{ bytes: structure, elementSize: 0 }, ...binaries].map(({ bytes, elementSize }) => ({
+      bytes,
+      elementSize,
+      length: bytes.length,
     }));
     const total = totalLength(sections.map(({ bytes }) => bytes));
     if (total > MAX_DECODED_BYTES) throw new RangeError(`value has ${total} bytes; the limit is ${MAX_DECODED_BYTES}`);

@@ -51,16 +51,23 @@ export class Tickets<K> {
   readonly #byKey = new Map<K, Set<Ticket>>();
   readonly #restores = new Set<RestoreTicket<K>>();
 
+  /** What a wait costs. It overlaps the other work that is under way, as time on the event loop does not. */
+  shareOf(waitMs: number): number {
+    return waitMs / Math.max(1, this.#byKey.size);
+  }
+
   issue<T extends Ticket>(key: K, ticket: T): T {
     this.find(key, ticket.work)?.supersede();
     const tickets = this.#byKey.get(key) ?? new Set();
     this.#byKey.set(key, tickets.add(ticket));
     if (ticket.work === 'write') this.waitingWrites++;
-    ticket.retire = () => {
+    // Assigned straight to a property, V8 would put it in the old generation, where it keeps the work's value alive.
+    const retire = (): void => {
       if (!tickets.delete(ticket)) return;
       if (ticket.work === 'write') this.waitingWrites--;
       if (tickets.size === 0) this.#byKey.delete(key);
     };
+    ticket.retire = retire;
     return ticket;
   }
 

@@ -1,6 +1,6 @@
 import type { Discard } from '../platform/detach.js';
-import { bytesPerSlot, NONE, resized, type SlotOwner } from '../table/columns.js';
-import type { Entries } from '../table/entries.js';
+import { bytesPerSlot, NONE, resized, type SlotOwner } from './columns.js';
+import type { Entries } from './entries.js';
 
 export interface ExpiryOptions {
   now(): number;
@@ -72,7 +72,7 @@ export class Expiry<K> implements SlotOwner {
 
   /** The slot of a key whose entry is usable, or `NONE`. */
   find(key: K, allowance: number): number {
-    const slot = this.#entries.index.find(key);
+    const slot = this.#entries.find(key);
     return slot !== NONE && this.isUsable(slot, allowance) ? slot : NONE;
   }
 

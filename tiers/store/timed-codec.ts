@@ -1,0 +1,51 @@
+import type { Allocate } from '../codec/structure/rebuild.js';
+import type { Encoded } from '../cold/cold.js';
+import { Decoded } from '../hot/decoded.js';
+import { Meter } from '../platform/steps.js';
+import type { Prices } from '../sizing/prices.js';
+import type { Tickets } from '../work/tickets.js';
+import type { Tiers } from './tiers.js';
+
+/** Compresses values and inflates the blobs of entries, and notes what that costs. */
+export class TimedCodec<K> {
+  readonly #tiers: Tiers<K>;
+  readonly #prices: Prices;
+  readonly #tickets: Tickets<K>;
+
+  constructor(tiers: Tiers<K>, prices: Prices, tickets: Tickets<K>) {
+    this.#tiers = tiers;
+    this.#prices = prices;
+    this.#tickets = tickets;
+  }
+
+  encode(decoded: Decoded, portable: boolean): Encoded {
+    const { codec, cold } = this.#tiers;
+    const before = codec.encodeMs;
+    const blob = cold.encode(decoded, portable);
+    this.#prices.demotion.add(codec.encodeMs - before, decoded.footprint);
+    return blob;
+  }
+
+  async encodeAsync(decoded: Decoded): Promise<Encoded> {
+    const meter = new Meter();
+    const blob = await this.#tiers.cold.encodeAsync(decoded, meter);
+    this.#prices.demotion.add(meter.busyMs + this.#tickets.shareOf(meter.waitMs), decoded.footprint);
+    return blob;
+  }
+
+  /** The caller holds the result. */
+  decode(slot: number, allocate: Allocate): Decoded {
+    const { codec, cold } = this.#tiers;
+    const before = codec.decodeMs;
+    const decoded = new Decoded(cold.decode(slot, allocate), true);
+    this.#prices.coldHit.add(codec.decodeMs - before, decoded.footprint);
+    return decoded;
+  }
+
+  async decodeAsync(slot: number, allocate: Allocate): Promise<Decoded> {
+    const meter = new Meter();
+    const decoded = new Decoded(await this.#tiers.cold.decodeAsync(slot, allocate, meter), true);
+    this.#prices.coldHit.add(meter.busyMs + this.#tickets.shareOf(meter.waitMs), decoded.footprint);
+    return decoded;
+  }
+}
