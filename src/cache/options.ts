@@ -36,7 +36,10 @@ export interface TieredCacheOptions<K = unknown, Life = number> extends CacheLim
   staleWhileRevalidate?: number;
   /** For this many milliseconds past expiry, `fetch` answers with the old value if the loader fails. */
   staleIfError?: number;
-  /** Who leaves a full cache. Default `'lru'`. */
+  /**
+   * Who leaves a full cache. With none, the least recently used does, but under `'auto'` a loaded value that is not worth
+   * compressing may leave sooner. Name `'lru'` for the exact order.
+   */
   policy?: PolicyName | Policy<K>;
   /** Whether keys with equal values share one blob. Default `false`. */
   dedupe?: boolean;
