@@ -120,7 +120,7 @@ class SimulatedCache {
       const bytes = sizeOf(key);
       cold.touch(key, Math.round(bytes * this.#scenario.blobShare));
       this.#pay('demotion', DEMOTION_MS, bytes);
-      this.#prices.blob.add(bytes * this.#scenario.blobShare, bytes);
+      this.#prices.noteBlob(bytes * this.#scenario.blobShare, bytes);
     }
     this.#hot.delete(key);
     this.#unread.delete(key);

@@ -22,7 +22,7 @@ export interface Served {
 /** Each process has this many turns at the timed requests, and as many to warm up. */
 const TURNS = 12;
 
-function inTurns(keys: number[]): number[][] {
+function cutIntoTurns(keys: number[]): number[][] {
   const length = Math.ceil(keys.length / TURNS);
   return Array.from({ length: TURNS }, (_, i) => keys.slice(i * length, (i + 1) * length));
 }
@@ -53,7 +53,7 @@ export async function serve(contender: string, { load, format, budget }: Case): 
   const replay = async (keys: number[]): Promise<Pick<Served, 'ms' | 'loopMs' | 'p99'>> => {
     const durations: number[] = [];
     let [ms, loopMs] = [0, 0];
-    for (const some of inTurns(keys)) {
+    for (const some of cutIntoTurns(keys)) {
       await passTurn();
       const queue = some.values();
       const client = async (): Promise<void> => {

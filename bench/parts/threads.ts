@@ -37,12 +37,12 @@ function share(bytes: Uint8Array): Uint8Array {
 export async function serve(hasHub: boolean, format: Format, budget: number, call: Call): Promise<Served> {
   const total = budget * MiB;
   const hub = hasHub ? threadHub({ maxBytes: total * HUB_SHARE }) : undefined;
-  const keys = LOADS.skewed.requests();
+  const keys = LOADS['skewed, still filling'].requests();
   const workerData: PoolData = {
     call,
     maxBytes: (hub ? total * (1 - HUB_SHARE) : total) / WORKERS,
     handle: hub?.handle,
-    files: (await filesOf(LOADS.skewed, format)).map(share),
+    files: (await filesOf(LOADS['skewed, still filling'], format)).map(share),
     keys,
   };
   const workers = Array.from({ length: WORKERS }, () => new Worker(WORKER_FILE, { workerData }));

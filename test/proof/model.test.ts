@@ -27,6 +27,7 @@ const WEIGHTS = {
   abort: 1,
   react: 2,
   crowd: 3,
+  stream: 4,
 };
 
 const limits = {
@@ -95,6 +96,6 @@ test('any interleaving of calls reads the latest value or a miss, keeps leases w
     { seed: Number(process.env.COLDPACK_SEED ?? 7), numRuns: RUNS, endOnFailure: Boolean(process.env.COLDPACK_BUG) },
   );
   expect(calls).toBeGreaterThan(RUNS * 20);
-  expect(skipped).toBeGreaterThan(RUNS / 20);
+  expect(skipped).toBeGreaterThan(RUNS / 8);
   console.log(`${calls} calls modelled, in which ${skipped} values were not worth a blob`);
 });

@@ -246,7 +246,7 @@ export class Model {
       const version = this.version(key, call);
       version.isLoad = true;
       this.loadedKeys.add(key);
-      await this.block();
+      if (!call.isQuick) await this.block();
       if (n % 7 === 0) throw new Error('load failed');
       const value = this.issue(version, call);
       if (signal.aborted) Object.assign(version, { isLoad: false, expiresAt: -Infinity });
@@ -275,6 +275,20 @@ export class Model {
     );
   }
 
+  /** Loads that answer at once, for other keys, which fill the cache with values that may not be worth a blob. */
+  stream({ n, size, transfer }) {
+    for (let i = 0; i < 4; i++) {
+      this.fetch('fetch', {
+        key: 100 + ((n + i) % 12),
+        n: 2,
+        size: 2 + (size % 4),
+        ttl: 'none',
+        transfer,
+        isQuick: true,
+      });
+    }
+  }
+
   run(call) {
     const { cache } = this;
     const { name, key, n } = call;
@@ -282,6 +296,7 @@ export class Model {
     if (name === 'get' || name === 'peek' || name === 'lease') this.read(name, key);
     else if (name === 'set' || name === 'setAsync') this.write(name, call);
     else if (name === 'fetch' || name === 'fetchLease') this.fetch(name, call);
+    else if (name === 'stream') this.stream(call);
     else if (name === 'alias') this.alias(call);
     else if (name === 'release') this.release(n);
     else if (name === 'step') this.blocked.splice(n % this.blocked.length, 1)[0]?.();

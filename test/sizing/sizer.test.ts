@@ -42,7 +42,7 @@ function create(budget) {
     prices.miss.add(missMs, bytes);
     prices.demotion.add(2, bytes);
     prices.coldHit.add(1, bytes);
-    prices.blob.add(bytes / 4, bytes);
+    prices.noteBlob(bytes / 4, bytes);
     sizer.write(mix(key), bytes, true);
   }
   return { sizer, load };

@@ -377,6 +377,38 @@ test.each([
   },
 );
 
+test('a page whose slabs alone pass a fixed share is demoted in the background', async () => {
+  const cache = new TieredCache({ maxBytes: '4MiB', hotRatio: 0.04 });
+  const parts = range(30, () => Buffer.from(new ArrayBuffer(Buffer.poolSize), 0, 4));
+  await cache.setAsync('page', { html: 'text '.repeat(14000), parts });
+  audit(cache);
+  await cache.flush();
+  expect(cache.info('page').tier).toBe('cold');
+});
+
+test.each([
+  ['buffers', 1200, () => noise(30 * KiB).fill(0, 3 * KiB)],
+  ['records', 40000, record],
+])('one value that does not compress is no evidence against the %s after it', (_what, count, make) => {
+  const cache = new TieredCache({ maxBytes: '16MiB' });
+  cache.set('noise', noise(2 * MiB));
+  for (let i = 0; i < count; i++) cache.set(i, make(i));
+  expect([cache.size, cache.stats().demotions > count / 2]).toEqual([count + 1, true]);
+});
+
+test('nor are reads of each new value, or of one old one, while the cache fills', async () => {
+  const cache = create();
+  const keys = range(2.7 * ROOM).flatMap((key) => [key, key, key, 'settings', 'settings']);
+  expect(await replay(cache, keys, 0.1)).toMatchObject({ evictions: 0 });
+});
+
+test('a cache that a dump has filled loses nothing by being read', async () => {
+  const [source, cache] = [create({ maxBytes: '64MiB' }), create()];
+  for (let i = 0; i < 4 * ROOM; i++) source.set(i, VALUE);
+  await cache.load(source.dump());
+  expect(await replay(cache, [...cache.keys()])).toMatchObject({ misses: 0, evictions: 0 });
+});
+
 test('a set that needs the room of a queued demotion finishes that, and evicts nothing', async () => {
   const cache = create();
   await replay(cache, range(ROOM), 5);

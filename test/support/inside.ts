@@ -36,7 +36,7 @@ export function audit(cache) {
   const slots = entries.order.slots();
   const sum = { count: 0, values: 0, charged: 0, queued: 0, decoded: 0, blobs: 0, keys: 0, heap: 0, unread: 0 };
   const oldest = { hot: 0, unread: 0 };
-  const slabs = new Set();
+  const [slabs, staying] = [new Set(), new Set()];
   for (const slot of slots) {
     const key = entries.keyAt(slot);
     const held = hot.values[slot];
@@ -50,6 +50,7 @@ export function audit(cache) {
     if (!held) continue;
     sum.count++;
     for (const slab of held.slabs ?? []) slabs.add(slab);
+    if (held.place !== 'queued') for (const slab of held.slabs ?? []) staying.add(slab);
     if (held.isMostlyHeap && held.place !== 'queued') sum.heap += held.bytes;
     if (held.place !== 'queued') oldest.hot = slot;
     if (held.place === 'unread') oldest.unread = slot;
@@ -58,9 +59,10 @@ export function audit(cache) {
     sum.charged += hot.charge(key, held.bytes);
     if (held.place === 'queued') sum.queued += hot.charge(key, held.bytes);
   }
-  for (const { byteLength } of slabs) {
-    sum.values += byteLength;
-    sum.charged += byteLength;
+  for (const slab of slabs) {
+    sum.values += slab.byteLength;
+    sum.charged += slab.byteLength;
+    if (!staying.has(slab)) sum.queued += slab.byteLength;
   }
   assert.deepEqual(
     [entries.size, hot.count, hot.valueBytes, hot.chargedBytes, hot.queuedBytes, entries.totalDecodedBytes],

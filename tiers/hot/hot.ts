@@ -7,6 +7,18 @@ import type { Garbage } from './garbage.js';
 /** Buffers of this size, when freed, leave holes that other allocations do not fill. */
 const LARGE_BYTES = 256 * 1024;
 
+/** Adds a user to each slab, or takes one away. Returns the change in the bytes of the slabs that have any. */
+function countSlabs(users: Map<ArrayBufferLike, number>, slabs: ArrayBufferLike[], sign: number): number {
+  let bytes = 0;
+  for (const slab of slabs) {
+    const count = (users.get(slab) ?? 0) + sign;
+    if (count === 0) users.delete(slab);
+    else users.set(slab, count);
+    if (count === Math.max(0, sign)) bytes += sign * slab.byteLength;
+  }
+  return bytes;
+}
+
 /** The decoded values: those of hot entries, and those that leases keep alive. */
 export class HotTier<K> implements SlotOwner {
   /** By slot. Defined for hot entries. */
@@ -26,6 +38,8 @@ export class HotTier<K> implements SlotOwner {
   #chargesLessRows = 0;
   /** A slab is charged once, however many hot values have a part of it. */
   readonly #slabUsers = new Map<ArrayBufferLike, number>();
+  /** The same for values that are not queued. The other slabs are on their way out. */
+  readonly #stayingSlabUsers = new Map<ArrayBufferLike, number>();
   #queuedLessRows = 0;
   #queuedCount = 0;
   /** No entry older than this is hot and unqueued. It lets both tiers share one recency list. */
@@ -168,21 +182,16 @@ export class HotTier<K> implements SlotOwner {
     if (decoded.place === 'unread') this.unreadBytes += sign * decoded.footprint;
     this.#chargesLessRows += charge;
     if (decoded.leases > 0) this.looseBytes -= sign * decoded.leasedBytes;
-    if (decoded.slabs) this.#countSlabs(decoded.slabs, sign);
+    if (decoded.slabs) {
+      const slabBytes = countSlabs(this.#slabUsers, decoded.slabs, sign);
+      this.valueBytes += slabBytes;
+      this.#chargesLessRows += slabBytes;
+      this.#queuedLessRows += slabBytes;
+      if (decoded.place !== 'queued') this.#queuedLessRows -= countSlabs(this.#stayingSlabUsers, decoded.slabs, sign);
+    }
     if (decoded.place !== 'queued') return;
     this.#queuedLessRows += charge;
     this.#queuedCount += sign;
-  }
-
-  #countSlabs(slabs: ArrayBufferLike[], sign: number): void {
-    for (const slab of slabs) {
-      const users = (this.#slabUsers.get(slab) ?? 0) + sign;
-      if (users === 0) this.#slabUsers.delete(slab);
-      else this.#slabUsers.set(slab, users);
-      if (users !== Math.max(0, sign)) continue;
-      this.valueBytes += sign * slab.byteLength;
-      this.#chargesLessRows += sign * slab.byteLength;
-    }
   }
 
   #countLeased(decoded: Decoded, sign: number): void {

@@ -14,13 +14,12 @@ const SETTLED_USES = 12;
 /** Makes no blob of a loaded value, promotes all that is read, and evicts in order of use. */
 export const PLAIN_LRU: Plan = { share: 0.9, unreadShare: Infinity, leastUses: Infinity };
 
+/** Where unread values may just leave, they get longer to be read. */
+const plansWith = (leastUses: number): Plan[] =>
+  [1 / 32, 0.25, 0.6].map((share) => ({ share, unreadShare: share / (leastUses ? 2 : 8), leastUses }));
+
 /** A cache starts with the first, which keeps the most. Of plans that cost the same, the earlier is followed. */
-export const PLANS: readonly Plan[] = [0, 3, 6]
-  // Where unread values may just leave, they get longer to be read.
-  .flatMap((leastUses) =>
-    [1 / 32, 0.25, 0.6].map((share) => ({ share, unreadShare: share / (leastUses ? 2 : 8), leastUses })),
-  )
-  .concat(PLAIN_LRU);
+export const PLANS: readonly Plan[] = [...[0, 3, 6].flatMap(plansWith), PLAIN_LRU];
 
 /** The plans under which entries can leave in a policy's order, since they treat all loaded values alike. */
 export const ORDERED_PLANS: readonly Plan[] = PLANS.filter((plan) => plan.leastUses === 0 || plan === PLAIN_LRU);

@@ -1,7 +1,7 @@
 /** Where there is no loader to time, a miss is taken to cost this many cold hits. */
 const UNTIMED_MISS = 30;
-/** Values compress if their blobs take less than this share of them. */
-const COMPRESSES = 0.9;
+/** Values do not compress once this many in a row have not. Each write takes a little off that count, so one is retried. */
+const FUTILE_STREAK = 8;
 /** The first cold hits are slow, with new code and new memory. Up to this share of the budget, they count for less. */
 const WARM_UP = 1 / 4;
 
@@ -29,8 +29,7 @@ class Mean {
   }
 }
 
-/** Milliseconds for each hot byte. */
-export type Rates = Record<'miss' | 'untimedMiss' | 'coldHit' | 'demotion', number>;
+export type Rates = Record<'miss' | 'coldHit' | 'demotion', number>;
 
 /** What the cache's work has cost, over about the last budget of writes. Sizes are those of hot values. */
 export class Prices {
@@ -40,21 +39,28 @@ export class Prices {
   readonly blob = new Mean();
   /** The size of the last few values that were written. */
   typicalBytes = 0;
+  #futile = 0;
 
   noteWrite(bytes: number, budget: number): void {
     this.typicalBytes += (bytes - this.typicalBytes) / (this.typicalBytes ? 8 : 1);
     const kept = budget / (budget + bytes);
     for (const mean of [this.miss, this.coldHit, this.demotion, this.blob]) mean.fade(kept);
+    this.#futile = Math.max(0, this.#futile - 1 / 32);
+  }
+
+  noteBlob(blobBytes: number, bytes: number): void {
+    this.blob.add(blobBytes, bytes);
+    this.#futile = blobBytes < 0.9 * bytes ? 0 : Math.min(FUTILE_STREAK, this.#futile + 1);
   }
 
   get compresses(): boolean {
-    return this.blob.hopedPerByte(this.typicalBytes) < COMPRESSES;
+    return this.#futile <= FUTILE_STREAK - 1;
   }
 
-  rates(budget: number): Rates {
+  /** Milliseconds for each hot byte, for a value that `isLoaded` or was set. */
+  rates(budget: number, isLoaded: boolean): Rates {
     return {
-      miss: this.miss.perByte,
-      untimedMiss: UNTIMED_MISS * (this.coldHit.perByte || this.demotion.perByte),
+      miss: isLoaded ? this.miss.perByte : UNTIMED_MISS * (this.coldHit.perByte || this.demotion.perByte),
       coldHit: this.coldHit.hopedPerByte(WARM_UP * budget),
       demotion: this.demotion.hopedPerByte(this.typicalBytes),
     };

@@ -59,7 +59,7 @@ export class Shadow {
   /** The cost of `count` uses in a row of the newest sample. */
   use(sample: Sample, count: number, budget: number, rates: Rates): number {
     const [isHot, isCold] = [sample.hot & this.#bit, sample.cold & this.#bit];
-    const cost = isHot ? 0 : isCold ? rates.coldHit : sample.isLoaded ? rates.miss : rates.untimedMiss;
+    const cost = isHot ? 0 : isCold ? rates.coldHit : rates.miss;
     if (!isHot && isCold && !this.#promotes(sample, budget)) return count * cost * sample.bytes;
     const keepsBlob = isCold !== 0 && this.#isWorthBlob(sample, this.#hotBytes / budget);
     this.#place(sample, true, keepsBlob, !isHot && !isCold && count === 1);

@@ -16,9 +16,7 @@ const USABLE = 0.95;
 const RETURNS_TO_COME = 6;
 
 /** Where a hash lies above 0 and up to 1, by other bits than those that the sketch goes by. */
-function rankOf(hash: number): number {
-  return ((Math.imul(hash ^ 0x2545f491, 0x2c1b3c6d) >>> 0) + 1) / 2 ** 32;
-}
+const rankOf = (hash: number): number => ((Math.imul(hash ^ 0x2545f491, 0x2c1b3c6d) >>> 0) + 1) / 2 ** 32;
 
 export class Sizer {
   #budget: number;
@@ -31,7 +29,8 @@ export class Sizer {
   /** The share of keys that is sampled, and the bytes that have been written since it changed. */
   #rate = 1;
   #writtenAtRate = 0;
-  #readsLessWrites = 0;
+  /** Positive if more than two values are read for each that is written. */
+  #readSurplus = 0;
 
   constructor(budget: number, prices: Prices, plans: readonly Plan[]) {
     this.#budget = budget;
@@ -56,10 +55,9 @@ export class Sizer {
     return this.#followed.plan;
   }
 
-  /** For a value that stays hot and has a blob to keep, give what the hot tier takes. */
+  /** For a value that compresses. If it stays hot and has a blob to keep, give what the hot tier takes. */
   isWorthBlob(hash: number, isLoaded: boolean, hotBytes: number = 0): boolean {
-    const uses = this.#sketch.estimate(hash);
-    return this.#prices.compresses && isWorthBlob(this.plan, uses, isLoaded, hotBytes / this.#budget);
+    return isWorthBlob(this.plan, this.#sketch.estimate(hash), isLoaded, hotBytes / this.#budget);
   }
 
   /** Whether a key should have the place of a hot one. A cold key has to lead by more than its latest read. */
@@ -77,22 +75,21 @@ export class Sizer {
 
   /** A key has been read `count` times in a row. */
   read(hash: number, bytes: number, isLoaded: boolean, count: number): void {
-    this.#readsLessWrites += count;
+    this.#readSurplus++;
     this.#use(hash, bytes, isLoaded, count);
   }
 
-  /** A key has been written after a miss. The plan changes only here, so that a cache that is only read keeps all. */
+  /** A key has been written after a miss. The plan changes only here: a cache with no misses keeps its blobs. */
   write(hash: number, bytes: number, isLoaded: boolean): void {
-    this.#readsLessWrites--;
+    this.#readSurplus -= 2;
     this.#writtenAtRate += bytes;
     this.#use(hash, bytes, isLoaded, 1);
     this.setBudget(this.#budget);
     // A cache that is only being filled proves nothing against its blobs.
-    if (rankOf(hash) > this.#rate || (this.#followed.turnover < 1 && this.#readsLessWrites <= 0)) return;
-    const { demotion, miss, untimedMiss } = this.#prices.rates(this.#budget);
+    if (rankOf(hash) > this.#rate || (this.#followed.turnover < 1 && this.#readSurplus <= 0)) return;
+    const { demotion, miss } = this.#prices.rates(this.#budget, isLoaded);
     // A plan has first to save what the change may cost: to refill the cache, and twice over to make its further blobs.
-    const reload = isLoaded ? miss : untimedMiss;
-    const refill = this.#budget * this.#rate * Math.min(reload, Math.max(demotion, reload / 3));
+    const refill = this.#budget * this.#rate * Math.min(miss, Math.max(demotion, miss / 3));
     const gainOf = ({ lead, coldBytes }: Shadow): number =>
       lead - refill - 2 * Math.max(0, coldBytes - this.#followed.coldBytes) * demotion;
     const best = this.#shadows.reduce((a, b) => (gainOf(b) > gainOf(a) ? b : a));
@@ -118,14 +115,13 @@ export class Sizer {
     for (let i = Math.min(count, MAX_COUNT); i > 0; i--) this.#sketch.record(hash, keys);
     const budget = USABLE * this.#budget * this.#rate;
     if (rankOf(hash) > this.#rate || bytes > budget) return;
-    const ring = this.#ring;
     const sample = this.#samples.get(hash) ?? sampleOf(hash, bytes, isLoaded);
     this.#samples.set(hash, sample);
     this.#unlink(sample);
-    [sample.older, sample.newer] = [ring.older, ring];
-    sample.older.newer = ring.older = sample;
+    [sample.older, sample.newer] = [this.#ring.older, this.#ring];
+    sample.older.newer = this.#ring.older = sample;
 
-    const rates = this.#prices.rates(this.#budget);
+    const rates = this.#prices.rates(this.#budget, sample.isLoaded);
     const weight = this.#followed.turnover < 1 ? RETURNS_TO_COME : 1;
     const costOf = (shadow: Shadow): number =>
       weight * shadow.use(sample, count, budget, rates) + rates.demotion * shadow.makeRoom(sample, budget);

@@ -24,9 +24,8 @@ export class Sketch {
     const length = 2 ** Math.ceil(Math.log2((Math.max(capacity, 2) * COUNTERS_PER_ENTRY) / 2));
     if (length === old.length) return;
     // Repeating the table keeps every estimate.
-    const table = new Uint8Array(length);
-    for (let at = 0; at < length; at += old.length) table.set(old.subarray(0, length), at);
-    this.#table = table;
+    this.#table = new Uint8Array(length);
+    for (let at = 0; at < length; at += old.length) this.#table.set(old.subarray(0, length), at);
   }
 
   estimate(hash: number): number {

@@ -8,8 +8,9 @@ import { hashKey } from '../table/hash.js';
 import type { Budget } from './budget.js';
 import type { Tiers } from './tiers.js';
 
-/** The most entries that the sizer hears of in one go, so that none of its calls takes long. */
-const MOST_REPORTED = 8192;
+/** The most entries that a new sizer hears of, and the most hot hits in one go. The others are counted in a later one. */
+const MOST_SEEDED = 2048;
+const MOST_REPORTED = 32;
 
 /**
  * `hotRatio: 'auto'`: tells the sizer of each use in numbers, and turns its answers into entries. The sizer runs only
@@ -19,6 +20,8 @@ export class Auto<K> {
   #sizer: Sizer | undefined;
   /** Grows with each use, so that hot objects give way a few at a time when they first outgrow the budget. */
   #garbageRoom = 0;
+  /** Until the sizer has heard of a write, hot values get no room at the cost of evictions. */
+  #hasWritten = false;
   readonly #tiers: Tiers<K>;
   readonly #budget: Budget<K>;
   readonly #prices: Prices;
@@ -80,15 +83,18 @@ export class Auto<K> {
     const unread =
       hot.unreadBytes + incoming > sizer.plan.unreadShare * this.#budget.limits.maxBytes ? hot.oldestUnread() : NONE;
     if (unread === NONE || unread === spared) return oldest;
-    if (!sizer.outranks(this.#hashOf(unread), this.#hashOf(oldest), false)) return unread;
+    if (!hot.values[unread]?.reads && !sizer.outranks(this.#hashOf(unread), this.#hashOf(oldest), false)) return unread;
     hot.mark(unread, 'hot');
     return oldest;
   }
 
   /** Whether an entry should get a blob, or keep the one that it has if it `staysHot`. */
   isWorthBlob(slot: number, staysHot: boolean = false): boolean {
-    const isLoaded = this.#tiers.entries.isLoaded(slot);
-    return this.#sizer?.isWorthBlob(this.#hashOf(slot), isLoaded, staysHot ? this.#hotBytes : 0) ?? true;
+    const [sizer, { entries, hot }] = [this.#sizer, this.#tiers];
+    if (!sizer) return true;
+    // Objects are better off in a blob however poorly they compress, since that takes them off the heap.
+    const compresses = this.#prices.compresses || hot.values[slot]?.isMostlyHeap === true;
+    return compresses && sizer.isWorthBlob(this.#hashOf(slot), entries.isLoaded(slot), staysHot ? this.#hotBytes : 0);
   }
 
   /** Whether a victim that is not worth a blob may leave before older entries do. */
@@ -101,17 +107,19 @@ export class Auto<K> {
     this.#prices.noteWrite(footprint, this.#budget.limits.maxBytes);
     if (missMs !== undefined) this.#prices.miss.add(missMs, footprint);
     this.#catchUp(false)?.write(hashKey(key), footprint, missMs !== undefined);
+    this.#hasWritten = this.#sizer !== undefined;
     if (this.#sizer) this.#garbageRoom += footprint;
   }
 
   /** Call before the entry is touched. */
   noteColdHit(key: K, slot: number, bytes: number): void {
-    this.#catchUp(!this.#budget.hasRoom(bytes))?.read(hashKey(key), bytes, this.#tiers.entries.isLoaded(slot), 1);
+    const isContested = this.#tiers.hot.count > 0 && !this.#budget.hasRoom(bytes);
+    this.#catchUp(isContested)?.read(hashKey(key), bytes, this.#tiers.entries.isLoaded(slot), 1);
     if (this.#sizer) this.#garbageRoom += bytes;
   }
 
   noteBlob(slot: number, { footprint }: Decoded): void {
-    this.#prices.blob.add(this.#tiers.cold.bytesOf(slot) + this.#tiers.entries.slotBytes, footprint);
+    this.#prices.noteBlob(this.#tiers.cold.bytesOf(slot) + this.#tiers.entries.slotBytes, footprint);
   }
 
   /** A key's value has gone, and not for want of room. */
@@ -133,6 +141,7 @@ export class Auto<K> {
   stop(): void {
     this.#sizer = undefined;
     this.#garbageRoom = 0;
+    this.#hasWritten = false;
   }
 
   get #isOn(): boolean {
@@ -144,7 +153,7 @@ export class Auto<K> {
   }
 
   #shareOf(sizer: Sizer): number {
-    return sizer.hotBytes(this.#hotBytes + this.#tiers.cold.bytes);
+    return this.#hasWritten ? sizer.hotBytes(this.#hotBytes + this.#tiers.cold.bytes) : 0;
   }
 
   #hashOf(slot: number): number {
@@ -165,7 +174,11 @@ export class Auto<K> {
     const [sizer, { entries, hot, cold }] = [this.#sizer, this.#tiers];
     const { older, newer } = entries.order;
     let slot = NONE;
-    for (let i = 0; i < MOST_REPORTED && (isNew ? older[slot] : hot.values[older[slot]]?.reads); i++)
+    for (
+      let i = 0;
+      i < (isNew ? MOST_SEEDED : MOST_REPORTED) && (isNew ? older[slot] : hot.values[older[slot]]?.reads);
+      i++
+    )
       slot = older[slot];
     for (; slot !== NONE; slot = newer[slot]) {
       const [decoded, hash, isLoaded] = [hot.values[slot], this.#hashOf(slot), entries.isLoaded(slot)];

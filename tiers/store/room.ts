@@ -124,7 +124,8 @@ export class Room<K> {
     if (isShort && this.#removeSpent()) return true;
     if (isShort && !canWait && hot.queuedBytes > 0) return this.#demote(this.#demotions.first(), 'inline');
 
-    const victim = auto.victim(placement.spared, incoming);
+    const [sizerBytes, victim] = [auto.bytes, auto.victim(placement.spared, incoming)];
+    if (auto.bytes > sizerBytes) return true;
     if (victim === NONE && !isShort) return false;
     if (victim !== NONE && (cold.has(victim) || auto.isWorthBlob(victim))) {
       return this.#demote(victim, canWait ? 'background' : 'inline');
