@@ -38,11 +38,7 @@ export const BUGS: Record<string, [string, string, string]> = {
   ],
   'renumbering loses the expiry': ['tiers/table/entries.ts', 'this.expiresAt(from)', 'Infinity'],
   'a use puts off the ttl': ['tiers/table/expiry.ts', 'Math.min(this.#deadlines[slot], now', 'Math.min(now'],
-  'a value that was set leaves early': [
-    'tiers/store/auto.ts',
-    '!this.isPlainLru && this.#tiers.entries.isLoaded(slot)',
-    'true',
-  ],
+  'a value that was set leaves early': ['tiers/table/entries.ts', 'this.#loaded[slot] === 1', 'true'],
   "a named policy's order is broken": [
     'tiers/store/auto.ts',
     'return !this.#isOrdered && !this.isPlainLru',
