@@ -41,7 +41,7 @@ export const BUGS: Record<string, [string, string, string]> = {
   'a value that was set leaves early': ['tiers/table/entries.ts', 'this.#loaded[slot] === 1', 'true'],
   "a named policy's order is broken": [
     'tiers/store/auto.ts',
-    'return !this.#isOrdered && !this.isPlainLru',
+    'return !this.#isOrdered && this.#sizer?.plan !== PLAIN_LRU',
     'return true',
   ],
   'an eviction does not wait for a demotion': [

@@ -269,6 +269,11 @@ export class TieredCache<K = unknown, V = unknown> {
     checkOptions('fetch', options, FETCH_OPTIONS);
     if (load !== undefined) callback('load', load);
     else if (options.forceRefresh) throw new TypeError('forceRefresh needs a loader');
+    if (!handover.isLoan && !options.forceRefresh && !options.signal) {
+      this.#shared?.catchUp?.();
+      const hot = this.#store.useIfHot(key);
+      if (hot !== undefined) return handover.give(hot);
+    }
     return this.#loading.fetch({ key, load, options: options as FetchOptions<Ttl<K>>, handover });
   }
 }

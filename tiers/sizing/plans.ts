@@ -11,15 +11,16 @@ export interface Plan {
 /** In a hot tier of over half the budget, a value with this many uses lately is there to stay, and needs no blob. */
 const SETTLED_USES = 12;
 
-/** Makes no blob of a loaded value, promotes all that is read, and evicts in order of use. */
-export const PLAIN_LRU: Plan = { share: 0.9, unreadShare: Infinity, leastUses: Infinity };
+/** Neither makes a blob of a loaded value. The second also promotes all that is read, and evicts in order of use. */
+const NO_BLOBS: Plan = { share: 0.9, unreadShare: 0.4, leastUses: Infinity };
+export const PLAIN_LRU: Plan = { ...NO_BLOBS, unreadShare: Infinity };
 
 /** Where unread values may just leave, they get longer to be read. */
 const plansWith = (leastUses: number): Plan[] =>
   [1 / 32, 0.25, 0.6].map((share) => ({ share, unreadShare: share / (leastUses ? 2 : 8), leastUses }));
 
 /** A cache starts with the first, which keeps the most. Of plans that cost the same, the earlier is followed. */
-export const PLANS: readonly Plan[] = [...[0, 3, 6].flatMap(plansWith), PLAIN_LRU];
+export const PLANS: readonly Plan[] = [...[0, 3, 6].flatMap(plansWith), NO_BLOBS, PLAIN_LRU];
 
 /** The plans under which entries can leave in a policy's order, since they treat all loaded values alike. */
 export const ORDERED_PLANS: readonly Plan[] = PLANS.filter((plan) => plan.leastUses === 0 || plan === PLAIN_LRU);

@@ -39,8 +39,8 @@ export class Auto<K> {
     return this.#sizer?.bytes ?? 0;
   }
 
-  get isPlainLru(): boolean {
-    return this.#sizer?.plan === PLAIN_LRU;
+  get makesNoBlobs(): boolean {
+    return this.#sizer?.plan.leastUses === Infinity;
   }
 
   /** The room that hot objects need beside their own size, once they come and go. */
@@ -70,7 +70,7 @@ export class Auto<K> {
     const [sizer, oldest] = [this.#sizer, this.#tiers.hot.oldest()];
     if (!this.#isOn || this.#budget.hasRoom(footprint + this.garbageBytes)) return true;
     if (!sizer) return false;
-    if (this.isPlainLru || this.#hotBytes + footprint <= this.#shareOf(sizer)) return true;
+    if (sizer.plan === PLAIN_LRU || this.#hotBytes + footprint <= this.#shareOf(sizer)) return true;
     return oldest !== NONE && footprint <= this.#hotBytes && sizer.outranks(hashKey(key), this.#hashOf(oldest), true);
   }
 
@@ -99,7 +99,7 @@ export class Auto<K> {
 
   /** Whether a victim that is not worth a blob may leave before older entries do. */
   mayLeaveEarly(slot: number): boolean {
-    return !this.#isOrdered && !this.isPlainLru && this.#tiers.entries.isLoaded(slot);
+    return !this.#isOrdered && this.#sizer?.plan !== PLAIN_LRU && this.#tiers.entries.isLoaded(slot);
   }
 
   /** Call before the entry is touched. `missMs` is what its fetch cost, if it had one. */

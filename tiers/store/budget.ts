@@ -10,7 +10,7 @@ export interface Limits {
 /** What the accounts need to know of `'auto'`. */
 interface Sizing {
   readonly bytes: number;
-  readonly isPlainLru: boolean;
+  readonly makesNoBlobs: boolean;
 }
 
 /** The accounts: what everything takes, against what it may. */
@@ -46,8 +46,8 @@ export class Budget<K> {
   /** Whether there is room for `bytes` more. Some is left free for the allocator's holes, which are real memory too. */
   hasRoom(bytes: number): boolean {
     const { maxBytes } = this.#limits;
-    // A plain LRU that held fewer values than any other would be slower than any other.
-    const holes = this.#sizing().isPlainLru ? 0 : Math.min(this.#tiers.pool.holeBytes, maxBytes / 6);
+    // With no blobs to make up for it, a cache that held fewer values than a plain LRU would be slower than one.
+    const holes = this.#sizing().makesNoBlobs ? 0 : Math.min(this.#tiers.pool.holeBytes, maxBytes / 6);
     return this.total + bytes + holes <= maxBytes;
   }
 
