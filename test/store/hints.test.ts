@@ -50,8 +50,10 @@ test("where there is no memory to look for malloc's holes, pages are mapped", ()
 
 test.each([
   ['clear', (cache) => cache.clear(), 0],
-  ['resize', (cache) => cache.resize({ maxBytes: '16MiB' }), 17 * MiB],
+  ['resize', (cache) => cache.resize({ maxBytes: '16MiB' }), 21 * MiB],
 ])('%s frees buffers and pages at once, with no collection', (_call, shed, mostLeft) => {
+  // With no holes, whatever malloc holds now, so that every page is mapped.
+  vi.spyOn(platform, 'ownBytes').mockImplementation((length) => new Uint8Array(length));
   const allocate = vi.spyOn(PageSource.prototype, 'allocate');
   const cache = new TieredCache({ maxBytes: '64MiB' });
   const { data } = photo(500, 500);
@@ -69,7 +71,7 @@ test.each([
   };
   expect(held()).toBeGreaterThan(50 * MiB);
   shed(cache);
-  expect(held()).toBeLessThanOrEqual(mostLeft + (mostLeft && 4 * MiB));
+  expect(held()).toBeLessThanOrEqual(mostLeft);
 });
 
 test('a large value goes into the pages and out again with no second copy of it', async () => {
