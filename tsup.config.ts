@@ -18,7 +18,9 @@ const common: Options = {
   splitting: false,
   removeNodeProtocol: false,
   noExternal: ['#platform'],
-  external: ['coldpack'],
+  // The runtime picks the build of msgpackr: its main one reads a variable that Deno must permit, and its one for
+  // browsers cannot be required.
+  external: ['coldpack', '#msgpackr'],
   inject: ['tiers/platform/borrowed.ts'],
 };
 

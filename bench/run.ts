@@ -16,6 +16,7 @@ const PARTS = [
   'resident',
   'speed',
   'growth',
+  'workers',
   'stall',
   'crop',
   'policies',

@@ -22,6 +22,38 @@ async function deep(photo: Image, space: string): Promise<{ width: number; heigh
   return { width: info.width, height: info.height, data: new Uint16Array(new Uint8Array(data).buffer) };
 }
 
+function asGif(photo: Image): Promise<Buffer> {
+  return open(photo).removeAlpha().gif({ effort: 1 }).toBuffer();
+}
+
+/** Bytes over 255, as a model takes them. `place` says where a pixel's channel goes. */
+function tensor({ width, height, data }: Image, place: (pixel: number, channel: number) => number): Sample {
+  const floats = new Float32Array(3 * width * height);
+  for (let at = 0; at < data.length; at++) if (at % 4 < 3) floats[place(at >> 2, at % 4)] = data[at] / 255;
+  return sampleOf(width, height, floats);
+}
+
+/** Kinds with few distinct values, which a search for matches suits better than a filter. */
+export const FEW_VALUES: Record<string, (photo: Image) => Promise<Sample>> = {
+  tensor: async (photo) => tensor(photo, (pixel, channel) => 3 * pixel + channel),
+  'tensor in planes': async (photo) => tensor(photo, (pixel, channel) => pixel + channel * photo.width * photo.height),
+  'from GIF': async (photo) => raw(sharp(await asGif(photo)).removeAlpha()),
+  async 'palette indices'(photo) {
+    const colours = new Uint32Array(new Uint8Array((await decode(await asGif(photo))).data).buffer);
+    const indices = new Map([...new Set(colours)].sort((a, b) => a - b).map((colour, index) => [colour, index]));
+    return sampleOf(
+      photo.width,
+      photo.height,
+      Uint8Array.from(colours, (colour) => indices.get(colour) as number),
+    );
+  },
+  async 'grey as 16-bit RGBA'(photo) {
+    const grey = await open(photo).removeAlpha().toColourspace('b-w').raw().toBuffer();
+    const data = Uint16Array.from({ length: 4 * grey.length }, (_, at) => (at % 4 < 3 ? 257 * grey[at >> 2] : 65535));
+    return sampleOf(photo.width, photo.height, data);
+  },
+};
+
 export const RASTERS: Record<string, (photo: Image) => Promise<Sample>> = {
   async 'from JPEG'(photo) {
     const file = await open(photo).jpeg({ quality: 85 }).toBuffer();
@@ -42,8 +74,11 @@ export const RASTERS: Record<string, (photo: Image) => Promise<Sample>> = {
       Float32Array.from(data, (grey) => (grey / 65535) ** 2.2),
     );
   },
+  ...FEW_VALUES,
 };
 
 export async function readRasters(kind: string): Promise<Sample[]> {
-  return Promise.all((await readPhotos()).map(RASTERS[kind]));
+  // Those are slow to make and to deflate, so a third of the photos will do.
+  const photos = (await readPhotos()).filter((_, i) => !(kind in FEW_VALUES) || i % 3 === 0);
+  return Promise.all(photos.map(RASTERS[kind]));
 }

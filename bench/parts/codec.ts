@@ -3,13 +3,15 @@ import zlib from 'node:zlib';
 import { TieredCache } from 'coldpack';
 import { zstd } from 'coldpack/zstd';
 import { compressSync, uncompressSync } from 'lz4-napi';
+import { pack } from 'msgpackr';
 import { kinds, readKind } from '../lib/corpus.js';
 import { decode, type Image } from '../lib/images.js';
 import { isolated } from '../lib/isolate.js';
 import { inTurns, sum, typical } from '../lib/measure.js';
 import { baseline } from '../lib/peers.js';
-import { RASTERS, readRasters } from '../lib/rasters.js';
+import { FEW_VALUES, RASTERS, readRasters } from '../lib/rasters.js';
 import { type Report, table, times } from '../lib/report.js';
+import { TEXTS } from '../lib/texts.js';
 
 const ROUNDS = 3;
 
@@ -20,8 +22,19 @@ interface Figures {
   read: number;
 }
 
+/** Pixels or samples as they are, and anything else as MessagePack. */
+function bareBytes(value: unknown): Buffer {
+  const view = ArrayBuffer.isView(value) ? value : 'width' in (value as Image) ? (value as Image).data : undefined;
+  return view ? Buffer.from(view.buffer, view.byteOffset, view.byteLength) : Buffer.from(pack(value));
+}
+
+const BARE_CODECS: Record<string, ((bytes: Buffer) => Buffer)[]> = {
+  zlib: [zlib.deflateRawSync, zlib.inflateRawSync],
+  'native LZ4': [compressSync, uncompressSync],
+};
+
 export async function measureCodec(kind: string, contender: string): Promise<Figures> {
-  const samples = await (Object.hasOwn(RASTERS, kind) ? readRasters(kind) : readKind(kind));
+  const samples = TEXTS[kind]?.() ?? (await (Object.hasOwn(RASTERS, kind) ? readRasters(kind) : readKind(kind)));
   const bytes = sum(samples.map((sample) => sample.bytes));
   const figures = (stored: number, writeMs: number, readMs: number): Figures => ({
     ratio: bytes / stored,
@@ -35,15 +48,15 @@ export async function measureCodec(kind: string, contender: string): Promise<Fig
     });
     return figures(sum(samples.map(({ file }) => file?.length ?? 0)), Infinity, read);
   }
-  if (contender === 'native LZ4') {
-    const views = samples.map(({ value }) => (ArrayBuffer.isView(value) ? value : (value as Image).data));
-    const inputs = views.map((view) => Buffer.from(view.buffer, view.byteOffset, view.byteLength));
+  if (contender in BARE_CODECS) {
+    const [compress, decompress] = BARE_CODECS[contender];
+    const inputs = samples.map(({ value }) => bareBytes(value));
     let blobs: Buffer[] = [];
     const write = await typical(() => {
-      blobs = inputs.map((input) => compressSync(input));
+      blobs = inputs.map((input) => compress(input));
     });
     const read = await typical(() => {
-      for (const blob of blobs) uncompressSync(blob);
+      for (const blob of blobs) decompress(blob);
     });
     return figures(sum(blobs.map((blob) => blob.length)), write, read);
   }
@@ -73,28 +86,40 @@ export async function measureCodec(kind: string, contender: string): Promise<Fig
   return figures(stored, write, read);
 }
 
+const AGAINST_ZLIB_ALONE = [...Object.keys(FEW_VALUES), ...Object.keys(TEXTS)];
+
+function contendersOf(kind: string): string[] {
+  const contenders = ['zlib', 'coldpack'];
+  if (AGAINST_ZLIB_ALONE.includes(kind)) return contenders;
+  if ('zstdCompressSync' in zlib) contenders.push('coldpack, zstd');
+  if (kind !== 'json') contenders.push('native LZ4');
+  if (kind === 'from JPEG' || !['json', 'signals', ...Object.keys(RASTERS)].includes(kind)) contenders.push('sharp');
+  return ['baseline', ...contenders];
+}
+
 export async function run(): Promise<Report> {
-  const rows: (string | number)[][] = [];
-  for (const kind of [...kinds().keys(), ...Object.keys(RASTERS)]) {
-    const contenders = ['baseline', 'coldpack'];
-    if ('zstdCompressSync' in zlib) contenders.push('coldpack, zstd');
-    if (kind !== 'json') contenders.push('native LZ4');
-    if (kind === 'from JPEG' || !['json', 'signals', ...Object.keys(RASTERS)].includes(kind)) contenders.push('sharp');
+  const [rows, zlibRows]: (string | number)[][][] = [[], []];
+  for (const kind of [...kinds().keys(), ...Object.keys(RASTERS), ...Object.keys(TEXTS)]) {
+    const contenders = contendersOf(kind);
     const results = await inTurns(ROUNDS, contenders, (contender) =>
       isolated(import.meta.url, measureCodec, kind, contender),
     );
-    const [base] = results;
+    const [base, peer, own] = ['baseline', 'zlib', 'coldpack'].map((name) => results[contenders.indexOf(name)]);
+    zlibRows.push([
+      kind,
+      own.ratio,
+      times(peer.ratio / own.ratio),
+      times(own.write / peer.write),
+      times(own.read / peer.read),
+    ]);
     for (const [i, { ratio, write, read }] of results.entries()) {
-      const contender = contenders[i];
+      if (!base || contenders[i] === 'zlib') continue;
       const writes = write ? [write, times(write / base.write)] : ['', ''];
-      const name = contender === 'sharp' ? 'the file, by sharp' : contender;
+      const name = contenders[i] === 'sharp' ? 'the file, by sharp' : contenders[i];
       rows.push([kind, name, ratio, times(ratio / base.ratio), ...writes, read, times(read / base.read)]);
     }
   }
-  return {
-    text: table(
-      ['data', 'codec', 'ratio', 'of baseline', 'write MB/s', 'of baseline', 'read MB/s', 'of baseline'],
-      rows,
-    ),
-  };
+  const head = ['data', 'codec', 'ratio', 'of baseline', 'write MB/s', 'of baseline', 'read MB/s', 'of baseline'];
+  const zlibHead = ['data', 'ratio', "bytes, of zlib's", "write speed, of zlib's", "read speed, of zlib's"];
+  return { text: `${table(head, rows)}\n\n${table(zlibHead, zlibRows)}` };
 }

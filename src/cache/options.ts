@@ -49,6 +49,11 @@ export interface TieredCacheOptions<K = unknown, Life = number> extends CacheLim
   /** What compresses large values. Default: deflate. See `coldpack/zstd`. */
   compressor?: Compressor;
   /**
+   * The most threads that asynchronous calls may use to compress and inflate, or 0 for none. They start only once they
+   * would pay. Default: one fewer than there are cores, from 1 to 4.
+   */
+  workers?: number;
+  /**
    * Whether recycled buffers and temporaries are detached, so that a view kept by mistake reads as empty and
    * memory is freed at once. The first detach in a process slows V8's typed-array loops for good. Default `true`.
    */
@@ -103,6 +108,7 @@ export const CACHE_OPTIONS: Record<keyof TieredCacheOptions, is.Check> = {
   dedupe: is.flag,
   classes: checkClasses,
   compressor: checkCompressor,
+  workers: is.check('a whole number, 0 or more', (count) => Number.isInteger(count) && (count as number) >= 0),
   detach: is.flag,
   shared: is.check('the result of redisTier() or threadTier()', (tier) => CONNECT in Object(tier)),
   onRemove: is.callback,

@@ -1,4 +1,3 @@
-import { platform } from '#platform';
 import { discarder } from '../../tiers/platform/detach.js';
 import { CONNECT, type Connectable, LOCAL_PREFIX, type SharedLink } from '../../tiers/shared/contract.js';
 import { Store } from '../../tiers/store/index.js';
@@ -20,7 +19,7 @@ export class CacheParts<K> {
 
   constructor(options: TieredCacheOptions<K, Ttl<K>>) {
     const { hotRatio = 'auto', maxEntries = Infinity, policy, dedupe = false, detach = true } = options;
-    const { classes = [], compressor } = options;
+    const { classes = [], compressor, workers } = options;
     const maxBytes = parseByteSize('maxBytes', options.maxBytes);
     const notifier = new Notifier(options);
     this.notifier = notifier;
@@ -28,7 +27,7 @@ export class CacheParts<K> {
     this.lifetimes = new Lifetimes(options);
     const { now, grace, maxIdle } = this.lifetimes;
     const store = new Store<K>(
-      { maxBytes, hotRatio, maxEntries, policy, dedupe, detach, classes, compressor, now, grace, maxIdle },
+      { maxBytes, hotRatio, maxEntries, policy, dedupe, detach, classes, compressor, workers, now, grace, maxIdle },
       {
         removed: (key, reason) => notifier.removed(key, reason),
         failed: (error, key) => notifier.failed(error, key),
@@ -44,7 +43,6 @@ export class CacheParts<K> {
       // A moment later, since the tier may report from within a write.
       failed: (error, key) => queueMicrotask(() => notifier.report(error, key as K)),
       discard: discarder(detach),
-      expectTermination: platform.expectTermination,
     });
   }
 

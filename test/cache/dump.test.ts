@@ -6,7 +6,7 @@ import { TieredCache } from 'coldpack';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Codec } from '../../tiers/codec/codec.js';
 import { collect, noise, photo, ROOT, record } from '../support/data.js';
-import { fixtureClasses, fixtureEntries, laterFixtureEntries } from '../support/fixture.js';
+import { fixtureClasses, fixtureEntries, laterFixtureEntries, secondFixtureEntries } from '../support/fixture.js';
 import { audit } from '../support/inside.js';
 
 const create = (options) => new TieredCache({ maxBytes: '4MiB', hotRatio: 0.2, ...options });
@@ -127,6 +127,18 @@ test('the dump and the blobs of format version 1 open, whole', async () => {
   for (const [name, value] of fixtureEntries().slice(0, 5)) {
     const bytes = readFileSync(`${ROOT}test/fixtures/v1-${name}.blob`);
     assert.deepEqual(codec.decode({ bytes }, (length) => new Uint8Array(length)).value, value);
+  }
+});
+
+test('the blobs of format version 2 open, whole, alone and in a dump with their dictionary', async () => {
+  const cache = create();
+  await cache.load(readFileSync(`${ROOT}test/fixtures/v2.dump`));
+  assert.deepEqual([...cache].reverse(), secondFixtureEntries());
+
+  const codec = new Codec([], undefined, () => {});
+  for (const [name, value] of secondFixtureEntries().slice(0, 4)) {
+    const bytes = readFileSync(`${ROOT}test/fixtures/v2-${name}.blob`);
+    assert.deepEqual([bytes[0] >> 4, codec.decode({ bytes }, (length) => new Uint8Array(length)).value], [2, value]);
   }
 });
 

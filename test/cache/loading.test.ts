@@ -2,8 +2,11 @@ import { getEventListeners } from 'node:events';
 import { readFile } from 'node:fs/promises';
 import { TieredCache } from 'coldpack';
 import { describe, expect, test, vi } from 'vitest';
+import { kernel } from '../../tiers/codec/kernels/best.js';
+import { THREADED_BYTES } from '../../tiers/codec/strips/strips.js';
 import { platform } from '../../tiers/platform/node.js';
 import { scheduledCompressor } from '../support/compressors.js';
+import { startThreads } from '../support/crew.js';
 import { deferred, MiB, noise, photo, same, tick } from '../support/data.js';
 import { audit } from '../support/inside.js';
 
@@ -133,8 +136,9 @@ test('any number of calls put one listener on their signal, and leave none', asy
   expect(getEventListeners(signal, 'abort')).toHaveLength(0);
 });
 
-test('asynchronous calls leave zlib off the event loop, and a get among them is right', async () => {
-  const [compress, decompress] = ['compress', 'decompress'].map((name) => vi.spyOn(platform.deflate, name));
+test('asynchronous calls leave the kernel to its threads, and a get among them is right', async () => {
+  await startThreads(1);
+  const run = vi.spyOn(kernel(), 'run');
   const cache = create({ maxBytes: '8MiB' });
   const writes = [0, 1, 2, 3, 4, 5].map((i) => cache.setAsync(i, pixels(i), { transfer: true }));
   expect(same(cache.get(5), pixels(5))).toBe(true);
@@ -143,7 +147,7 @@ test('asynchronous calls leave zlib off the event loop, and a get among them is 
   expect(cache.stats().entries).toEqual({ hot: 2, cold: 4 });
   expect(same(await cache.fetch(0), pixels(0))).toBe(true);
   await cache.flush();
-  expect([compress.mock.calls.length, decompress.mock.calls.length]).toEqual([0, 0]);
+  expect(run.mock.calls.filter(([, input]) => input.length >= THREADED_BYTES)).toEqual([]);
 
   const reading = cache.fetchLease(1);
   expect([same(cache.get(1), pixels(1)), same((await reading).value, pixels(1))]).toEqual([true, true]);

@@ -4,6 +4,7 @@ import { zstd } from 'coldpack/zstd';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Dictionary } from '../../tiers/codec/deflate/dictionary.js';
+import { NO_FILTER } from '../../tiers/codec/filters/filter.js';
 import { SHORT_BYTES } from '../../tiers/codec/format/limits.js';
 import { kernel } from '../../tiers/codec/kernels/best.js';
 import { plainKernel } from '../../tiers/codec/kernels/plain.js';
@@ -42,14 +43,20 @@ test('noise is stored as it is, and a repeating pattern of noise is not', () => 
   expect(coldBytes(new Uint8Array(1e6).map((_, i) => pattern[i % 5003]))).toBeLessThan(5e4);
 });
 
-test("node:zlib and fflate read each other's output, and agree on checksums", () => {
+test('the two kernels read the strips of each other, and the platforms agree on checksums', () => {
   const { data } = photo(100, 100);
+  const filter = { kind: 'pixels', width: 100, channels: 4 };
   for (const [writer, reader] of [
-    [node, portable],
-    [portable, node],
+    [kernel(), plainKernel],
+    [plainKernel, kernel()],
   ]) {
-    for (const content of ['general', 'residuals']) {
-      expect(same(reader.deflate.decompress(writer.deflate.compress(data, content), data.length), data)).toBe(true);
+    for (const [content, applied] of [
+      ['general', NO_FILTER],
+      ['residuals', filter],
+    ]) {
+      expect(same(reader.inflate(writer.deflate(data, filter, content).slice(), data.length, applied), data)).toBe(
+        true,
+      );
     }
   }
   expect(portable.crc32(data, 7)).toBe(node.crc32(data, 7));

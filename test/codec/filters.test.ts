@@ -67,7 +67,7 @@ test('the two kernels make the same estimates', () => {
     for (const filter of [NO_FILTER, { kind: 'pixels', width: 90, channels: 4 }]) {
       expect(Math.abs(kernel().entropyBytes(bytes, filter) - plainKernel.entropyBytes(bytes, filter))).toBeLessThan(5);
     }
-    expect(kernel().repeatShare(bytes, 4)).toBeCloseTo(plainKernel.repeatShare(bytes, 4), 1);
+    expect(kernel().matchedBytes(bytes) / plainKernel.matchedBytes(bytes)).toBeCloseTo(1, 1);
   }
 });
 

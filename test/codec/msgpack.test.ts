@@ -4,6 +4,7 @@ import { TieredCache } from 'coldpack';
 import fc from 'fast-check';
 import { Packr } from 'msgpackr';
 import { expect, test } from 'vitest';
+import { TAGGED } from '../../tiers/codec/format/blob.js';
 import { flatten } from '../../tiers/codec/structure/flatten.js';
 import { rebuild } from '../../tiers/codec/structure/rebuild.js';
 import { Classes } from '../../tiers/values/classes.js';
@@ -33,7 +34,7 @@ test('msgpackr reads what is packed here, and what it packs is read here', () =>
   fc.assert(
     fc.property(nested, (value) => {
       assert.deepEqual(packr.unpack(flatten({ value, treeObjects: 0 }, classes).structure), treeOf(value));
-      assert.deepEqual(rebuild(packr.pack(treeOf(value)), [], classes, undefined).value, value);
+      assert.deepEqual(rebuild(TAGGED, packr.pack(treeOf(value)), [], classes, undefined).value, value);
     }),
     { seed: 3, numRuns: 400 },
   );

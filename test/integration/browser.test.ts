@@ -60,6 +60,28 @@ describe.skipIf(!executablePath)('in Chromium', () => {
     expect(result).toEqual({ isImageData: true, width: 400, exact: true, shrunk: true, simd });
   });
 
+  test('records and busy asynchronous calls work on a page that forbids eval', async () => {
+    const page = await browser.newPage();
+    const work = async () => {
+      const cache = new coldpack.TieredCache({ maxBytes: '8MiB', hotRatio: 0 });
+      const rows = Array.from({ length: 20000 }, (_, id) => ({ id, name: `row ${id}` }));
+      let isExact = true;
+      for (let i = 0; i < 10; i++) {
+        await cache.setAsync('k', rows);
+        isExact &&= JSON.stringify(await cache.fetch('k')) === JSON.stringify(rows);
+      }
+      const refusal = await Promise.resolve('1')
+        .then(Function)
+        .catch(({ name }) => name);
+      return [isExact, refusal];
+    };
+    await page.setContent(`<meta http-equiv="Content-Security-Policy" content="script-src 'unsafe-inline'">`);
+    await page.addScriptTag({
+      content: `${bundle}; window.result = new Promise((go) => setTimeout(go)).then(${work});`,
+    });
+    expect(await page.evaluate(() => window.result)).toEqual([true, 'EvalError']);
+  });
+
   test('typed arrays keep their properties, and errors and URLs come back', async () => {
     const result = await (await open()).evaluate(() => {
       const cache = new coldpack.TieredCache({ maxBytes: '8MiB', hotRatio: 0 });

@@ -48,7 +48,7 @@ describe.runIf(app)('the package', { timeout: 900_000 }, () => {
   test.each(['tarball', 'git'])('installs from its %s, and works by import and by require, with types', (source) => {
     const folder = install(`${home}/${source}`, source === 'git' ? `git+${pathToFileURL(ROOT)}` : tarball);
     const { dependencies } = JSON.parse(readFileSync(`${folder}/node_modules/coldpack/package.json`, 'utf8'));
-    expect(Object.keys(dependencies)).toEqual(['fflate']);
+    expect(Object.keys(dependencies)).toEqual(['fflate', 'msgpackr']);
     expect(compileAndRun(folder, ROOT)).toEqual(Array(2).fill('7 function function undefined\n'));
   });
 

@@ -111,6 +111,54 @@ test('each worker thread can have a cache', async () => {
   expect(await Promise.all(results)).toEqual([[true], [true]]);
 });
 
+const busy = (rounds) => `await require('./test/integration/programs/busy.cjs')(TieredCache, ${rounds})`;
+
+test('threads start for a busy cache and not for a light one, and the process still exits', () => {
+  const body = `let started = 0; process.on('worker', () => started++);
+    const [cache, value] = [new TieredCache({ maxBytes: '1MiB', hotRatio: 0 }), new Uint8Array(70000)];
+    performance.now = ((time) => () => (time += 0.01))(0);
+    for (let i = 0; i < 20; i++) await cache.setAsync('k', value).then(() => cache.fetch('k'));
+    delete performance.now;
+    console.log(started, ${busy(500)});
+    setTimeout(() => console.log('kept alive'), 3000).unref();`;
+  expect(node([], { input: program(body) })).toBe('0 true\n');
+});
+
+test("threads take none of the host's preloads", () => {
+  const folder = mkdtempSync(`${tmpdir()}/coldpack-`);
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  writeFileSync(`${folder}/preload.cjs`, "if (!require('node:worker_threads').isMainThread) process.exit(1);");
+  const env = { ...process.env, NODE_OPTIONS: `--require ${folder}/preload.cjs` };
+  const input = program(`console.log(${busy(500)} + '')`);
+  expect(node(['--require', `${folder}/preload.cjs`], { input, env })).toBe('true\n');
+});
+
+test.each([
+  [
+    'the permission model',
+    [
+      process.allowedNodeEnvironmentFlags.has('--permission') ? '--permission' : '--experimental-permission',
+      '--allow-fs-read=*',
+    ],
+    '',
+  ],
+  ['no shared memory', [], 'delete globalThis.SharedArrayBuffer;'],
+  ['no WebAssembly and no eval', ['--disallow-code-generation-from-strings'], 'delete globalThis.WebAssembly;'],
+])('with %s, a busy cache does without threads', (_what, flags, before) => {
+  expect(node(flags, { input: program(`${before} console.log(${busy(8)} + '')`) })).toBe('false\n');
+});
+
+test('a worker can be terminated while its own threads work', () => {
+  const inner = program(`const { parentPort } = require('node:worker_threads');
+    for (let i = 0; i < 100; i++) parentPort.postMessage(${busy(500)});`);
+  const input = `const { Worker } = require('node:worker_threads');
+    for (const delay of [0, 30, 90]) {
+      const worker = new Worker(${JSON.stringify(inner)}, { eval: true });
+      worker.once('message', (used) => setTimeout(() => worker.terminate().then(() => console.log(used + '')), delay));
+    }`;
+  expect(node([], { input })).toBe('true\n'.repeat(3));
+});
+
 test('the demo takes what real folders hold, and names what it skips', async () => {
   const folder = mkdtempSync(`${tmpdir()}/coldpack-`);
   onTestFinished(() => rmSync(folder, { recursive: true }));

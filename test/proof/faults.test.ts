@@ -1,7 +1,7 @@
 import { TieredCache } from 'coldpack';
 import { pack as packTree } from 'msgpackr';
 import { afterEach, expect, test, vi } from 'vitest';
-import { STORED, writeShort } from '../../tiers/codec/format/blob.js';
+import { STORED, TAGGED, writeShort } from '../../tiers/codec/format/blob.js';
 import * as tag from '../../tiers/codec/structure/tags.js';
 import { scheduledCompressor } from '../support/compressors.js';
 import { photo, record, same } from '../support/data.js';
@@ -136,7 +136,7 @@ test('a forged blob with a valid checksum pollutes no prototype and allocates no
   const forge = (tree) => {
     const payload = packTree(tree);
     cache.set('k', 1);
-    tamper(cache, 'k', () => writeShort({ method: STORED, length: payload.length, payload }, 0));
+    tamper(cache, 'k', () => writeShort({ layout: TAGGED, method: STORED, length: payload.length, payload }, 0));
     return cache.get('k');
   };
   const forged = forge([tag.OBJECT, '__proto__', [tag.OBJECT, 'polluted', true]]);

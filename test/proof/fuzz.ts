@@ -3,11 +3,11 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import zlib from 'node:zlib';
 import { TieredCache } from 'coldpack';
-import { pack as packTree } from 'msgpackr';
+import { addExtension, pack as packTree } from 'msgpackr';
 import { Checksum, HEAD_BYTES } from '../../src/cache/dump/format.js';
 import { Codec } from '../../tiers/codec/codec.js';
 import { NO_FILTER } from '../../tiers/codec/filters/filter.js';
-import { STORED, writeShort } from '../../tiers/codec/format/blob.js';
+import { JOINED, PLAIN, STORED, TAGGED, writeShort } from '../../tiers/codec/format/blob.js';
 import { writeUint32 } from '../../tiers/codec/format/bytes.js';
 import { MAX_EXPANSION, STRIP_BYTES } from '../../tiers/codec/format/limits.js';
 import { kernel } from '../../tiers/codec/kernels/best.js';
@@ -15,7 +15,7 @@ import { flatten } from '../../tiers/codec/structure/flatten.js';
 import { platform } from '../../tiers/platform/node.js';
 import { Classes } from '../../tiers/values/classes.js';
 import { ROOT, random } from '../support/data.js';
-import { fixtureClasses, fixtureEntries } from '../support/fixture.js';
+import { fixtureClasses, fixtureEntries, secondFixtureEntries } from '../support/fixture.js';
 import { audit, blobOf } from '../support/inside.js';
 import { planesOf, SHAPES } from '../support/residuals.js';
 
@@ -28,6 +28,9 @@ const HUGE = [
   [0xdd, 0xff, 0xff, 0xff, 0xff],
   [0xce, 1, 0xff, 0, 0],
   [0xd4, 0x72, 0x40],
+  [0xd4, 5, 0],
+  [0x81, 0xa9, ...Buffer.from('__proto__')],
+  Array(1001).fill(0x91),
 ];
 
 function mutate(original) {
@@ -95,20 +98,30 @@ function expectClear(error) {
 
 const entries = fixtureEntries();
 const codec = new Codec(fixtureClasses, undefined, () => {});
-const blobs = entries.slice(0, 8).map(([, value]) => blobOf(codec, value));
+const later = secondFixtureEntries();
+const blobs = [...entries.slice(0, 8), ...later.slice(0, 4)].map(([, value]) => blobOf(codec, value));
 const structure = flatten({ value: entries[0][1], treeObjects: 0 }, new Classes(fixtureClasses)).structure.slice();
-const dump = readFileSync(`${ROOT}test/fixtures/v1.dump`);
+const plain = [later[0][1], later[1][1].slice(0, 70)].map(
+  (value) => flatten({ value, treeObjects: 0, isPlain: true }, new Classes([])).structure,
+);
+const dumps = [
+  ['v1', entries],
+  ['v2', later],
+].map(([name, held]) => [readFileSync(`${ROOT}test/fixtures/${name}.dump`), new Map(held)]);
+// The host's, which no blob may reach.
+for (let type = 0; type < 256; type++) addExtension({ type, unpack: () => assert.fail('an extension was called') });
 
 function fuzzBlob() {
-  const way = below(4);
+  const way = below(6);
   const original = pick(blobs);
-  const payload = way === 2 ? mutate(structure) : packTree(tree(4));
+  const payload = way === 2 ? mutate(structure) : way === 3 ? packTree(tree(4)) : mutate(pick(plain));
+  const layout = way > 3 ? PLAIN : pick([TAGGED, JOINED]);
   const bytes =
     way === 0
       ? mutate(original)
       : way === 1
         ? sealBlob(mutate(original))
-        : writeShort({ method: STORED, length: payload.length, payload }, 0);
+        : writeShort({ layout, method: STORED, length: payload.length, payload }, 0);
   let allocated = 0;
   try {
     codec.decode({ bytes }, (length) => {
@@ -127,6 +140,7 @@ function fuzzBlob() {
 
 async function fuzzDump() {
   const isSealed = next() < 0.7;
+  const [dump, expected] = pick(dumps);
   const errors = [];
   const cache = new TieredCache({
     maxBytes: '1MiB',
@@ -139,7 +153,6 @@ async function fuzzDump() {
     (error) => error,
   );
   audit(cache);
-  const expected = new Map(entries);
   for (const [key, value] of cache) if (!isSealed) assert.deepEqual(value, expected.get(key));
   for (const error of refusal ? [refusal, ...errors] : errors) expectClear(error);
   return refusal !== undefined;

@@ -46,3 +46,15 @@ export function laterFixtureEntries() {
     ['raster', Object.assign(photo(64, 48).data, { width: 64, mask: Object.assign(Buffer.from('abc'), { bits: 1 }) })],
   ];
 }
+
+/** What v2.dump holds. The first four are also blobs of their own. */
+export function secondFixtureEntries() {
+  const text = Array.from({ length: 150 }, (_, i) => `line ${i * i} of a page, with ünïcödé €`).join('\n');
+  return [
+    ['plain', { id: 100, zero: -0, ratio: 0.5, by: { 7: [null, true] }, 'not a name': { text: 'wide €' } }],
+    ['document', Array.from({ length: 300 }, (_, i) => ({ ...record(i), [`own${i % 70}`]: i }))],
+    ['joined', { html: text, data: Buffer.from(text), large: new Uint8Array(70000).map((_, i) => i % 251) }],
+    ['joined-short', [text.slice(0, 2000), Buffer.from(text.slice(0, 4500))]],
+    ...Array.from({ length: 300 }, (_, i) => [i, record(i)]),
+  ];
+}

@@ -99,7 +99,7 @@ export function audit(cache) {
 export function blobOf(codec, value) {
   const pieces = [];
   return (
-    codec.encode({ value, treeObjects: 0 }, { write: (piece) => pieces.push(Buffer.from(piece)), end() {} })?.bytes ??
+    codec.encode(codec.measure(value), { write: (piece) => pieces.push(Buffer.from(piece)), end() {} })?.bytes ??
     Buffer.concat(pieces)
   );
 }

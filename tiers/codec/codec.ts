@@ -1,23 +1,24 @@
-import { platform } from '#platform';
 import type { Compressor } from '../platform/compressor.js';
 import type { Discard } from '../platform/detach.js';
-import { atOnce, gently, type Meter, type Steps } from '../platform/steps.js';
+import { atOnce, gently, Meter, type Steps } from '../platform/steps.js';
 import { type ClassCodec, Classes } from '../values/classes.js';
 import { type Box, type Crop, cropOf } from '../values/region.js';
 import type { Sized } from '../values/sized.js';
 import { type Known, measure, type Walked } from '../values/walk.js';
 import type { Dictionary, Learner } from './deflate/dictionary.js';
-import * as layout from './format/blob.js';
-import { damaged } from './format/bytes.js';
+import * as format from './format/blob.js';
+import { copyOf, damaged } from './format/bytes.js';
 import { NotingReader, SkippingReader } from './format/checkpoints.js';
 import { MAX_DECODED_BYTES } from './format/limits.js';
 import { LongReader, type Sink, type Source, sourceOf } from './format/long-blob.js';
 import { kernel } from './kernels/best.js';
 import { Cropper } from './strips/cropper.js';
 import { LongCodec } from './strips/long-codec.js';
+import { NamedStripCodec } from './strips/named.js';
 import { Pipeline } from './strips/pipeline.js';
 import { StripCodec } from './strips/strips.js';
 import { type Flat, flatten } from './structure/flatten.js';
+import { unpackPlain } from './structure/plain-reader.js';
 import { type Allocate, rebuild } from './structure/rebuild.js';
 
 /** A value in its cold form, in one piece. */
@@ -42,10 +43,10 @@ export class Codec {
   readonly #cropper: Cropper;
   readonly #discard: Discard;
 
-  constructor(classes: readonly ClassCodec[], compressor: Compressor | undefined, discard: Discard) {
+  constructor(classes: readonly ClassCodec[], compressor: Compressor | undefined, discard: Discard, workers?: number) {
     this.#classes = new Classes(classes);
-    const strips = new StripCodec(compressor ?? platform.deflate, discard);
-    this.#long = new LongCodec(compressor?.name ?? '', strips);
+    const strips = compressor ? new NamedStripCodec(compressor, workers, discard) : new StripCodec(workers, discard);
+    this.#long = new LongCodec(strips);
     this.#cropper = new Cropper(strips, classes);
     this.#discard = discard;
   }
@@ -62,17 +63,17 @@ export class Codec {
   encode(known: Known, sink: Sink, learner?: Learner): Blob | undefined {
     return this.#timed('encodeMs', () => {
       const flat = flatten(known, this.#classes);
-      return flat.isShort ? this.#encodeShort(flat.structure, learner) : atOnce(this.#encodeLong(flat, sink));
+      return flat.isShort ? this.#encodeShort(flat, learner) : atOnce(this.#encodeLong(flat, sink));
     });
   }
 
   encodeAsync(known: Known, sink: Sink, meter?: Meter): Promise<Blob | undefined> {
-    return this.#timedAsync('encodeMs', this.#encodeInSteps(known, sink), meter);
+    return this.#timedAsync('encodeMs', (pipeline) => this.#encodeInSteps(known, sink, pipeline), meter);
   }
 
   /** Checks all that can be checked without inflating. */
   verify(blob: Blob): void {
-    if (layout.isLong(blob.bytes) && !blob.dictionary) this.checkpointsOf(sourceOf(blob.bytes));
+    if (format.isLong(blob.bytes) && !blob.dictionary) this.checkpointsOf(sourceOf(blob.bytes));
     else this.#readShort(blob);
   }
 
@@ -96,14 +97,14 @@ export class Codec {
   /** A `Source` must give a long blob. */
   decode(blob: Blob | Source, allocate: Allocate): Sized {
     return this.#timed('decodeMs', () =>
-      'bytes' in blob && !layout.isLong(blob.bytes)
+      'bytes' in blob && !format.isLong(blob.bytes)
         ? this.#decodeShort(blob, allocate)
         : atOnce(this.#decodeInSteps(blob, allocate)),
     );
   }
 
   async decodeAsync(blob: Blob | Source, allocate: Allocate, meter?: Meter): Promise<Sized> {
-    return this.#timedAsync('decodeMs', this.#decodeInSteps(blob, allocate, new Pipeline()), meter);
+    return this.#timedAsync('decodeMs', (pipeline) => this.#decodeInSteps(blob, allocate, pipeline), meter);
   }
 
   #guarded<T>(work: () => T): T {
@@ -122,17 +123,26 @@ export class Codec {
     return result;
   }
 
-  async #timedAsync<T>(clock: 'encodeMs' | 'decodeMs', steps: Steps<T>, meter?: Meter): Promise<T> {
-    const start = performance.now();
-    const result = await gently(steps, meter, (step) => this.#guarded(step));
-    this[clock] += performance.now() - start;
-    return result;
+  async #timedAsync<T>(
+    clock: 'encodeMs' | 'decodeMs',
+    steps: (pipeline: Pipeline) => Steps<T>,
+    meter: Meter = new Meter(),
+  ): Promise<T> {
+    const [start, pipeline] = [performance.now(), new Pipeline(meter)];
+    try {
+      const result = await gently(steps(pipeline), meter, (step) => this.#guarded(step));
+      this[clock] += performance.now() - start;
+      return result;
+    } catch (error) {
+      pipeline.fail(error);
+      throw error;
+    }
   }
 
-  *#encodeInSteps(known: Known, sink: Sink): Steps<Blob | undefined> {
+  *#encodeInSteps(known: Known, sink: Sink, pipeline: Pipeline): Steps<Blob | undefined> {
     const flat = flatten(known, this.#classes);
-    if (flat.isShort) return this.#encodeShort(flat.structure, undefined);
-    return yield* this.#encodeLong(flat, sink, new Pipeline());
+    if (flat.isShort) return this.#encodeShort(flat, undefined);
+    return yield* this.#encodeLong(flat, sink, pipeline);
   }
 
   *#encodeLong(flat: Flat, sink: Sink, pipeline?: Pipeline): Steps<undefined> {
@@ -140,41 +150,44 @@ export class Codec {
     this.#discard(flat.structure.buffer);
   }
 
-  #encodeShort(structure: Uint8Array, learner: Learner | undefined): Blob {
-    const { length } = structure;
+  #encodeShort(flat: Flat, learner: Learner | undefined): Blob {
+    const { layout, structure } = flat;
+    const stored = { layout, method: format.STORED, length: structure.length, payload: structure };
     // Deflate cannot shorten so few bytes by enough to repay the call.
-    if (length <= 16) return { bytes: layout.writeShort({ method: layout.STORED, length, payload: structure }, 0) };
-    const deflated = kernel().deflateShort(structure, learner?.current);
-    const pays = deflated.length < length;
-    const dictionary = pays ? learner?.current : undefined;
-    const method = dictionary ? layout.PRESET : pays ? layout.DEFLATED : layout.STORED;
-    const payload = pays ? deflated : structure;
-    const bytes = layout.writeShort({ method, length, payload }, dictionary?.checksum ?? 0);
-    learner?.observe(structure, payload.length);
+    if (structure.length <= 16) return { bytes: format.writeShort(stored, 0) };
+    const current = learner?.current;
+    const input = current?.suited(flat) ?? structure;
+    const payload = kernel().deflateShort(input, current);
+    const pays = payload.length < structure.length;
+    const dictionary = pays ? current : undefined;
+    const deflated = { layout, method: current ? format.PRESET : format.DEFLATED, length: input.length, payload };
+    const bytes = format.writeShort(pays ? deflated : stored, dictionary?.checksum ?? 0);
+    learner?.observe(flat, Math.min(payload.length, structure.length));
     return { bytes, dictionary };
   }
 
-  #readShort({ bytes, dictionary }: Blob): layout.ShortBlob {
-    const parts = layout.readShort(bytes, dictionary?.checksum ?? 0);
-    if ((parts.method === layout.PRESET) !== (dictionary !== undefined)) throw damaged('it lacks its dictionary');
+  #readShort({ bytes, dictionary }: Blob): format.ShortBlob {
+    const parts = format.readShort(bytes, dictionary?.checksum ?? 0);
+    if ((parts.method === format.PRESET) !== (dictionary !== undefined)) throw damaged('it lacks its dictionary');
     return parts;
   }
 
   #decodeShort(blob: Blob, allocate: Allocate): Sized {
-    const { method, length, payload } = this.#readShort(blob);
-    const inflated = method === layout.STORED ? payload : kernel().inflateShort(payload, length, blob.dictionary);
+    const { layout, method, length, payload } = this.#readShort(blob);
+    const inflated = method === format.STORED ? payload : kernel().inflateShort(payload, length, blob.dictionary);
     if (inflated.length !== length) throw damaged(`it holds ${inflated.length} bytes, not ${length}`);
+    if (layout === format.PLAIN) return unpackPlain(inflated, blob.dictionary?.bytes);
     // Copy: a class codec may use another cache, and with it the kernel's scratch.
-    const structure = platform.temporary(length);
-    structure.set(inflated);
-    return rebuild(structure, [], this.#classes, allocate);
+    return rebuild(layout, copyOf(inflated), [], this.#classes, allocate);
   }
 
   *#decodeInSteps(blob: Blob | Source, allocate: Allocate, pipeline?: Pipeline): Steps<Sized> {
-    if ('bytes' in blob && !layout.isLong(blob.bytes)) return this.#decodeShort(blob, allocate);
+    if ('bytes' in blob && !format.isLong(blob.bytes)) return this.#decodeShort(blob, allocate);
     const source = 'bytes' in blob ? sourceOf(blob.bytes) : blob;
-    const [structure, ...binaries] = yield* this.#long.decode(new LongReader(source), allocate, pipeline);
-    const value = rebuild(structure, binaries, this.#classes, allocate);
+    const { layout, wholes } = yield* this.#long.decode(new LongReader(source), allocate, pipeline);
+    const [structure, ...binaries] = wholes;
+    const value =
+      layout === format.PLAIN ? unpackPlain(structure) : rebuild(layout, structure, binaries, this.#classes, allocate);
     this.#discard(structure.buffer);
     return value;
   }

@@ -20,8 +20,9 @@ export class Decoded {
   readonly value: unknown;
   readonly bytes: number;
   readonly decodedBytes: number;
-  /** As the walk that sized it found, else 0. */
+  /** As the walk that sized it found, if one did. */
   readonly treeObjects: number;
+  readonly isPlain: boolean;
   /** Whether more of it is objects and strings than buffers. */
   readonly isMostlyHeap: boolean;
   /** The slabs that its small `Buffer`s are part of, which `bytes` leaves out. */
@@ -43,8 +44,10 @@ export class Decoded {
   private holders = 1;
 
   /** `isOurs` says that nobody outside the cache will use the value's buffers. */
-  constructor({ value, bytes, decodedBytes, binaries, treeObjects = 0 }: Sized & Partial<Known>, isOurs: boolean) {
+  constructor(sized: Sized & Partial<Known>, isOurs: boolean) {
+    const { value, bytes, decodedBytes, binaries, treeObjects = 0, isPlain = false } = sized;
     this.treeObjects = treeObjects;
+    this.isPlain = isPlain;
     this.value = value;
     this.bytes = bytes;
     this.decodedBytes = decodedBytes;

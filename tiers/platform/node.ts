@@ -1,30 +1,15 @@
-import { totalmem } from 'node:os';
+import { availableParallelism, totalmem } from 'node:os';
 import timers from 'node:timers/promises';
-import { inspect, promisify } from 'node:util';
+import { inspect } from 'node:util';
 import { getHeapStatistics } from 'node:v8';
-import { isMainThread } from 'node:worker_threads';
-import zlib, { type ZlibOptions } from 'node:zlib';
-import type { Content } from './compressor.js';
+import { Worker } from 'node:worker_threads';
+import zlib from 'node:zlib';
 import { crc32 } from './crc32.js';
 import { isSlab } from './detach.js';
-import type { Platform } from './platform.js';
-import { platform as portable } from './portable.js';
+import type { Helper, Platform } from './platform.js';
 
 // Taken now, so that fake timers that are installed later cannot hold work up.
 const { setImmediate } = timers;
-const deflateRaw = promisify(zlib.deflateRaw);
-const inflateRaw = promisify(zlib.inflateRaw);
-
-// A chunk a little longer than the result makes it one allocation, and one trip to the thread pool.
-
-function deflating(length: number, content: Content): ZlibOptions {
-  const chunkSize = length + (length >> 8) + 64;
-  return content === 'residuals' ? { chunkSize, strategy: zlib.constants.Z_RLE } : { chunkSize, level: 6 };
-}
-
-function inflating(length: number): ZlibOptions {
-  return { chunkSize: length + 64, maxOutputLength: length };
-}
 
 /** As libuv reads it: text that is no number counts as 0, 0 as 1, and a negative number wraps round to the most. */
 function poolSize(): number {
@@ -43,14 +28,6 @@ const LISTING = {
 };
 
 export const platform: Platform = {
-  deflate: {
-    name: 'deflate',
-    freshResults: true,
-    compress: (bytes, content) => zlib.deflateRawSync(bytes, deflating(bytes.length, content)),
-    decompress: (bytes, length) => zlib.inflateRawSync(bytes, inflating(length)),
-    compressAsync: (bytes, content) => deflateRaw(bytes, deflating(bytes.length, content)),
-    decompressAsync: (bytes, length) => inflateRaw(bytes, inflating(length)),
-  },
   crc32: (bytes, seed) => (bytes.length > 64 && zlib.crc32 ? zlib.crc32(bytes, seed) : crc32(bytes, seed)),
   temporary: (length) => Buffer.allocUnsafe(length),
   ownBytes: (length) => (length < 4096 ? new Uint8Array(length) : Buffer.allocUnsafeSlow(length)),
@@ -84,10 +61,19 @@ export const platform: Platform = {
     return true;
   },
 
-  expectTermination(): void {
-    // Node aborts the whole process if a worker is terminated while it sets up a zlib call. 26.15 no longer does.
-    if (isMainThread || process.versions.node.localeCompare('26.15', 'en', { numeric: true }) >= 0) return;
-    Object.assign(platform.deflate, portable.deflate, { compressAsync: undefined, decompressAsync: undefined });
+  cores: () => availableParallelism(),
+
+  startHelper(program: string, workerData: object, hear: (message: unknown) => void, died: () => void): Helper {
+    // With none of the host's flags and variables, which may preload a transpiler or an agent.
+    const isolated = { execArgv: [], env: {}, stdout: true, stderr: true };
+    const resourceLimits = { maxYoungGenerationSizeMb: 1, codeRangeSizeMb: 16 };
+    const worker = new Worker(program, { eval: true, workerData, resourceLimits, ...isolated });
+    worker.on('message', hear).on('error', died).on('messageerror', died).on('exit', died).unref();
+    return {
+      post: (message) => worker.postMessage(message),
+      hold: (isHeld) => (isHeld ? worker.ref() : worker.unref()),
+      end: () => worker.terminate(),
+    };
   },
 
   pause: () => setImmediate(),

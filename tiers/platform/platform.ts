@@ -1,8 +1,12 @@
-import type { Compressor } from './compressor.js';
+/** A worker thread. It keeps no process alive, but while it is held. */
+export interface Helper {
+  post(message: unknown): void;
+  hold(isHeld: boolean): void;
+  end(): void;
+}
 
 /** What differs between Node and everywhere else. The import `#platform` resolves to one of the two. */
 export interface Platform {
-  readonly deflate: Compressor;
   /** CRC-32, continued from `seed`. */
   crc32(bytes: Uint8Array, seed: number): number;
   /** Short-lived bytes, not zeroed and perhaps part of a larger buffer. */
@@ -22,10 +26,11 @@ export interface Platform {
   memoryLimit(): number | undefined;
   /** Asks for a garbage collection, unless the heap has more than `heapBytes`. True if it did. */
   collectSoon(heapBytes: number, discard: (buffer: ArrayBufferLike) => void): boolean;
-  /** From now on this thread may be terminated at any moment, if it is a worker, and that must harm no other. */
-  expectTermination(): void;
+  cores(): number;
+  /** Runs a script on a worker thread, or throws if that cannot be. `died` may be called more than once. */
+  startHelper(program: string, data: object, hear: (message: unknown) => void, died: () => void): Helper;
   /** Lets the event loop turn. */
   pause(): Promise<void>;
-  /** How many strips may be on the thread pool at once. */
+  /** How many strips may be on the runtime's thread pool at once. Each queue of a cache works on as many values. */
   readonly threads: number;
 }

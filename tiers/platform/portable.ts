@@ -1,5 +1,3 @@
-import { deflateSync, inflateSync } from 'fflate';
-import type { Content } from './compressor.js';
 import { crc32 } from './crc32.js';
 import type { Platform } from './platform.js';
 
@@ -15,11 +13,6 @@ const USUAL_KEYS = 'width height depth channels shape stride size rows columns c
   ' ',
 );
 
-function inflate(bytes: Uint8Array, length: number): Uint8Array {
-  // fflate cuts its output to fit without a word. One spare byte lets the caller see that there was too much.
-  return inflateSync(bytes, { out: new Uint8Array(length + 1) });
-}
-
 /** By a message where that can be done, since browsers hold nested timers back for 4 ms. */
 function pause(): Promise<void> {
   if (typeof MessageChannel === 'undefined') return new Promise((resolve) => setTimeout(resolve));
@@ -31,11 +24,6 @@ function pause(): Promise<void> {
 }
 
 export const platform: Platform = {
-  deflate: {
-    name: 'deflate',
-    compress: (bytes: Uint8Array, content: Content) => deflateSync(bytes, { level: content === 'residuals' ? 1 : 6 }),
-    decompress: (bytes: Uint8Array, length: number) => inflate(bytes, length),
-  },
   crc32,
   temporary: (length) => new Uint8Array(length),
   ownBytes: (length) => new Uint8Array(length),
@@ -49,7 +37,11 @@ export const platform: Platform = {
   },
   memoryLimit: () => undefined,
   collectSoon: () => false,
-  expectTermination: () => {},
+  cores: () => 1,
+  startHelper(): never {
+    // Few pages may share memory with a worker, or start one from text.
+    throw new Error('there are no threads here');
+  },
   pause,
   threads: 1,
 };

@@ -11,6 +11,15 @@ const TURN_MS = 1;
 export class Meter {
   busyMs = 0;
   waitMs = 0;
+
+  /** For a part of the work that runs on the event loop while its steps wait. */
+  timeInWait(work: () => void): void {
+    const start = performance.now();
+    work();
+    const ms = performance.now() - start;
+    this.busyMs += ms;
+    this.waitMs -= ms;
+  }
 }
 
 let spentMs = 0;

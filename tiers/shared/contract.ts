@@ -35,8 +35,6 @@ export interface SharedListener {
   failed(error: unknown, key?: SharedKey): void;
   /** Frees a buffer now, if the cache may detach buffers. */
   discard(buffer: ArrayBufferLike): void;
-  /** The cache may be in a worker of a pool, which can terminate it at any moment. */
-  expectTermination(): void;
 }
 
 /** The cache's side of a shared tier. Nothing here throws or rejects: faults go to the listener. */

@@ -15,6 +15,7 @@ export interface TiersOptions extends ExpiryOptions {
   compressor: Compressor | undefined;
   dedupe: boolean;
   detach: boolean;
+  workers: number | undefined;
 }
 
 /** What holds a cache's data. The parts of the store decide what goes where. */
@@ -31,7 +32,7 @@ export interface Tiers<K> {
 
 export function createTiers<K>(options: TiersOptions): Tiers<K> {
   const discard = discarder(options.detach);
-  const codec = new Codec(options.classes, options.compressor, discard);
+  const codec = new Codec(options.classes, options.compressor, discard, options.workers);
   const [source, garbage, pool] = [new PageSource(discard), new Garbage(discard), new Pool(0, options.detach)];
   const cold = new ColdTier(codec, options.dedupe, source, discard);
   // Not while all is hot, since the first detach slows every typed array, and so the hot `get`.

@@ -11,7 +11,7 @@ export const VIEW_BYTES = 104;
 export const BUFFER_BYTES = 400;
 /** V8 makes a substring this long or longer a reference into its parent. */
 export const SHORTEST_SLICE = 13;
-export const SLICE_BYTES = 32;
+const SLICE_BYTES = 32;
 /** One key in a `Map` that is being added to and deleted from: such a table is a quarter to a half full. */
 export const MAP_ENTRY_BYTES = 84;
 
@@ -24,6 +24,11 @@ function powerOfTwo(atLeast: number): number {
 /** A string that takes a byte a character. */
 export function narrowBytes(length: number): number {
   return 16 + Math.ceil(length / WORD) * WORD;
+}
+
+/** The same when it is cut from another, which is not counted here. */
+export function cutBytes(length: number): number {
+  return length >= SHORTEST_SLICE ? SLICE_BYTES : length > 1 ? narrowBytes(length) : 0;
 }
 
 export function stringBytes(text: string): number {

@@ -18,9 +18,10 @@ export interface Recorder {
   binary(binary: Binary, keys: string[]): void;
   /** The items of a map are its keys and values in turn. */
   list(kind: 'array' | 'map' | 'set', items: number): void;
-  keyed(kind: 'object' | 'bare' | 'irregular', value: object, keys: string[]): void;
+  /** True to hear of each key again, as a string before its value. */
+  keyed(kind: 'object' | 'bare' | 'irregular', value: object, keys: string[]): boolean;
   /** An object with the keys of an earlier one. Those of the kind `'object'` that `keyed` heard of count, from 0. */
-  shaped(number: number, count: number): void;
+  shaped(number: number, count: number): boolean;
   /** The first `hidden` keys are not enumerable. */
   error(error: object, keys: string[], hidden: number): void;
   instance(name: string): void;
@@ -31,10 +32,12 @@ export interface Walked extends Sized {
   slices: Slice[];
   /** How many objects it has, if none comes twice and no array is irregular. Otherwise 0. */
   treeObjects: number;
+  /** Whether it is a tree of what JSON has, with objects in it, and not mostly arrays of floats. */
+  isPlain: boolean;
 }
 
 /** A value to be walked again. */
-export type Known = Pick<Walked, 'value' | 'treeObjects'>;
+export type Known = Pick<Walked, 'value' | 'treeObjects'> & { isPlain?: boolean };
 
 /** Ends a walk that took a value for a tree, if it has grown since. */
 class Changed extends Error {}
@@ -62,6 +65,10 @@ class Walk {
   readonly slices: Slice[] = [];
   objects = 0;
   isTree = true;
+  isJson = true;
+  /** What the numbers in arrays of nothing else would take, if each had a box. */
+  unboxedBytes = 0;
+  shapes = 0;
   readonly #id = ++walks;
   /** Above 0, the checks that an earlier walk made are left out. They are most of the work. */
   readonly #treeObjects: number;
@@ -70,7 +77,6 @@ class Walk {
   readonly #few: object[] = [];
   /** Only a recorder needs their numbers, and a `Set` is quicker. */
   #many: Map<object, number> | Set<object> | undefined = undefined;
-  #shapes = 0;
   readonly #openInstances: object[] = [];
 
   constructor(classes: Classes, recorder: Recorder | undefined, treeObjects: number) {
@@ -90,6 +96,7 @@ class Walk {
       else this.#reference(value, number);
     } else if (typeof value === 'function' || typeof value === 'symbol') throw new Unstorable(`is a ${typeof value}`);
     else {
+      this.isJson &&= typeof value === 'boolean' || value === null;
       if (typeof value === 'bigint') this.heapBytes += heap.bigintBytes(value);
       this.#recorder?.constant(value as bigint | boolean | null | undefined);
     }
@@ -138,6 +145,7 @@ class Walk {
   }
 
   #rare(kind: Exclude<Kind, 'object' | 'array'>, value: object, depth: number): void {
+    this.isJson = false;
     if (kind === 'binary') this.#binary(value as Binary, depth);
     else if (kind === 'map') this.#map(value as Map<unknown, unknown>, depth);
     else if (kind === 'set') this.#set(value as Set<unknown>, depth);
@@ -183,6 +191,7 @@ class Walk {
       recorder?.number(item);
     }
     if (i < length) this.heapBytes += boxes;
+    else this.unboxedBytes += boxes;
     try {
       for (; i < length; i++) this.#member(array, i, array[i], depth);
     } catch (error) {
@@ -194,47 +203,50 @@ class Walk {
     const keys = Object.keys(object);
     const shape = heap.hasIndexKeys(keys[0]) && !this.#recorder ? undefined : shapeOf(keys);
     if (!shape) {
-      this.#shapes++;
+      this.shapes++;
       this.#dictionary('object', object, keys, depth);
       return;
     }
     this.heapBytes += heap.literalBytes(keys.length);
-    if (shape.walk === this.#id) this.#recorder?.shaped(shape.number, keys.length);
+    let wantsKeys: boolean | undefined;
+    if (shape.walk === this.#id) wantsKeys = this.#recorder?.shaped(shape.number, keys.length);
     else {
       shape.walk = this.#id;
-      shape.number = this.#shapes++;
+      shape.number = this.shapes++;
       this.heapBytes += shape.nameBytes;
-      this.#recorder?.keyed('object', object, keys);
+      wantsKeys = this.#recorder?.keyed('object', object, keys);
     }
     refuseDepth(depth);
     let i = 0;
     try {
       // V8 reads a property by its place in a `for in` loop, and elsewhere has to look its name up.
       for (const key in object) {
-        if (key !== keys[i]) break;
+        if (wantsKeys || key !== keys[i]) break;
         this.#member(object, key, (object as Record<string, unknown>)[key], depth);
         i++;
       }
     } catch (error) {
       throw within(error, step(keys[i]));
     }
-    // A getter has deleted one.
-    if (i < keys.length) this.#properties(object, keys.slice(i), depth);
+    // Also when a getter has deleted one.
+    if (i < keys.length) this.#properties(object, keys.slice(i), depth, wantsKeys);
   }
 
   #dictionary(kind: 'object' | 'bare' | 'irregular', object: object, keys: string[], depth: number): void {
     this.isTree &&= kind !== 'irregular';
     this.heapBytes += heap.dictionaryBytes(keys.length);
     for (const key of keys) this.heapBytes += heap.propertyNameBytes(key, true);
-    this.#recorder?.keyed(kind, object, keys);
-    this.#properties(object, keys, depth);
+    this.#properties(object, keys, depth, this.#recorder?.keyed(kind, object, keys));
   }
 
-  #properties(object: object, keys: string[], depth: number): void {
+  #properties(object: object, keys: string[], depth: number, wantsKeys?: boolean): void {
     refuseDepth(depth);
     let i = 0;
     try {
-      for (; i < keys.length; i++) this.#member(object, keys[i], (object as Record<string, unknown>)[keys[i]], depth);
+      for (; i < keys.length; i++) {
+        if (wantsKeys) this.#recorder?.string(keys[i]);
+        this.#member(object, keys[i], (object as Record<string, unknown>)[keys[i]], depth);
+      }
     } catch (error) {
       throw within(error, step(keys[i]));
     }
@@ -328,8 +340,10 @@ export function measure(value: unknown, classes: Classes): Walked {
     isLong ? heap.stringBytes(value) : walk.heapBytes,
     walk.binaries,
   );
-  const treeObjects = walk.isTree ? walk.objects : 0;
-  return { value: isLong ? unsliced(value) : value, bytes, decodedBytes, binaries, slices: walk.slices, treeObjects };
+  const { slices, isTree } = walk;
+  const treeObjects = isTree ? walk.objects : 0;
+  const isPlain = isTree && walk.isJson && walk.shapes > 0 && 4 * walk.unboxedBytes < walk.heapBytes;
+  return { value: isLong ? unsliced(value) : value, bytes, decodedBytes, binaries, slices, treeObjects, isPlain };
 }
 
 /** Returns a recorder that has heard of all of a value, or throws as `measure` does. */

@@ -38,7 +38,6 @@ export class ThreadLink implements SharedLink {
   constructor(handle: ThreadHandle, loadWait: number, listener: SharedListener) {
     this.#maxBytes = handle.maxBytes;
     this.#listener = listener;
-    listener.expectTermination();
     this.#loadWait = new LoadWait(loadWait);
     this.#connection = new Connection(
       handle,

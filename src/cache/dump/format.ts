@@ -1,5 +1,6 @@
 // The layout of a dump, as docs/format.md specifies it.
 import { platform } from '#platform';
+import { TAGGED } from '../../../tiers/codec/format/blob.js';
 import { joinInto } from '../../../tiers/codec/format/bytes.js';
 import { flatten } from '../../../tiers/codec/structure/flatten.js';
 import { rebuild } from '../../../tiers/codec/structure/rebuild.js';
@@ -110,7 +111,7 @@ export function writeKey(key: unknown): Uint8Array {
 export function readKey(bytes: Uint8Array): unknown {
   let key: unknown;
   try {
-    key = rebuild(bytes, [], NO_CLASSES, (length) => new Uint8Array(length)).value;
+    key = rebuild(TAGGED, bytes, [], NO_CLASSES, (length) => new Uint8Array(length)).value;
   } catch {
     throw damagedDump('a key cannot be read');
   }

@@ -2,9 +2,8 @@
 export { foldChecksum } from './checksum';
 export { deflateMatches, deflateShort } from './deflate/blocks';
 export { deflate } from './deflate/deflate';
-export { inflate, inflateShort } from './deflate/inflate';
+export { inflateShort } from './deflate/inflate';
 export { indexWindow, windowAt } from './deflate/matches';
-export { entropyBytes, repeatShare } from './filters/estimate';
-export { joinPixels, splitPixels } from './filters/pixels';
-export { joinSamples, splitSamples } from './filters/samples';
+export { entropyBytes, matchedBytes } from './filters/estimate';
 export { OUTER, PLANES } from './memory';
+export { applyFilter, packStrip, undoFilter, unpackStrip } from './strips';

@@ -4,12 +4,14 @@ import { MAX_WIDTH, STRIP_BYTES } from '../format/limits';
 const SLACK = 16384;
 const REGION = STRIP_BYTES + SLACK;
 /**
- * Room that nothing is kept in. The pixel filter works on up to 15 rows past the last. The inflater checks its place
+ * Room to run over into. The pixel filter works on up to 15 rows past the last. The inflater checks its place
  * only between blocks, by when a stream that lies may have led it two bytes on for each byte of output.
  */
-const OVERRUN = 15 * MAX_WIDTH + STRIP_BYTES;
+const OVERRUN = 15 * MAX_WIDTH + REGION;
 
 /** A strip as it is outside: its own bytes, or deflated. */
 export const OUTER: usize = memory.data(MAX_WIDTH + 2 * REGION + OVERRUN, 64) + MAX_WIDTH;
 /** A strip as planes of residuals. */
 export const PLANES: usize = OUTER + REGION;
+/** A deflated strip, while another way is tried. Only the inflater runs this far over. */
+export const STASH: usize = PLANES + REGION + 15 * MAX_WIDTH;

@@ -1,6 +1,8 @@
 import { platform } from '#platform';
 import { MAX_DICTIONARY_BYTES } from '../format/limits.js';
 import { kernel } from '../kernels/best.js';
+import type { Flat } from '../structure/flatten.js';
+import { listsOf } from '../structure/key-lists.js';
 
 let dictionaries = 0;
 
@@ -13,6 +15,49 @@ export class Dictionary {
   constructor(bytes: Uint8Array) {
     this.bytes = bytes;
     this.checksum = platform.crc32(bytes, 0);
+  }
+
+  /** A structure as it is deflated with this dictionary, which must be one that was learned here. */
+  suited({ plain, structure }: Flat): Uint8Array {
+    return plain?.sharing(listsOf(this.bytes).numbers) ?? structure;
+  }
+}
+
+/** The most lists of keys in a dictionary, so that the number of each takes a byte. */
+const MAX_LISTS = 128;
+
+/** A dictionary in the making: a MessagePack array of the lists of keys that its samples have, and then the samples. */
+class Samples {
+  readonly bytes: Uint8Array;
+  /** By the `text` of each list. */
+  readonly #numbers = new Map<string, number>();
+  #listsEnd = 3;
+  #filled = 3;
+
+  constructor(size: number) {
+    this.bytes = new Uint8Array(size);
+    this.bytes[0] = 0xdc;
+  }
+
+  /** True once it is full. */
+  add({ plain, structure }: Flat): boolean {
+    const { bytes } = this;
+    const quarter = bytes.length >> 2;
+    for (const { text, packed } of plain?.lists ?? []) {
+      const fits = this.#listsEnd + packed.length <= quarter && this.#filled + packed.length <= bytes.length;
+      if (!fits || this.#numbers.size === MAX_LISTS || this.#numbers.has(text)) continue;
+      bytes.copyWithin(this.#listsEnd + packed.length, this.#listsEnd, this.#filled).set(packed, this.#listsEnd);
+      this.#numbers.set(text, bytes[2]++);
+      this.#listsEnd += packed.length;
+      this.#filled += packed.length;
+    }
+    const piece = (plain?.sharing(this.#numbers) ?? structure).subarray(
+      0,
+      Math.min(quarter, bytes.length - this.#filled),
+    );
+    bytes.set(piece, this.#filled);
+    this.#filled += piece.length;
+    return this.#filled === bytes.length;
   }
 }
 
@@ -33,11 +78,10 @@ export class Learner {
   current: Dictionary | undefined;
   /** False while there is no room for another dictionary. */
   mayRenew = true;
-  #gathered: Uint8Array | undefined;
+  #gathered: Samples | undefined;
   #candidate: Dictionary | undefined;
   #size = 0;
   #credit = 0;
-  #filled = 0;
   #trials = 0;
   #currentCost = 0;
   #candidateCost = 0;
@@ -45,13 +89,13 @@ export class Learner {
 
   /** The memory that learning takes, beside the current dictionary itself. */
   get bytes(): number {
-    return this.#gathered?.length ?? 0;
+    return this.#gathered?.bytes.length ?? 0;
   }
 
   /** Keeps each dictionary to a small share of the budget. */
   setBudget(maxBytes: number): void {
     this.#size = Math.min(MAX_DICTIONARY_BYTES, Math.floor(maxBytes / 128));
-    if (Math.max(this.#gathered?.length ?? 0, this.current?.bytes.length ?? 0) > this.#size) this.forget();
+    if (Math.max(this.#gathered?.bytes.length ?? 0, this.current?.bytes.length ?? 0) > this.#size) this.forget();
   }
 
   forget(): void {
@@ -60,33 +104,27 @@ export class Learner {
   }
 
   /** Takes note of a structure that the current dictionary brought down to `cost` bytes. */
-  observe(structure: Uint8Array, cost: number): void {
+  observe(flat: Flat, cost: number): void {
     if (this.#size < MIN_BYTES || !this.mayRenew) return;
     if (this.#rest > 0) this.#rest -= cost;
-    else if (this.#candidate) this.#try(this.#candidate, structure, cost);
-    else this.#gather(structure, cost);
+    else if (this.#candidate) this.#try(this.#candidate, flat, cost);
+    else this.#gather(flat, cost);
   }
 
-  #gather(structure: Uint8Array, cost: number): void {
+  #gather(flat: Flat, cost: number): void {
     // The worse a value compresses, the likelier it is taken: it has more that the dictionary lacks.
-    this.#credit += cost / structure.length;
+    this.#credit += cost / flat.structure.length;
     if (this.#credit < 1) return;
     this.#credit--;
-    if (!this.#gathered) {
-      this.#gathered = new Uint8Array(this.#size);
-      this.#filled = this.#trials = this.#currentCost = this.#candidateCost = 0;
-    }
-    const gathered = this.#gathered;
-    const piece = structure.subarray(0, Math.min(gathered.length >> 2, gathered.length - this.#filled));
-    gathered.set(piece, this.#filled);
-    this.#filled += piece.length;
-    if (this.#filled < gathered.length) return;
-    this.#candidate = new Dictionary(gathered);
+    this.#gathered ??= new Samples(this.#size);
+    if (!this.#gathered.add(flat)) return;
+    this.#candidate = new Dictionary(this.#gathered.bytes);
+    this.#trials = this.#currentCost = this.#candidateCost = 0;
   }
 
-  #try(candidate: Dictionary, structure: Uint8Array, cost: number): void {
+  #try(candidate: Dictionary, flat: Flat, cost: number): void {
     this.#currentCost += cost;
-    this.#candidateCost += kernel().deflateShort(structure, candidate).length;
+    this.#candidateCost += kernel().deflateShort(candidate.suited(flat), candidate).length;
     if (++this.#trials < TRIALS) return;
     if (this.#candidateCost < this.#currentCost * MUST_REACH) this.current = candidate;
     this.#gathered = this.#candidate = undefined;

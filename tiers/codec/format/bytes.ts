@@ -1,4 +1,5 @@
 // Reading and writing the pieces that blobs are made of.
+import { platform } from '#platform';
 
 export function damaged(cause: string): Error {
   return new Error(`the blob is damaged: ${cause}`);
@@ -42,6 +43,11 @@ export function joinInto(target: Uint8Array, parts: ArrayLike<number>[]): Uint8A
     at += part.length;
   }
   return target;
+}
+
+/** A temporary. */
+export function copyOf(bytes: Uint8Array): Uint8Array {
+  return joinInto(platform.temporary(bytes.length), [bytes]);
 }
 
 export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {

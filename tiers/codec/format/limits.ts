@@ -6,6 +6,12 @@ export const STRIP_BYTES = 384 * 1024;
 export const MAX_WIDTH = 16384;
 /** A binary of this size or more is a section of its own, with its own filter. */
 export const SECTION_BYTES = 4096;
+/** The same in a blob whose parts repeat each other. Of longer ones, too little is within deflate's reach of the next. */
+export const JOINED_SECTION_BYTES = 64 * 1024;
+/** In plain data, the byte for a record with the first list of keys, and the most lists. */
+export const FIRST_RECORD = 0x40;
+export const MAX_KEY_LISTS = 64;
+export const MAX_KEY_LIST_BYTES = 4096;
 /** The most decoded bytes in a short blob. */
 export const SHORT_BYTES = 8192;
 /** The most decoded bytes in any blob. */
@@ -16,3 +22,5 @@ export const MAX_EXPANSION = 1100;
 export const MAX_DICTIONARY_BYTES = 32 * 1024;
 /** How many dictionaries the kernel keeps at hand. This is no limit of the format. */
 export const WINDOWS = 8;
+/** Nor is this: the places of a strip that an estimate looks at. It is odd, so that they are in different columns. */
+export const ESTIMATED_PARTS = 31;

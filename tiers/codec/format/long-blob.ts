@@ -2,7 +2,7 @@
 import { platform } from '#platform';
 import { type Filter, NO_FILTER, unitOf } from '../filters/filter.js';
 import { kernel } from '../kernels/best.js';
-import { CHECKSUM_BYTES, checksumMismatch, firstByte, LONG, NAMED } from './blob.js';
+import { CHECKSUM_BYTES, checksumMismatch, type Layout, LONG, layoutOf, NAMED, PLAIN } from './blob.js';
 import { BaseReader, damaged, Reader, varint, writeUint32 } from './bytes.js';
 import { MAX_DECODED_BYTES, MAX_EXPANSION, MAX_WIDTH, SECTION_BYTES, STRIP_BYTES } from './limits.js';
 
@@ -58,10 +58,10 @@ export class LongWriter {
   #checksum = 0;
 
   /** `compressor` is empty for deflate. */
-  constructor(sink: Sink, compressor: string, sections: number) {
+  constructor(sink: Sink, layout: Layout, compressor: string, sections: number) {
     this.#sink = sink;
     const name = Array.from(compressor, (character) => character.charCodeAt(0));
-    this.#write(Uint8Array.of(firstByte(LONG), name.length, ...name, ...varint(sections)));
+    this.#write(Uint8Array.of(layout | LONG, name.length, ...name, ...varint(sections)));
   }
 
   startSection({ length, filter }: Section): void {
@@ -127,12 +127,14 @@ export class LongReader extends BaseReader {
     return piece;
   }
 
-  head(): { compressor: string; sections: number } {
-    if (this.byte() !== firstByte(LONG)) throw damaged('it is too long for its form');
+  head(): { layout: Layout; compressor: string; sections: number } {
+    const first = this.byte();
+    const layout = layoutOf(first);
+    if (first !== (layout | LONG)) throw damaged('it is too long for its form');
     const compressor = String.fromCharCode(
       ...Array.from({ length: this.varint("a name's length", 0, 32) }, () => this.byte()),
     );
-    return { compressor, sections: this.varint('the section count', 1, this.remaining) };
+    return { layout, compressor, sections: this.varint('the section count', 1, layout === PLAIN ? 1 : this.remaining) };
   }
 
   section(isFirst: boolean): Section {

@@ -2,7 +2,8 @@ import { platform } from '#platform';
 import type { Content } from '../../platform/compressor.js';
 import { type Filter, NO_FILTER, planesOf } from '../filters/filter.js';
 import { damaged } from '../format/bytes.js';
-import type { Kernel, Preset } from './kernel.js';
+import { ESTIMATED_PARTS } from '../format/limits.js';
+import type { Kernel, Packed, Preset } from './kernel.js';
 import { SIMD_CODE } from './simd-code.js';
 import { Windows } from './windows.js';
 
@@ -11,19 +12,18 @@ interface Exports {
   memory: { buffer: ArrayBuffer };
   OUTER: { value: number };
   PLANES: { value: number };
-  splitPixels(length: number, channels: number, width: number): void;
-  joinPixels(length: number, channels: number, width: number): void;
-  splitSamples(length: number, size: number, near: number, far: number): void;
-  joinSamples(length: number, size: number, near: number, far: number): void;
+  applyFilter(length: number, ...filter: number[]): void;
+  undoFilter(length: number, ...filter: number[]): void;
+  packStrip(length: number, ...filter: number[]): number;
+  unpackStrip(inputLength: number, ...filterAndLength: number[]): number;
   deflate(length: number, planes: number): number;
   deflateMatches(length: number): number;
-  inflate(inputLength: number, length: number): number;
   windowAt(window: number): number;
   indexWindow(window: number, length: number): void;
   deflateShort(window: number, length: number): number;
   inflateShort(inputLength: number, start: number, length: number, dictionaryLength: number): number;
   entropyBytes(length: number, planes: number): number;
-  repeatShare(length: number, step: number): number;
+  matchedBytes(length: number, parts: number): number;
   foldChecksum(length: number, seed: number): number;
 }
 
@@ -41,11 +41,38 @@ const FAULTS = [
   'does not hold the length that it should',
 ];
 
+/** A call of the kernel on one strip, which another thread can make. */
+export type Task = [call: 'packStrip' | 'unpackStrip', inputLength: number, ...rest: number[]];
+
+function numbersOf(filter: Filter): number[] {
+  if (filter.kind === 'pixels') return [1, filter.channels, filter.width, 0];
+  return filter.kind === 'samples' ? [2, filter.size, filter.near, filter.far] : [0, 1, 0, 0];
+}
+
+export function packing(strip: Uint8Array, filter: Filter): Task {
+  return ['packStrip', strip.length, ...numbersOf(filter)];
+}
+
+export function packed(result: number, payload: Uint8Array): Packed | undefined {
+  return result === 0 ? undefined : { filtered: result < 0, payload };
+}
+
+export function inflating(payload: Uint8Array, length: number, filter: Filter): Task {
+  return ['unpackStrip', payload.length, ...numbersOf(filter), length];
+}
+
+export function inflated(result: number, bytes: Uint8Array): Uint8Array {
+  if (result < 0) throw damaged(`a strip's deflate stream ${FAULTS[-result - 1]}`);
+  return bytes;
+}
+
 /** A checksum of fewer bytes is not worth folding. */
 const FOLD_BYTES = 8192;
 
 /** The kernel in WebAssembly SIMD. Its memory never grows, so views of it stay good. */
 export class SimdKernel implements Kernel {
+  /** Compiled, for other threads. */
+  readonly module: object;
   readonly #wasm: Exports;
   readonly #memory: Uint8Array;
   readonly #windows: Windows;
@@ -57,7 +84,8 @@ export class SimdKernel implements Kernel {
     const text = atob(SIMD_CODE);
     const code = new Uint8Array(text.length);
     for (let i = 0; i < text.length; i++) code[i] = text.charCodeAt(i);
-    const { exports } = new WebAssembly.Instance(new WebAssembly.Module(code));
+    this.module = new WebAssembly.Module(code);
+    const { exports } = new WebAssembly.Instance(this.module);
     this.#wasm = exports;
     this.#memory = new Uint8Array(exports.memory.buffer);
     this.#windows = new Windows(this.#memory, exports.windowAt, exports.indexWindow);
@@ -66,24 +94,22 @@ export class SimdKernel implements Kernel {
   }
 
   applyFilter(strip: Uint8Array, filter: Filter): Uint8Array {
-    const { length } = strip;
-    if (filter.kind === 'none') this.#planes.set(strip);
-    else if (filter.kind === 'pixels') this.#wasm.splitPixels(this.#load(strip), filter.channels, filter.width);
-    else this.#wasm.splitSamples(this.#load(strip), filter.size, filter.near, filter.far);
-    return this.#planes.subarray(0, length);
+    this.#wasm.applyFilter(this.#load(strip), ...numbersOf(filter));
+    return this.#planes.subarray(0, strip.length);
   }
 
   undoFilter(planes: Uint8Array, filter: Filter): Uint8Array {
     this.#planes.set(planes);
-    return this.#join(planes.length, filter);
+    this.#wasm.undoFilter(planes.length, ...numbersOf(filter));
+    return this.inbox(planes.length);
   }
 
   entropyBytes(strip: Uint8Array, filter: Filter): number {
     return this.#wasm.entropyBytes(this.applyFilter(strip, filter).length, planesOf(filter));
   }
 
-  repeatShare(bytes: Uint8Array, step: number): number {
-    return this.#wasm.repeatShare(this.#load(bytes), step);
+  matchedBytes(strip: Uint8Array): number {
+    return this.#wasm.matchedBytes(this.#load(strip), ESTIMATED_PARTS);
   }
 
   crc32(bytes: Uint8Array, seed: number): number {
@@ -114,22 +140,23 @@ export class SimdKernel implements Kernel {
     return this.inbox(this.#wasm.deflate(this.applyFilter(strip, filter).length, planesOf(filter)));
   }
 
+  pack(strip: Uint8Array, filter: Filter): Packed | undefined {
+    const result = this.run(packing(strip, filter), strip);
+    return packed(result, this.inbox(Math.abs(result)));
+  }
+
   inflate(payload: Uint8Array, length: number, filter: Filter): Uint8Array {
-    const fault = this.#wasm.inflate(this.#load(payload), length);
-    if (fault !== 0) throw damaged(`a strip's deflate stream ${FAULTS[fault - 1]}`);
-    return this.#join(length, filter);
+    return inflated(this.run(inflating(payload, length, filter), payload), this.inbox(length));
+  }
+
+  /** It leaves as many bytes in the inbox as the result says, whatever its sign. */
+  run([call, , ...rest]: Task, input: Uint8Array): number {
+    return this.#wasm[call](this.#load(input), ...rest);
   }
 
   #load(bytes: Uint8Array): number {
     const outer = this.#outer;
     if (bytes.byteOffset !== outer.byteOffset || bytes.buffer !== outer.buffer) outer.set(bytes);
     return bytes.length;
-  }
-
-  #join(length: number, filter: Filter): Uint8Array {
-    if (filter.kind === 'none') return this.#planes.subarray(0, length);
-    if (filter.kind === 'pixels') this.#wasm.joinPixels(length, filter.channels, filter.width);
-    else this.#wasm.joinSamples(length, filter.size, filter.near, filter.far);
-    return this.inbox(length);
   }
 }

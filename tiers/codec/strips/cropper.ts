@@ -3,6 +3,7 @@ import { bytesOf } from '../../values/binary.js';
 import type { ClassCodec, Classes } from '../../values/classes.js';
 import { type Box, type Crop, imageOf, Region } from '../../values/region.js';
 import { stripLength } from '../filters/filter.js';
+import { PLAIN } from '../format/blob.js';
 import { damaged } from '../format/bytes.js';
 import type { SkippingReader } from '../format/checkpoints.js';
 import type { Section } from '../format/long-blob.js';
@@ -24,8 +25,9 @@ export class Cropper {
 
   /** `undefined` if the structure alone does not show an image. */
   crop(reader: SkippingReader, box: Box): Crop | undefined {
-    reader.head();
-    const { value, sections } = outlineOf(this.#structure(reader), this.#classes);
+    const { layout } = reader.head();
+    if (layout === PLAIN) return undefined;
+    const { value, sections } = outlineOf(layout, this.#structure(reader), this.#classes);
     const image = imageOf(value, (data) => sections.get(data)?.length ?? data.byteLength);
     if (typeof image === 'string') return undefined;
     const region = new Region(image, box);

@@ -2,6 +2,7 @@ import { platform } from '#platform';
 import type { Steps } from '../../platform/steps.js';
 import { chooseFilter } from '../filters/choose.js';
 import { NO_FILTER, stripLength, stripsOf } from '../filters/filter.js';
+import type { Layout } from '../format/blob.js';
 import { damaged, totalLength } from '../format/bytes.js';
 import { MAX_DECODED_BYTES } from '../format/limits.js';
 import { type LongReader, LongWriter, type Sink, type Strip } from '../format/long-blob.js';
@@ -12,15 +13,13 @@ import type { StripCodec } from './strips.js';
 
 /** Turns a value's structure and binaries into a long blob and back, one strip to a step. */
 export class LongCodec {
-  readonly #compressorName: string;
   readonly #strips: StripCodec;
 
-  constructor(compressorName: string, strips: StripCodec) {
-    this.#compressorName = compressorName;
+  constructor(strips: StripCodec) {
     this.#strips = strips;
   }
 
-  *encode({ structure, binaries }: Flat, sink: Sink, pipeline?: Pipeline): Steps<void> {
+  *encode({ layout, structure, binaries }: Flat, sink: Sink, pipeline?: Pipeline): Steps<void> {
     const sections = [{ bytes: structure, elementSize: 0 }, ...binaries].map(({ bytes, elementSize }) => ({
       bytes,
       elementSize,
@@ -29,7 +28,7 @@ export class LongCodec {
     const total = totalLength(sections.map(({ bytes }) => bytes));
     if (total > MAX_DECODED_BYTES) throw new RangeError(`value has ${total} bytes; the limit is ${MAX_DECODED_BYTES}`);
 
-    const writer = new LongWriter(sink, this.#compressorName, sections.length);
+    const writer = new LongWriter(sink, layout, this.#strips.name, sections.length);
     for (const { bytes, elementSize, length } of sections) {
       const checkIntact = (): void => {
         if (bytes.length === length) return;
@@ -43,22 +42,33 @@ export class LongCodec {
       const filter = bytes === structure ? NO_FILTER : yield* chooseFilter(bytes, elementSize);
       checkIntact();
       writer.startSection({ length, filter });
-      for (const strip of stripsOf(bytes, filter)) {
-        yield* this.#strips.encode(strip, filter, add, pipeline);
-        yield;
+      try {
+        for (const strip of stripsOf(bytes, filter)) {
+          yield* this.#strips.encode(strip, filter, add, pipeline);
+          yield;
+          checkIntact();
+        }
+        if (pipeline) yield* pipeline.drain();
+      } catch (error) {
         checkIntact();
+        throw error;
       }
-      if (pipeline) yield* pipeline.drain();
     }
     writer.seal();
   }
 
-  /** Gives the structure, which is a temporary, and then the binaries. With no `allocate`, it only checks the blob. */
-  *decode(reader: LongReader, allocate: Allocate | undefined, pipeline?: Pipeline): Steps<Uint8Array[]> {
+  /** The first of the `wholes` is the structure, which is a temporary. With no `allocate`, it only checks the blob. */
+  *decode(
+    reader: LongReader,
+    allocate: Allocate | undefined,
+    pipeline?: Pipeline,
+  ): Steps<{ layout: Layout; wholes: Uint8Array[] }> {
+    let layout: Layout;
     const wholes: Uint8Array[] = [];
     try {
-      const { compressor, sections } = reader.head();
-      if (compressor !== '' && compressor !== this.#compressorName) {
+      const { compressor, sections, ...head } = reader.head();
+      layout = head.layout;
+      if (compressor !== '' && compressor !== this.#strips.name) {
         throw new Error(`the blob needs the compressor "${compressor}": pass it as the "compressor" option`);
       }
       for (let i = 0; i < sections; i++) {
@@ -79,6 +89,6 @@ export class LongCodec {
       reader.finish();
     }
     if (pipeline) yield* pipeline.drain();
-    return wholes;
+    return { layout, wholes };
   }
 }

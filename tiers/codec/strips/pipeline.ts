@@ -1,44 +1,41 @@
-import { platform } from '#platform';
-import type { Steps } from '../../platform/steps.js';
-import { Turnstile } from '../../platform/turnstile.js';
+import type { Meter, Steps } from '../../platform/steps.js';
 
-/** Shared by every cache on this thread, as the thread pool is. */
-const threads = new Turnstile(platform.threads);
+/** Runs what is left of a strip's work on the event loop, once the strips before it are done. */
+export type InOrder = (finish: () => void) => Promise<void>;
 
-/** A strip's work on the thread pool, and what is left to do on the event loop. */
-export interface Job {
-  start(): Promise<Uint8Array>;
-  /** `result` gives what `start` did, or throws what it threw. */
-  finish(result: () => Uint8Array): void;
-}
-
-/** Keeps a few of one value's strips on the thread pool, and finishes them in order. */
+/** Keeps a few of one value's strips on other threads, and finishes them in order. */
 export class Pipeline {
-  readonly #pending: Promise<() => void>[] = [];
+  readonly #meter: Meter;
+  /** None of them rejects. */
+  readonly #pending: Promise<void>[] = [];
+  #failure: { error: unknown } | undefined;
 
-  /** One more job than there are threads is kept ready, so that a thread that comes free need not wait for it. */
-  *add({ start, finish }: Job): Steps<void> {
-    const outcome = threads.run(start).then(
-      (bytes) => () => bytes,
-      (error) => () => {
-        throw error;
-      },
-    );
-    this.#pending.push(outcome.then((result) => () => finish(result)));
-    yield* this.#finishAllBut(platform.threads);
+  constructor(meter: Meter) {
+    this.#meter = meter;
+  }
+
+  /** Starts a job at once, and then waits until fewer than `width` are under way. */
+  *add(width: number, job: (inOrder: InOrder) => Promise<void>): Steps<void> {
+    const earlier = this.#pending.at(-1);
+    const done = job(async (finish) => {
+      await earlier;
+      if (!this.#failure) this.#meter.timeInWait(finish);
+    });
+    this.#pending.push(done.catch((error) => this.fail(error)));
+    yield* this.#waitForAllBut(width - 1);
   }
 
   drain(): Steps<void> {
-    return this.#finishAllBut(0);
+    return this.#waitForAllBut(0);
   }
 
-  *#finishAllBut(count: number): Steps<void> {
-    while (this.#pending.length > count) {
-      let finish = (): void => {};
-      yield this.#pending.shift()?.then((next) => {
-        finish = next;
-      });
-      finish();
-    }
+  /** No strip is finished after this, and the first error is thrown at the next wait. */
+  fail(error: unknown): void {
+    this.#failure ??= { error };
+  }
+
+  *#waitForAllBut(count: number): Steps<void> {
+    for (; this.#pending.length > count; this.#pending.shift()) yield this.#pending[0];
+    if (this.#failure) throw this.#failure.error;
   }
 }

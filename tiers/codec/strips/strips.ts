@@ -1,130 +1,91 @@
 import { platform } from '#platform';
-import type { Compressor, Content } from '../../platform/compressor.js';
 import type { Discard } from '../../platform/detach.js';
 import type { Steps } from '../../platform/steps.js';
 import { type Filter, NO_FILTER } from '../filters/filter.js';
-import { DEFLATED, NAMED, STORED } from '../format/blob.js';
-import { damaged, joinInto, orDamaged } from '../format/bytes.js';
+import { DEFLATED, STORED } from '../format/blob.js';
+import { copyOf, damaged } from '../format/bytes.js';
 import type { Strip } from '../format/long-blob.js';
 import { kernel } from '../kernels/best.js';
-import { classify } from './classify.js';
+import type { Packed } from '../kernels/kernel.js';
+import { inflated, inflating, packed, packing, type Task } from '../kernels/simd.js';
+import { crew } from '../threads/crew.js';
+import { SLOTS } from '../threads/thread.js';
 import type { Pipeline } from './pipeline.js';
 
-/** Below this, a trip to the thread pool costs more than it saves. */
-const THREADED_BYTES = 16 * 1024;
+/** With a shorter input, a trip to another thread costs more than it saves. */
+export const THREADED_BYTES = 16 * 1024;
 
-/**
- * A strip that is compressed this many times over is mostly long matches, which the kernel reads
- * sooner than the thread pool answers.
- */
-const LONG_MATCHES = 12;
+/** Gets bytes that are good only during the call. With a pipeline, that is made by the time that it has drained. */
+export type Use<T> = (result: T) => void;
 
-function copyOf(bytes: Uint8Array): Uint8Array {
-  return joinInto(platform.temporary(bytes.length), [bytes]);
+/** The compressed strip, or the strip as it is if that is about as short. */
+export function shorterOf(strip: Uint8Array, method: number, compressed: Packed | undefined): Strip {
+  const pays = compressed && compressed.payload.length < strip.length * 0.98;
+  return pays ? { method, ...compressed } : { method: STORED, filtered: false, payload: strip };
 }
 
-/**
- * Compresses and restores single strips. The kernel deflates residuals quickly enough for the event loop.
- * Given a `pipeline`, a search for matches and any other compressor work on the thread pool.
- */
+/** Undoes a strip's filter, once it has been decompressed. */
+export function restore(bytes: Uint8Array, length: number, filter: Filter): Uint8Array {
+  if (bytes.length !== length) throw damaged(`a strip holds ${bytes.length} bytes, not ${length}`);
+  return filter.kind === 'none' ? bytes : kernel().undoFilter(bytes, filter);
+}
+
+/** Deflates and restores single strips. Given a `pipeline`, it leaves that to the crew's threads, if they have started. */
 export class StripCodec {
-  readonly #compressor: Compressor;
-  readonly #discard: Discard;
+  /** As it stands in a blob. */
+  readonly name: string = '';
+  protected readonly discard: Discard;
+  readonly #workers: number;
 
-  constructor(compressor: Compressor, discard: Discard) {
-    this.#compressor = compressor;
-    this.#discard = discard;
+  /** By default the event loop keeps a core. */
+  constructor(workers: number | undefined, discard: Discard) {
+    this.#workers = workers ?? Math.max(1, Math.min(4, platform.cores() - 1));
+    this.discard = discard;
   }
 
-  /** `add` gets the strips in order, each good only during the call. */
-  *encode(strip: Uint8Array, filter: Filter, add: (strip: Strip) => void, pipeline?: Pipeline): Steps<void> {
-    const content = classify(strip, filter, (probe, as) => this.#compress(probe, filter, as, ({ length }) => length));
-    const compress = this.#compressor.compressAsync?.bind(this.#compressor);
-    const isQuick = content === 'residuals' && this.#isOwn;
-    if (pipeline && compress && content && !isQuick && strip.length >= THREADED_BYTES) {
-      // Copy: the next strip reuses the kernel's scratch, and the value's owner could detach the original.
-      const input = copyOf(content === 'residuals' ? kernel().applyFilter(strip, filter) : strip);
-      return yield* pipeline.add({
-        start: () => compress(input, content),
-        finish: (result) => {
-          const compressed = result();
-          this.#offer(strip, content, compressed, add);
-          this.#release(compressed);
-          this.#discard(input.buffer);
-        },
-      });
-    }
+  /** `add` gets the strips in order. One that has been detached meanwhile is for `add` to report. */
+  *encode(strip: Uint8Array, filter: Filter, add: Use<Strip>, pipeline?: Pipeline): Steps<void> {
+    const finish = (compressed: Packed | undefined): void => add(shorterOf(strip, DEFLATED, compressed));
+    if (pipeline && (yield* this.#handOver(pipeline, packing(strip, filter), strip, packed, finish))) return;
     if (pipeline) yield* pipeline.drain();
-    // It may have been detached meanwhile, which `add` reports.
-    if (!content || strip.length === 0) add({ method: STORED, filtered: false, payload: strip });
-    else this.#compress(strip, filter, content, (compressed) => this.#offer(strip, content, compressed, add));
+    finish(strip.length > 0 ? this.#onLoop(strip, pipeline, () => kernel().pack(strip, filter)) : undefined);
   }
 
-  /** `use` gets the strip's `length` bytes, good only during the call, by the time that the pipeline has drained. */
-  *decode(
-    { method, filtered, payload }: Strip,
-    filter: Filter,
-    length: number,
-    use: (bytes: Uint8Array) => void,
-    pipeline?: Pipeline,
-  ): Steps<void> {
-    const restore = (bytes: Uint8Array): void => {
-      if (bytes.length !== length) throw damaged(`a strip holds ${bytes.length} bytes, not ${length}`);
-      use(filtered ? kernel().undoFilter(bytes, filter) : bytes);
-    };
-    if (method === STORED) return restore(payload);
-    const suitsKernel = method === DEFLATED && (filtered || (pipeline && payload.length * LONG_MATCHES < length));
-    const own = suitsKernel ? kernel().inflate?.(payload, length, filtered ? filter : NO_FILTER) : undefined;
-    if (own) return use(own);
+  /** `use` gets the strip's `length` bytes. The payload may be the kernel's scratch. */
+  *decode(strip: Strip, filter: Filter, length: number, use: Use<Uint8Array>, pipeline?: Pipeline): Steps<void> {
+    const { method, payload } = strip;
+    const applied = strip.filtered ? filter : NO_FILTER;
+    if (method === STORED) return use(restore(payload, length, applied));
+    if (pipeline && (yield* this.#handOver(pipeline, inflating(payload, length, applied), payload, inflated, use)))
+      return;
+    use(this.#onLoop(payload, pipeline, () => kernel().inflate(payload, length, applied)));
+  }
 
-    const compressor = method === NAMED ? this.#compressor : platform.deflate;
-    const finish = (result: () => Uint8Array): void => {
-      const bytes = orDamaged(result);
-      restore(bytes);
-      if (compressor.freshResults) this.#discard(bytes.buffer);
-    };
-    const decompress = compressor.decompressAsync?.bind(compressor);
-    if (!pipeline || !decompress || length < THREADED_BYTES)
-      return finish(() => compressor.decompress(payload, length));
-    const input = copyOf(payload);
-    yield* pipeline.add({
-      start: () => decompress(input, length),
-      finish: (result) => {
-        finish(result);
-        this.#discard(input.buffer);
-      },
+  /** False, with no pause, if the task is for the event loop. */
+  *#handOver<T>(
+    pipeline: Pipeline,
+    task: Task,
+    input: Uint8Array,
+    read: (result: number, bytes: Uint8Array) => T,
+    use: Use<T>,
+  ): Steps<boolean> {
+    const thread = input.length >= THREADED_BYTES && crew.pick(this.#workers);
+    if (!thread) return false;
+    const [ahead, start] = [thread.jobs, performance.now()];
+    const lasting = ahead >= SLOTS && task[0] === 'unpackStrip' ? copyOf(input) : input;
+    yield* pipeline.add(SLOTS * Math.min(this.#workers, crew.threads.length), async (inOrder) => {
+      await thread.run(task, lasting, (result, bytes) => inOrder(() => use(read(result, bytes))));
+      if (lasting !== input) this.discard(lasting.buffer);
+      if (ahead > 0) crew.earn((performance.now() - start) / (ahead + 1), this.#workers);
     });
+    return true;
   }
 
-  get #isOwn(): boolean {
-    return this.#compressor === platform.deflate && kernel().deflate !== undefined;
-  }
-
-  /** The compressed bytes are good only during the call of `use`. */
-  #compress<T>(strip: Uint8Array, filter: Filter, content: Content, use: (compressed: Uint8Array) => T): T {
-    const own = this.#isOwn && kernel().deflate?.(strip, filter, content);
-    if (own) return use(own);
-    const input = content === 'residuals' ? kernel().applyFilter(strip, filter) : strip;
-    const compressed = this.#compressor.compress(input, content);
-    const result = use(compressed);
-    this.#release(compressed);
+  #onLoop<T>(input: Uint8Array, pipeline: Pipeline | undefined, work: () => T): T {
+    if (!pipeline || input.length < THREADED_BYTES) return work();
+    const start = performance.now();
+    const result = work();
+    crew.earn(performance.now() - start, this.#workers);
     return result;
-  }
-
-  #release(compressed: Uint8Array): void {
-    if (this.#compressor.freshResults) this.#discard(compressed.buffer);
-  }
-
-  /** Adds the compressed strip, or the strip as it is if that is about as short. */
-  #offer(strip: Uint8Array, content: Content, compressed: Uint8Array, add: (strip: Strip) => void): void {
-    if (!(compressed?.length > 0)) throw new TypeError(`the compressor "${this.#compressor.name}" returned no bytes`);
-    const named = this.#compressor !== platform.deflate;
-    if (compressed.length >= strip.length * 0.98) add({ method: STORED, filtered: false, payload: strip });
-    // Readers rely on deflate's limit on expansion, so a strip that would pass it is deflated.
-    else if (named && compressed.length * 1024 < strip.length) {
-      const payload = platform.deflate.compress(strip, 'general');
-      add({ method: DEFLATED, filtered: false, payload });
-      this.#discard(payload.buffer);
-    } else add({ method: named ? NAMED : DEFLATED, filtered: content === 'residuals', payload: compressed });
   }
 }

@@ -1,33 +1,31 @@
-import { platform } from '#platform';
 import { type Binary, binaryType, bytesOf, elementSize } from '../../values/binary.js';
 import { builtInName } from '../../values/builtins.js';
 import type { Classes } from '../../values/classes.js';
 import { type Known, type Recorder, record } from '../../values/walk.js';
-import { joinInto } from '../format/bytes.js';
-import { SECTION_BYTES, SHORT_BYTES } from '../format/limits.js';
+import { type Part, repeatEachOther } from '../filters/parts.js';
+import { JOINED, type Layout, PLAIN, sectionBytesOf, TAGGED } from '../format/blob.js';
+import { copyOf } from '../format/bytes.js';
+import { SHORT_BYTES } from '../format/limits.js';
 import { Packer } from './packer.js';
+import { type Plain, packPlain } from './plain-writer.js';
 import * as tag from './tags.js';
-
-export interface LargeBinary {
-  bytes: Uint8Array;
-  elementSize: number;
-}
 
 /** A value as bytes, not yet compressed. */
 export interface Flat {
+  layout: Layout;
   /** Whether it makes a short blob. */
   isShort: boolean;
   /** The packed tree, then the small binaries. A temporary, or if short, good only until the next `flatten`. */
   structure: Uint8Array;
   /** Views of the value's own memory. */
-  binaries: LargeBinary[];
+  binaries: Part[];
+  plain?: Plain;
 }
 
 /** Packs each part of a value as the walk finds it. */
 class Flattener implements Recorder {
   readonly packer = new Packer();
-  readonly small: Uint8Array[] = [];
-  readonly large: LargeBinary[] = [];
+  readonly binaries: Part[] = [];
 
   string(text: string): void {
     if (!this.packer.string(text)) this.#utf16(text);
@@ -60,8 +58,7 @@ class Flattener implements Recorder {
   binary(binary: Binary, keys: string[]): void {
     const type = binaryType(Object.getPrototypeOf(binary)) as number;
     const bytes = bytesOf(binary);
-    if (bytes.length < SECTION_BYTES) this.small.push(bytes);
-    else this.large.push({ bytes, elementSize: elementSize(type) });
+    this.binaries.push({ bytes, elementSize: elementSize(type) });
     this.#node(keys.length === 0 ? tag.BINARY : tag.KEYED_BINARY, 2 + 2 * keys.length).number(type);
     this.number(bytes.length);
     this.#strings(keys);
@@ -71,14 +68,16 @@ class Flattener implements Recorder {
     this.#node(kind === 'array' ? tag.ARRAY : kind === 'map' ? tag.MAP : tag.SET, items);
   }
 
-  keyed(kind: 'object' | 'bare' | 'irregular', value: object, keys: string[]): void {
+  keyed(kind: 'object' | 'bare' | 'irregular', value: object, keys: string[]): boolean {
     if (kind === 'irregular') this.#node(tag.IRREGULAR_ARRAY, 1 + 2 * keys.length).number((value as []).length);
     else this.#node(kind === 'object' ? tag.OBJECT : tag.BARE_OBJECT, 2 * keys.length);
     this.#strings(keys);
+    return false;
   }
 
-  shaped(number: number, count: number): void {
+  shaped(number: number, count: number): boolean {
     this.#node(tag.SHAPE + number, count);
+    return false;
   }
 
   error(error: object, keys: string[], hidden: number): void {
@@ -105,17 +104,26 @@ class Flattener implements Recorder {
   #utf16(text: string): void {
     const units = new Uint16Array(text.length);
     for (let i = 0; i < text.length; i++) units[i] = text.charCodeAt(i);
-    this.small.push(bytesOf(units));
+    this.binaries.push({ bytes: bytesOf(units), elementSize: 0 });
     this.#node(tag.UTF16, 1).number(text.length);
   }
 }
 
 /** Turns a value into bytes, or throws the `TypeError` that names the part of it that could not come back exactly. */
 export function flatten(known: Known, classes: Classes): Flat {
-  const { packer, small, large } = record(known, classes, () => new Flattener());
-  for (const bytes of small) packer.raw(bytes);
+  const plain = known.isPlain && packPlain(known, classes);
+  if (plain) {
+    const { structure } = plain;
+    return { layout: PLAIN, isShort: structure.length <= SHORT_BYTES, structure, binaries: [], plain };
+  }
+  const { packer, binaries } = record(known, classes, () => new Flattener());
+  const layout = binaries.length > 0 && repeatEachOther(packer.written(), binaries) ? JOINED : TAGGED;
+  const large: Part[] = [];
+  for (const part of binaries) {
+    if (part.elementSize > 0 && part.bytes.length >= sectionBytesOf(layout)) large.push(part);
+    else packer.raw(part.bytes);
+  }
   const { bytes, isScratch } = packer.finish();
   const isShort = large.length === 0 && bytes.length <= SHORT_BYTES;
-  const structure = isScratch && !isShort ? joinInto(platform.temporary(bytes.length), [bytes]) : bytes;
-  return { isShort, structure, binaries: large };
+  return { layout, isShort, structure: isScratch && !isShort ? copyOf(bytes) : bytes, binaries: large };
 }

@@ -1,5 +1,6 @@
 import { type Binary, makeBinary } from '../../values/binary.js';
 import { type ClassCodec, Classes, nameOf } from '../../values/classes.js';
+import type { Layout } from '../format/blob.js';
 import { rebuild } from './rebuild.js';
 
 /** A value without its large binaries, each of which is an empty one of its type. */
@@ -22,13 +23,13 @@ export function inertClasses(codecs: readonly ClassCodec[]): Classes {
 }
 
 /** `classes` must be inert. */
-export function outlineOf(structure: Uint8Array, classes: Classes): Outline {
+export function outlineOf(layout: Layout, structure: Uint8Array, classes: Classes): Outline {
   const sections: Outline['sections'] = new Map();
   const standIn = (type: number, length: number): Binary => {
     const binary = makeBinary(type, new Uint8Array(0));
     sections.set(binary, { number: sections.size + 1, length });
     return binary;
   };
-  const { value } = rebuild(structure, [], classes, (length) => new Uint8Array(length), standIn);
+  const { value } = rebuild(layout, structure, [], classes, (length) => new Uint8Array(length), standIn);
   return { value, sections };
 }

@@ -1,5 +1,6 @@
-// Writes the part of MessagePack that a structure uses: arrays, strings, numbers, booleans and nil.
+// Writes the part of MessagePack that a structure uses: arrays, maps, strings, numbers, booleans and nil.
 import { platform } from '#platform';
+import { stringBytes } from '../../values/heap.js';
 
 const SCRATCH_BYTES = 16 * 1024;
 /** From this length on, a call into the runtime copies a string sooner than a loop does. */
@@ -13,12 +14,17 @@ function headLength(bytes: number): number {
 }
 
 export class Packer {
+  /** What the strings that are not ASCII take on the heap. */
+  wideBytes = 0;
   #bytes: Uint8Array;
   #view: DataView;
   #at = 0;
   readonly #scratch: { bytes: Uint8Array; view: DataView };
+  readonly #firstTaken: number;
 
-  constructor() {
+  /** The bytes from `firstTaken` up to 0x7f stand for records, and so not for integers. */
+  constructor(firstTaken: number = 0x80) {
+    this.#firstTaken = firstTaken;
     if (!idleScratch) {
       const bytes = platform.ownBytes(SCRATCH_BYTES);
       idleScratch = { bytes, view: new DataView(bytes.buffer) };
@@ -29,10 +35,18 @@ export class Packer {
     idleScratch = undefined;
   }
 
+  get length(): number {
+    return this.#at;
+  }
+
+  written(): Uint8Array {
+    return new Uint8Array(this.#view.buffer, 0, this.#at);
+  }
+
   /** What has been written. If `isScratch`, it is good until the next packer is made. */
   finish(): { bytes: Uint8Array; isScratch: boolean } {
     idleScratch = this.#scratch;
-    return { bytes: new Uint8Array(this.#view.buffer, 0, this.#at), isScratch: this.#bytes === idleScratch.bytes };
+    return { bytes: this.written(), isScratch: this.#bytes === idleScratch.bytes };
   }
 
   raw(bytes: Uint8Array): void {
@@ -41,9 +55,19 @@ export class Packer {
     this.#at += bytes.length;
   }
 
-  constant(value: boolean | null): void {
+  byte(token: number): void {
     this.#reserve(1);
-    this.#bytes[this.#at++] = value === null ? 0xc0 : value ? 0xc3 : 0xc2;
+    this.#bytes[this.#at++] = token;
+  }
+
+  constant(value: boolean | null): void {
+    this.byte(value === null ? 0xc0 : value ? 0xc3 : 0xc2);
+  }
+
+  map(keys: number): void {
+    this.#reserve(5);
+    if (keys < 16) this.byte(0x80 | keys);
+    else this.#token(0xdf, 4, keys);
   }
 
   array(items: number): void {
@@ -53,15 +77,14 @@ export class Packer {
     else this.#token(0xdd, 4, items);
   }
 
-  /** Not for -0. */
   number(value: number): void {
     this.#reserve(9);
-    if (value >>> 0 === value) {
-      if (value < 128) this.#bytes[this.#at++] = value;
+    if (value >>> 0 === value && !Object.is(value, -0)) {
+      if (value < this.#firstTaken) this.#bytes[this.#at++] = value;
       else if (value < 256) this.#token(0xcc, 1, value);
       else if (value < 65536) this.#token(0xcd, 2, value);
       else this.#token(0xce, 4, value);
-    } else if ((value | 0) === value) {
+    } else if ((value | 0) === value && value < 0) {
       if (value >= -32) this.#bytes[this.#at++] = value;
       else if (value >= -128) this.#token(0xd0, 1, value);
       else if (value >= -32768) this.#token(0xd1, 2, value);
@@ -92,6 +115,7 @@ export class Packer {
     if (written !== length) {
       // UTF-8 cannot hold half a surrogate pair, and decoders drop a leading byte-order mark.
       if (text.charCodeAt(0) === 0xfeff || !text.isWellFormed()) return false;
+      this.wideBytes += stringBytes(text);
       const moved = this.#at + headLength(written);
       if (moved !== start) bytes.copyWithin(moved, start, start + written);
     }

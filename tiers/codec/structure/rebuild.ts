@@ -4,8 +4,8 @@ import type { Classes } from '../../values/classes.js';
 import * as heap from '../../values/heap.js';
 import { MAX_DEPTH } from '../../values/kinds.js';
 import { type Sized, sized } from '../../values/sized.js';
+import { type Layout, sectionBytesOf } from '../format/blob.js';
 import { damaged, orDamaged, Reader } from '../format/bytes.js';
-import { SECTION_BYTES } from '../format/limits.js';
 import * as tag from './tags.js';
 import { isArray, isNumber, isString, type Key, keyOf, Unpacker } from './unpacker.js';
 
@@ -59,6 +59,7 @@ function define(object: object, key: string, value: unknown, enumerable: boolean
 
 /** Builds a value from an untrusted structure, and adds up its size on the way. */
 class Rebuilder {
+  readonly #sectionBytes: number;
   readonly #structure: Uint8Array;
   readonly #tree: Unpacker;
   readonly #large: Uint8Array[];
@@ -73,7 +74,15 @@ class Rebuilder {
   /** What follows the tree, which is found only if it is needed. */
   #small: Reader | undefined = undefined;
 
-  constructor(structure: Uint8Array, large: Uint8Array[], classes: Classes, allocate: Allocate, standIn?: StandIn) {
+  constructor(
+    layout: Layout,
+    structure: Uint8Array,
+    large: Uint8Array[],
+    classes: Classes,
+    allocate: Allocate,
+    standIn?: StandIn,
+  ) {
+    this.#sectionBytes = sectionBytesOf(layout);
     this.#structure = structure;
     this.#tree = new Unpacker(structure);
     this.#large = large;
@@ -295,9 +304,9 @@ class Rebuilder {
 
   #binary(): Binary {
     const [type, length] = [this.#count(), this.#count()];
-    if (length >= SECTION_BYTES && this.#standIn) return this.#standIn(type, length);
+    if (length >= this.#sectionBytes && this.#standIn) return this.#standIn(type, length);
     let bytes: Uint8Array | undefined;
-    if (length < SECTION_BYTES) {
+    if (length < this.#sectionBytes) {
       const source = this.#takeSmall(length);
       bytes = this.#allocate(length);
       bytes.set(source);
@@ -309,13 +318,14 @@ class Rebuilder {
   }
 }
 
-/** The inverse of `flatten`. The value takes over the `large` binaries and keeps no view of `structure`. */
+/** The inverse of `flatten`, for a tagged structure. The value takes over the `large` binaries and keeps no view of `structure`. */
 export function rebuild(
+  layout: Layout,
   structure: Uint8Array,
   large: Uint8Array[],
   classes: Classes,
   allocate: Allocate,
   standIn?: StandIn,
 ): Sized {
-  return new Rebuilder(structure, large, classes, allocate, standIn).run();
+  return new Rebuilder(layout, structure, large, classes, allocate, standIn).run();
 }

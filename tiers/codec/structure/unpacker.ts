@@ -1,6 +1,6 @@
 // Reads what `Packer` writes, from untrusted bytes. Every other token of MessagePack is refused.
 import { platform } from '#platform';
-import { narrowBytes, propertyNameBytes, SHORTEST_SLICE, SLICE_BYTES, stringBytes } from '../../values/heap.js';
+import { cutBytes, narrowBytes, propertyNameBytes, SHORTEST_SLICE, stringBytes } from '../../values/heap.js';
 import { damaged } from '../format/bytes.js';
 
 /** Bytes that follow each of the number tokens, 0xca to 0xd2. */
@@ -35,6 +35,10 @@ export function isString(token: number): boolean {
 
 export function isArray(token: number): boolean {
   return (token & 0xf0) === 0x90 || token === 0xdc || token === 0xdd;
+}
+
+export function isMap(token: number): boolean {
+  return (token & 0xf0) === 0x80 || token === 0xdf;
 }
 
 function cutShort(): Error {
@@ -81,6 +85,12 @@ export class Unpacker {
     return items;
   }
 
+  /** Returns the number of its keys. */
+  map(): number {
+    const token = this.#bytes[this.at++];
+    return token < 0x90 ? token - 0x80 : this.#unsigned(4);
+  }
+
   number(): number {
     const token = this.#bytes[this.at++];
     if (token < 0x80) return token;
@@ -121,12 +131,26 @@ export class Unpacker {
       this.#windowStart = start;
       this.#isWindowHeld = false;
     }
-    if (end - start < SHORTEST_SLICE) this.heapBytes += end - start > 1 ? narrowBytes(end - start) : 0;
-    else {
-      this.heapBytes += SLICE_BYTES + (this.#isWindowHeld ? 0 : narrowBytes(this.#window.length));
+    this.heapBytes += cutBytes(end - start);
+    if (end - start >= SHORTEST_SLICE && !this.#isWindowHeld) {
+      this.heapBytes += narrowBytes(this.#window.length);
       this.#isWindowHeld = true;
     }
     return this.#window.slice(start - this.#windowStart, end - this.#windowStart);
+  }
+
+  /** Returns its length in bytes. */
+  skipString(): number {
+    const start = this.#takeString();
+    return this.at - start;
+  }
+
+  /** The name of a property of plain data. Unlike the others, it checks its token. */
+  plainKey(): string {
+    if (!isString(this.peek())) throw damaged('its structure lacks a string');
+    const { text } = this.key();
+    if (text === '__proto__') throw damaged('its plain data has the key __proto__');
+    return text;
   }
 
   /** A string that names a property. */

@@ -12,20 +12,17 @@ import {
   LANES,
   SYMBOLS,
 } from './alphabet';
+import { bitOf, bitsAt, decodeLane, decodeLanes, FIRST_LANE, LANE_SIZE, outOf, setLane } from './symbols';
 import {
-  bitOf,
-  bitsAt,
+  BLOCK_END,
+  buildLiterals,
+  buildTable,
+  DISTANCE_ROOT_BITS,
   DISTANCE_TABLE,
-  decodeEach,
-  decodeLane,
-  decodeLanes,
-  FIRST_LANE,
-  LANE_SIZE,
-  outOf,
+  lookUp,
+  ROOT_BITS,
   SYMBOL_TABLE,
-  setLane,
-} from './symbols';
-import { buildLiterals, buildTable, lookUp } from './tables';
+} from './tables';
 
 // The results, which ../../kernels/simd.ts puts into words.
 const DONE = 0;
@@ -42,8 +39,6 @@ let bit: u32 = 0;
 let out: u32 = 0;
 /** Whether the tables are those of the fixed code, which short blobs use one after another. */
 let hasFixedCodes = false;
-/** A short stream is mostly matches, and does not repay a table of several literals at once. */
-let isShort = false;
 
 function take(count: u32): u32 {
   const bits = (bitsAt(bit) as u32) & ((1 << count) - 1);
@@ -53,14 +48,14 @@ function take(count: u32): u32 {
 
 function useCodes(symbols: u32, distances: u32): bool {
   if (load<u8>(LENGTHS + END_OF_BLOCK) === 0) return false;
-  if (!buildTable(DISTANCE_TABLE, LENGTHS + symbols, distances, true)) return false;
-  if (!buildTable(SYMBOL_TABLE, LENGTHS, symbols, true)) return false;
-  if (!isShort) buildLiterals();
-  return true;
+  return (
+    buildTable(DISTANCE_TABLE, LENGTHS + symbols, distances, false) && buildTable(SYMBOL_TABLE, LENGTHS, symbols, false)
+  );
 }
 
-function useFixedCodes(): bool {
-  if (!hasFixedCodes || !isShort) {
+/** Lanes need more of a code than its tables, and so have it built anew. */
+function useFixedCodes(hasLanes: bool): bool {
+  if (!hasFixedCodes || hasLanes) {
     fillFixedLengths(LENGTHS);
     hasFixedCodes = useCodes(288, 32);
   }
@@ -74,13 +69,13 @@ function readCodes(): bool {
   const given = take(4) + 4;
   for (let i: u32 = 0; i < HEADER_SYMBOLS; i++)
     store<u8>(LENGTHS + load<u8>(HEADER_ORDER + i), i < given ? take(3) : 0);
-  if (symbols > SYMBOLS || distances > DISTANCES || !buildTable(SYMBOL_TABLE, LENGTHS, HEADER_SYMBOLS, false))
+  if (symbols > SYMBOLS || distances > DISTANCES || !buildTable(DISTANCE_TABLE, LENGTHS, HEADER_SYMBOLS, true))
     return false;
 
   let count: u32 = 0;
   while (count < symbols + distances) {
-    const entry = lookUp(SYMBOL_TABLE, bitsAt(bit) as u32);
-    const symbol = entry >> 4;
+    const entry = lookUp(DISTANCE_TABLE, DISTANCE_ROOT_BITS, bitsAt(bit) as u32);
+    const symbol = entry >> 16;
     bit += entry & 15;
     if (symbol < 16) {
       store<u8>(LENGTHS + count++, symbol);
@@ -116,8 +111,7 @@ function listedOut(entry: u32): u32 {
 }
 
 function passLane(lane: usize): void {
-  if (isShort) decodeEach(lane);
-  else decodeLane(lane);
+  decodeLane(lane);
   bit = bitOf(lane);
   out = outOf(lane);
 }
@@ -136,6 +130,7 @@ function readLanes(entries: u32, inputEnd: u32, end: u32): bool {
       laneEnd,
     );
   }
+  buildLiterals();
   decodeLanes();
   for (let i: u32 = 0; i < LANES; i++) {
     if (bit !== listedBit(entries + i * LANE_BYTES) || out !== listedOut(entries + i * LANE_BYTES)) return false;
@@ -154,7 +149,7 @@ function readBlocks(inputEnd: u32, floor: u32, start: u32, end: u32, index: u32)
     const type = take(2);
     let result = type === 3 ? BAD_BLOCK : DONE;
     if (type === 0) result = copyStored(inputEnd, end);
-    else if (type < 3 && !(type === 1 ? useFixedCodes() : readCodes())) result = BAD_CODE;
+    else if (type < 3 && !(type === 1 ? useFixedCodes(lanes + 3 < inputEnd) : readCodes())) result = BAD_CODE;
     else if (type < 3) {
       if (lanes + 3 < inputEnd && listedBit(lanes) === bit && listedOut(lanes) === out) {
         if (!readLanes(lanes, inputEnd, end)) return BAD_SYMBOL;
@@ -163,9 +158,9 @@ function readBlocks(inputEnd: u32, floor: u32, start: u32, end: u32, index: u32)
         setLane(FIRST_LANE, bit, out, floor, end);
         passLane(FIRST_LANE);
       }
-      const entry = lookUp(SYMBOL_TABLE, bitsAt(bit) as u32);
+      const entry = lookUp(SYMBOL_TABLE, ROOT_BITS, bitsAt(bit) as u32);
       bit += entry & 15;
-      if (entry >> 4 !== END_OF_BLOCK) result = out === end ? WRONG_LENGTH : BAD_SYMBOL;
+      if ((entry & BLOCK_END) === 0) result = out === end ? WRONG_LENGTH : BAD_SYMBOL;
     }
     if (bit > inputEnd * 8) return CUT;
     if (result !== DONE) return result;
@@ -178,7 +173,6 @@ export function inflate(inputLength: u32, length: u32): i32 {
   const inputEnd = (OUTER as u32) + inputLength;
   const start = PLANES as u32;
   const end = start + length;
-  isShort = false;
   const indexBytes: u32 = 3 + LANES * LANE_BYTES * (load<u8>(inputEnd - 3) as u32);
   const hasIndex = indexBytes < inputLength && (load<u16>(inputEnd - 2) as u32) === INDEX_MARK;
   // Any stream may end in what looks like an index, so one that misleads is no fault.
@@ -189,6 +183,5 @@ export function inflate(inputLength: u32, length: u32): i32 {
 /** The same, to `start`, which a dictionary stands before. */
 export function inflateShort(inputLength: u32, start: u32, length: u32, dictionaryLength: u32): i32 {
   const inputEnd = (OUTER as u32) + inputLength;
-  isShort = true;
   return readBlocks(inputEnd, start - dictionaryLength, start, start + length, inputEnd);
 }

@@ -1,9 +1,17 @@
 // Decodes the symbols of one block, in one lane or in several at once.
-import { DISTANCES, END_OF_BLOCK, LANES, MAX_MATCH, SYMBOLS } from './alphabet';
-import { LITERALS, lookUp, MAX_LITERALS, ROOT_BITS, TABLE_BYTES } from './tables';
-
-export const SYMBOL_TABLE: usize = memory.data(TABLE_BYTES, 64);
-export const DISTANCE_TABLE: usize = memory.data(TABLE_BYTES, 64);
+import { LANES } from './alphabet';
+import {
+  amountOf,
+  DISTANCE_ROOT_BITS,
+  DISTANCE_TABLE,
+  LITERAL,
+  LITERALS,
+  lookUp,
+  MATCH,
+  MAX_LITERALS,
+  ROOT_BITS,
+  SYMBOL_TABLE,
+} from './tables';
 
 // A lane is four words: its place in the input, in bits, and in the output, and the bounds of its output.
 const BIT = 0;
@@ -57,60 +65,61 @@ function copyMatch(out: u32, length: u32, distance: u32, end: u32): void {
     const repeated = i8x16.swizzle(v128.load(out - distance), v128.load(16 * distance, PATTERNS));
     const whole: u32 = (distance & (distance - 1)) === 0 ? 16 : 16 - (16 % distance);
     for (let at = out; at < out + length; at += whole) v128.store(at, repeated);
-  } else for (let at = out; at < out + length; at += 16) v128.store(at, v128.load(at - distance));
+  } else {
+    v128.store(out, v128.load(out - distance));
+    for (let at = out + 16; at < out + length; at += 16) v128.store(at, v128.load(at - distance));
+  }
 }
 
-/** A long run is the longest match, again and again. This takes all that have the same `used` bits as the first. */
-function fillRun(lane: usize, used: u32): void {
-  const mask = ((1 as u64) << used) - 1;
-  const match = bitsAt(bitOf(lane)) & mask;
-  const room = load<u32>(lane, END) - outOf(lane);
-  let bit = bitOf(lane);
-  let length: u32 = 0;
-  for (; length + MAX_MATCH <= room && (bitsAt(bit) & mask) === match; bit += used) length += MAX_MATCH;
-  memory.fill(outOf(lane), load<u8>(outOf(lane) - 1), length);
-  advance(lane, bit, outOf(lane) + length);
-}
-
-/** Decodes one literal or match. False, with nothing done, at the end of the block or the lane, or at a fault. */
-function step(lane: usize): bool {
-  const out = outOf(lane);
+/**
+ * Decodes a symbol at a time, to the block's end, to the lane's, or to a fault. If `isOnce`, it stops after a literal or
+ * a match. False if it decoded nothing.
+ */
+function decodeSymbols(lane: usize, isOnce: bool): bool {
+  const start = load<u32>(lane, START);
   const end = load<u32>(lane, END);
-  const bits = bitsAt(bitOf(lane));
-  const entry = inline.always(lookUp(SYMBOL_TABLE, bits as u32));
-  const symbol = entry >> 4;
-  let used = entry & 15;
-  if (symbol < END_OF_BLOCK && out < end) {
-    store<u8>(out, symbol);
-    advance(lane, bitOf(lane) + used, out + 1);
-    return true;
-  }
-  if (symbol <= END_OF_BLOCK || symbol >= SYMBOLS) return false;
-
-  const rank = symbol - (END_OF_BLOCK + 1);
-  let length = symbol === SYMBOLS - 1 ? MAX_MATCH : rank + 3;
-  if (rank >= 8 && symbol !== SYMBOLS - 1) {
-    const extra = (rank >> 2) - 1;
-    length = 3 + ((4 | (rank & 3)) << extra) + (((bits >> used) as u32) & ((1 << extra) - 1));
-    used += extra;
-  }
-  const distanceEntry = inline.always(lookUp(DISTANCE_TABLE, (bits >> used) as u32));
-  const distanceRank = distanceEntry >> 4;
-  used += distanceEntry & 15;
-  let distance = distanceRank + 1;
-  if (distanceRank >= 4) {
-    if (distanceRank >= DISTANCES) return false;
-    const extra = (distanceRank >> 1) - 1;
-    distance = 1 + ((2 | (distanceRank & 1)) << extra) + (((bits >> used) as u32) & ((1 << extra) - 1));
-    used += extra;
-  }
-  if (distance > out - load<u32>(lane, START) || length > end - out) return false;
-  if (length === MAX_MATCH && distance === 1) fillRun(lane, used);
-  else {
+  let out = outOf(lane);
+  // `bits` has `count` bits, which end where the byte `next` starts. Only the lowest six bits of `count` are right.
+  let next = (bitOf(lane) >> 3) + 7;
+  let count = 56 - (bitOf(lane) & 7);
+  let bits = bitsAt(bitOf(lane));
+  let entry = inline.always(lookUp(SYMBOL_TABLE, ROOT_BITS, bits as u32));
+  do {
+    if ((entry & LITERAL) !== 0) {
+      if (out >= end) break;
+      store<u8>(out++, entry >> 16);
+      bits >>= entry;
+      count -= entry;
+      entry = inline.always(lookUp(SYMBOL_TABLE, ROOT_BITS, bits as u32));
+      bits |= load<u64>(next) << count;
+      next += (~count >> 3) & 7;
+      count |= 56;
+      continue;
+    }
+    const rest = bits >> entry;
+    const far = inline.always(lookUp(DISTANCE_TABLE, DISTANCE_ROOT_BITS, rest as u32));
+    const length = inline.always(amountOf(entry, bits));
+    const distance = inline.always(amountOf(far, rest));
+    if ((entry & far & MATCH) === 0 || distance > out - start || length > end - out) break;
+    count -= entry + far;
+    bits = (rest >> far) | (load<u64>(next) << count);
+    next += (~count >> 3) & 7;
+    count |= 56;
+    entry = inline.always(lookUp(SYMBOL_TABLE, ROOT_BITS, bits as u32));
     inline.always(copyMatch(out, length, distance, end));
-    advance(lane, bitOf(lane) + used, out + length);
-  }
-  return true;
+    out += length;
+  } while (!isOnce);
+  const hasMoved = out !== outOf(lane);
+  advance(lane, 8 * next - (count & 63), out);
+  return hasMoved;
+}
+
+export function decodeLane(lane: usize): void {
+  inline.always(decodeSymbols(lane, false));
+}
+
+function step(lane: usize): bool {
+  return inline.always(decodeSymbols(lane, true));
 }
 
 /** A lane's next bits, times eight so that they are an offset, under a 1 that will show how many have gone. */
@@ -146,25 +155,6 @@ function lookLast(lane: usize, bits: u64, out: u32): bool {
 /** How many strides are sure to stay inside a lane. */
 function stridesLeft(lane: usize): i32 {
   return ((load<u32>(lane, END) - outOf(lane) - SPILL_BYTES) as i32) / (STRIDE_BYTES as i32);
-}
-
-/** Decodes for as long as it can: to the block's end, to the lane's, or to a fault. */
-export function decodeLane(lane: usize): void {
-  while (outOf(lane) + STRIDE_BYTES + SPILL_BYTES <= load<u32>(lane, END)) {
-    let bits = inline.always(refill(lane));
-    let out = outOf(lane);
-    for (let i = 0; i < 4; i++) {
-      out = inline.always(emit(lane, bits, out));
-      bits = inline.always(pass(bits));
-    }
-    if (!inline.always(lookLast(lane, bits, out)) && !step(lane)) return;
-  }
-  decodeEach(lane);
-}
-
-/** The same, a symbol at a time. */
-export function decodeEach(lane: usize): void {
-  while (inline.always(step(lane)));
 }
 
 /** Decodes the four lanes side by side, since each look-up waits for the one before, until one of them is near its end. */

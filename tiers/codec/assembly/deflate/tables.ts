@@ -1,17 +1,47 @@
 // The reader's tables. Each is indexed by the next bits of the stream.
-import { END_OF_BLOCK, MAX_BITS, nextCode, SORTED, sortByLength, sortedEnd } from './alphabet';
+import {
+  DISTANCES,
+  END_OF_BLOCK,
+  MAX_BITS,
+  MAX_MATCH,
+  nextCode,
+  SORTED,
+  SYMBOLS,
+  sortByLength,
+  sortedEnd,
+} from './alphabet';
 
 export const ROOT_BITS: u32 = 11;
-const ROOT_MASK: u32 = (1 << ROOT_BITS) - 1;
-const BRANCH_SIZE: u32 = 1 << (MAX_BITS - ROOT_BITS);
+export const DISTANCE_ROOT_BITS: u32 = 8;
 
-/**
- * A table of single symbols has 16-bit entries: the symbol times 16, plus the length of its code. A length of 0 leads
- * to a branch for the bits past the root, of which there is at most one for every two symbols.
- */
-export const TABLE_BYTES: i32 = 2 * ((1 << ROOT_BITS) + 145 * BRANCH_SIZE);
-/** A symbol that no alphabet has. */
-const NO_SYMBOL: u32 = (511 << 4) | 1;
+// A table of single symbols has an entry of 32 bits for each. From the lowest: 8 for all the bits that it takes, 4 for
+// those of its code, these flags, and 16 for its byte, or for the length or distance that its extra bits add to.
+export const LITERAL: u32 = 1 << 12;
+export const MATCH: u32 = 1 << 13;
+export const BLOCK_END: u32 = 1 << 14;
+/** It leads to a branch for the bits past the root, of which there is at most one for every two symbols. */
+const BRANCH: u32 = 1 << 15;
+const NO_SYMBOL: u32 = 0x101;
+
+export const SYMBOL_TABLE: usize = memory.data(4 * ((1 << ROOT_BITS) + (145 << (MAX_BITS - ROOT_BITS))), 64);
+export const DISTANCE_TABLE: usize = memory.data(
+  4 * ((1 << DISTANCE_ROOT_BITS) + (17 << (MAX_BITS - DISTANCE_ROOT_BITS))),
+  64,
+);
+
+/** Each symbol's entry without its code, and from 288 on each distance's. */
+const MEANINGS = memory.data(4 * 320, 4);
+for (let i: u32 = 0; i < END_OF_BLOCK; i++) store<u32>(4 * i, (i << 16) | LITERAL, MEANINGS);
+store<u32>(4 * END_OF_BLOCK, BLOCK_END, MEANINGS);
+for (let i: u32 = 0; i < 28; i++) {
+  const extra: u32 = max<u32>(1, i >> 2) - 1;
+  store<u32>(4 * (END_OF_BLOCK + 1 + i), ((3 + ((i - 4 * extra) << extra)) << 16) | MATCH | extra, MEANINGS);
+}
+store<u32>(4 * (SYMBOLS - 1), (MAX_MATCH << 16) | MATCH, MEANINGS);
+for (let i: u32 = 0; i < DISTANCES; i++) {
+  const extra: u32 = max<u32>(1, i >> 1) - 1;
+  store<u32>(4 * (288 + i), ((1 + ((i - 2 * extra) << extra)) << 16) | MATCH | extra, MEANINGS);
+}
 
 /** Eight bytes an entry: up to six literals, the bits that they take, and their count. All 0 if no literal is next. */
 export const LITERALS: usize = memory.data(8 << ROOT_BITS, 64);
@@ -24,36 +54,48 @@ const STRING_ENDS = memory.data(4 * (ROOT_BITS + 2), 4);
 const CODES = memory.data(2 * 288, 2);
 
 /** The entry for the symbol that `bits` start with. */
-export function lookUp(table: usize, bits: u32): u32 {
-  const entry = load<u16>(table + 2 * (bits & ROOT_MASK)) as u32;
-  return (entry & 15) !== 0 ? entry : load<u16>(table + 2 * (entry + ((bits >> ROOT_BITS) & (BRANCH_SIZE - 1))));
+export function lookUp(table: usize, rootBits: u32, bits: u32): u32 {
+  const entry = load<u32>(table + 4 * (bits & ((1 << rootBits) - 1)));
+  if ((entry & BRANCH) === 0) return entry;
+  return load<u32>(table + 4 * ((entry >> 16) + ((bits & ((1 << MAX_BITS) - 1)) >> rootBits)));
 }
 
-/** False if the lengths are no code: too many of them, or too few unless `mayBeLone` and there is at most one. */
-export function buildTable(table: usize, lengths: usize, symbols: u32, mayBeLone: bool): bool {
+/** The length or the distance that `bits` start with. */
+export function amountOf(entry: u32, bits: u64): u32 {
+  return (entry >> 16) + (((bits as u32) & ~(-1 << entry)) >> ((entry >> 8) & 15));
+}
+
+/**
+ * False if the lengths are no code: too many of them, or too few unless there is at most one. The code of a header may not
+ * be so lone, and its symbols read as literals.
+ */
+export function buildTable(table: usize, lengths: usize, symbols: u32, isHeader: bool): bool {
   sortByLength(lengths, symbols);
   let free: i32 = 1;
   for (let length: u32 = 1; length <= MAX_BITS; length++) free = 2 * free - (sortedEnd(length) - sortedEnd(length - 1));
-  if (free < 0 || (free > 0 && !(mayBeLone && sortedEnd(1) === symbols))) return false;
+  if (free < 0 || (free > 0 && (isHeader || sortedEnd(1) !== symbols))) return false;
 
-  store<u16>(table, NO_SYMBOL);
+  const rootBits = table === SYMBOL_TABLE ? ROOT_BITS : DISTANCE_ROOT_BITS;
+  const meanings = MEANINGS + (table === DISTANCE_TABLE && !isHeader ? 4 * 288 : 0);
+  const branchSize: u32 = 1 << (MAX_BITS - rootBits);
+  store<u32>(table, NO_SYMBOL);
   let code: u32 = 0;
   let root: u32 = ~0;
-  let branch: u32 = (1 << ROOT_BITS) - BRANCH_SIZE;
+  let branch: u32 = (1 << rootBits) - branchSize;
   for (let length: u32 = 1; length <= MAX_BITS; length++) {
     // With one more bit, each shorter code stands twice.
-    if (length <= ROOT_BITS) memory.copy(table + (1 << length), table, 1 << length);
+    if (length <= rootBits) memory.copy(table + (2 << length), table, 2 << length);
     for (let i = sortedEnd(length - 1); i < sortedEnd(length); i++) {
-      const entry = ((load<u16>(SORTED + 2 * i) as u32) << 4) | length;
-      if (length <= ROOT_BITS) store<u16>(table + 2 * code, entry);
+      const entry = load<u32>(meanings + 4 * (load<u16>(SORTED + 2 * i) as u32)) + 0x101 * length;
+      if (length <= rootBits) store<u32>(table + 4 * code, entry);
       else {
-        if ((code & ROOT_MASK) !== root) {
-          root = code & ROOT_MASK;
-          branch += BRANCH_SIZE;
-          store<u16>(table + 2 * root, branch);
+        if ((code & ((1 << rootBits) - 1)) !== root) {
+          root = code & ((1 << rootBits) - 1);
+          branch += branchSize;
+          store<u32>(table + 4 * root, (branch << 16) | BRANCH);
         }
-        for (let rest = code >> ROOT_BITS; rest < BRANCH_SIZE; rest += 1 << (length - ROOT_BITS)) {
-          store<u16>(table + 2 * (branch + rest), entry);
+        for (let rest = code >> rootBits; rest < branchSize; rest += 1 << (length - rootBits)) {
+          store<u32>(table + 4 * (branch + rest), entry);
         }
       }
       store<u16>(CODES + 2 * i, code);

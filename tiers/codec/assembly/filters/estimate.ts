@@ -2,9 +2,12 @@
 import { COUNTS, countBytes } from '../deflate/census';
 import { OUTER, PLANES } from '../memory';
 
+const TOKENS: u32 = 512;
+const WINDOW: u32 = 32768;
+const SPACING: u32 = 64;
+
 const SEEN = memory.data(4 * 4096, 64);
-// biome-ignore lint/correctness/noPrecisionLoss: AssemblyScript has 64-bit integers
-const ODD: u64 = 0x9e3779b97f4a7c15;
+const UNMATCHED = memory.data(TOKENS, 16);
 
 /** To within 0.0002. */
 function log2(values: v128): v128 {
@@ -16,33 +19,66 @@ function log2(values: v128): v128 {
   return f32x4.add(exponent, f32x4.mul(rest, sum));
 }
 
-export function entropyBytes(length: usize, planes: usize): f32 {
-  const count = length / planes;
+function entropyBits(start: usize, count: usize): f32 {
   const whole = log2(f32x4.splat(count as f32));
   let bits = f32x4.splat(0);
-  for (let plane: usize = 0; plane < planes; plane++) {
-    countBytes(PLANES + plane * count, PLANES + (plane + 1) * count);
-    for (let i: usize = 0; i < 1024; i += 16) {
-      const counts = v128.load(i, COUNTS);
-      if (!v128.any_true(counts)) continue;
-      const weights = f32x4.convert_i32x4_s(counts);
-      const cost = f32x4.add(f32x4.mul(weights, f32x4.sub(whole, inline.always(log2(weights)))), f32x4.splat(0.72));
-      bits = f32x4.add(bits, v128.and(cost, i32x4.gt_s(counts, i32x4.splat(0))));
-    }
+  countBytes(start, start + count);
+  for (let i: usize = 0; i < 1024; i += 16) {
+    const counts = v128.load(i, COUNTS);
+    if (!v128.any_true(counts)) continue;
+    const weights = f32x4.convert_i32x4_s(counts);
+    const cost = f32x4.add(f32x4.mul(weights, f32x4.sub(whole, inline.always(log2(weights)))), f32x4.splat(0.72));
+    bits = f32x4.add(bits, v128.and(cost, i32x4.gt_s(counts, i32x4.splat(0))));
   }
   const pairs = f32x4.add(bits, i64x2.shuffle(bits, bits, 1, 0));
-  return (f32x4.extract_lane(pairs, 0) + f32x4.extract_lane(pairs, 1)) / 8;
+  return f32x4.extract_lane(pairs, 0) + f32x4.extract_lane(pairs, 1);
 }
 
-export function repeatShare(length: usize, step: usize): f32 {
-  let repeats: u32 = 0;
-  memory.fill(SEEN, 0, 4 * 4096);
-  for (let at = OUTER; at + 12 < OUTER + length; at += step) {
-    const first = (load<u64>(at) + 1) * ODD;
-    const hash = (((first ^ (first >> 32) ^ (load<u32>(at, 8) as u64)) * ODD) >> 32) as u32;
-    const place = (hash >> 20) * 4;
-    repeats += (load<u32>(place, SEEN) === hash) as u32;
-    store<u32>(place, hash, SEEN);
+export function entropyBytes(length: usize, planes: usize): f32 {
+  const count = length / planes;
+  let bits: f32 = 0;
+  for (let plane: usize = 0; plane < planes; plane++) bits += entropyBits(PLANES + plane * count, count);
+  return bits / 8;
+}
+
+function placeOf(at: u32): usize {
+  return ((load<u32>(at) * 0x9e3779b1) >> 20) * 4;
+}
+
+/** The bits for each byte from `start` on. */
+function rateOf(start: u32, end: u32): f32 {
+  for (let at = start - min<u32>(WINDOW, start - (OUTER as u32)); at < start; at += SPACING)
+    store<u32>(placeOf(at), at, SEEN);
+  let eighths: u32 = 0;
+  let literals: u32 = 0;
+  let at = start;
+  for (let tokens: u32 = 0; tokens < TOKENS && at < end; tokens++) {
+    const place = inline.always(placeOf(at));
+    const distance = at - load<u32>(place, SEEN);
+    store<u32>(place, at, SEEN);
+    if (distance - 1 >= WINDOW || load<u32>(at - distance) !== load<u32>(at)) {
+      store<u8>(literals++, load<u8>(at++), UNMATCHED);
+      continue;
+    }
+    let length: u32 = 0;
+    for (let same: u32 = 16; same === 16 && at + length < end; length += same) {
+      same = ctz(~i8x16.bitmask(i8x16.eq(v128.load(at - distance + length), v128.load(at + length))));
+    }
+    length = max<u32>(4, min(length, end - at));
+    eighths += 32 + 5 * (32 - clz(distance)) + 24 * (29 - clz(length)) + (length >> 4);
+    at += length;
   }
-  return ((repeats * (step as u32)) as f32) / (length as f32);
+  return ((eighths as f32) / 8 + entropyBits(UNMATCHED, literals)) / ((at - start) as f32);
+}
+
+/** Of `OUTER`. */
+export function matchedBytes(length: u32, mostParts: u32): f32 {
+  if (length < 128) return length as f32;
+  const parts = min(mostParts, (length >> 11) | 1);
+  const part = (length - 3) / parts;
+  let rates: f32 = 0;
+  // An empty place is out of reach.
+  memory.fill(SEEN, 127, 4 * 4096);
+  for (let i: u32 = 0; i < parts; i++) rates += rateOf((OUTER as u32) + i * part, (OUTER as u32) + (i + 1) * part);
+  return (rates * (length as f32)) / (parts as f32) / 8;
 }
