@@ -32,6 +32,8 @@ export const platform: Platform = {
   temporary: (length) => Buffer.allocUnsafe(length),
   ownBytes: (length) => (length < 4096 ? new Uint8Array(length) : Buffer.allocUnsafeSlow(length)),
   isInSlab: (binary) => Buffer.isBuffer(binary) && binary.length < Buffer.poolSize / 2 && isSlab(binary.buffer),
+  // V8 copies shared memory a word at a time, or a byte. Node's `fill` is up to 20 times as fast, and Deno's is not.
+  copy: (target, source) => ('deno' in process.versions ? target.set(source) : asBuffer(target).fill(source)),
   writeUtf8: (bytes, at, text) => asBuffer(bytes).write(text, at),
   readUtf8: (bytes, start, end) => asBuffer(bytes).toString(undefined, start, end),
   readLatin1: (bytes, start, end) => asBuffer(bytes).toString('latin1', start, end),

@@ -15,6 +15,8 @@ export interface Platform {
   ownBytes(length: number): Uint8Array;
   /** Whether a binary is a small `Buffer`, which Node cuts from a slab that many others share. */
   isInSlab(binary: ArrayBuffer | ArrayBufferView): boolean;
+  /** `target.set(source)` for two of the same length, of which either may be shared memory. */
+  copy(target: Uint8Array, source: Uint8Array): void;
   /** Writes text as UTF-8, for which there must be room, and returns its length. */
   writeUtf8(bytes: Uint8Array, at: number, text: string): number;
   readUtf8(bytes: Uint8Array, start: number, end: number): string;

@@ -28,6 +28,7 @@ export const platform: Platform = {
   temporary: (length) => new Uint8Array(length),
   ownBytes: (length) => new Uint8Array(length),
   isInSlab: () => false,
+  copy: (target, source) => target.set(source),
   writeUtf8: (bytes, at, text) => encoder.encodeInto(text, bytes.subarray(at)).written,
   readUtf8: (bytes, start, end) => decoder.decode(bytes.subarray(start, end)),
   readLatin1: (bytes, start, end) => String.fromCharCode.apply(null, bytes.subarray(start, end) as unknown as number[]),

@@ -1,6 +1,6 @@
 // All that is done to one strip, in one call, so that a worker thread needs no logic of its own.
 // A filter is given as its numbers in the format.
-import { ESTIMATED_PARTS } from '../format/limits';
+import { ESTIMATED_PARTS, TINY_BYTES } from '../format/limits';
 import { deflateMatches } from './deflate/blocks';
 import { deflate } from './deflate/deflate';
 import { inflate } from './deflate/inflate';
@@ -30,6 +30,7 @@ const CLEAR_WIN: f32 = 0.75;
 const FAIR_CHANCE: f32 = 0.97;
 
 function packUnfiltered(length: u32): i32 {
+  if (length < (TINY_BYTES as u32)) return 0;
   const noise: f32 = 0.99 * (length as f32);
   memory.copy(PLANES, OUTER, length);
   return matchedBytes(length, ROUGH_PARTS) > noise && entropyBytes(length, 1) > noise ? 0 : deflateMatches(length);

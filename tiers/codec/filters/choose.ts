@@ -1,4 +1,4 @@
-// Picks a binary's filter from its bytes alone, so that pixels with no stated width gain as much as any.
+// Picks a binary's filter from its bytes, so that pixels with no stated width gain as much as any.
 
 import type { Steps } from '../../platform/steps.js';
 import { MAX_WIDTH } from '../format/limits.js';
@@ -11,6 +11,8 @@ const ALIGN = 24;
 const TILE_ROW = 10 * ALIGN;
 const TILE_ROWS = 8;
 const MAX_TILES = 6;
+/** A filter that takes this many bits a byte more than the best, on a third of the tiles, is not tried on the rest. */
+const HOPELESS = 0.5;
 
 /** Stacks a few small tiles from across the binary into one image, `across` bytes wide. */
 function sampleTiles(bytes: Uint8Array, row: number, across: number): Uint8Array {
@@ -59,23 +61,27 @@ function candidates(length: number, size: number, row: number): ((rowBytes: numb
   return found;
 }
 
-/** The best filter for a binary of at least `SECTION_BYTES`, whose elements are `size` bytes each. */
-export function* chooseFilter(bytes: Uint8Array, size: number): Steps<Filter> {
+/** The best filter for a binary of at least `SECTION_BYTES`, whose elements are `size` bytes each. `numbers` may have its sides. */
+export function* chooseFilter(bytes: Uint8Array, size: number, numbers?: readonly number[]): Steps<Filter> {
   const { length } = bytes;
-  const row = yield* findRow(bytes, size, 2 * ALIGN, TILE_ROWS);
+  const row = yield* findRow(bytes, size, 2 * ALIGN, TILE_ROWS, numbers);
   if (bytes.length !== length) return NO_FILTER;
   const across = row > 0 ? Math.min(TILE_ROW, row - (row % ALIGN)) : TILE_ROW;
   const sample = sampleTiles(bytes, row || TILE_ROW, across);
 
-  let best = NO_FILTER;
-  let least = kernel().entropyBytes(sample, NO_FILTER) * 0.97;
-  for (const make of candidates(length, size, row)) {
+  const tile = TILE_ROWS * across;
+  const third = Math.floor(sample.length / tile / 3) * tile;
+  let makers = [(): Filter => NO_FILTER, ...candidates(length, size, row)];
+  for (const bytes of third > 0 ? [sample.subarray(third, 2 * third), sample] : [sample]) {
     yield;
-    const cost = kernel().entropyBytes(sample, make(across));
-    if (cost < least) {
-      least = cost;
-      best = make(row);
-    }
+    const judged = makers
+      .map((make) => ({
+        make,
+        cost: kernel().entropyBytes(bytes, make(across)) * (make(across) === NO_FILTER ? 0.97 : 1),
+      }))
+      .sort((a, b) => a.cost - b.cost);
+    makers = judged.filter(({ cost }) => 8 * (cost - judged[0].cost) < HOPELESS * bytes.length).map(({ make }) => make);
+    if (makers.length === 1) break;
   }
-  return best;
+  return makers[0](row);
 }

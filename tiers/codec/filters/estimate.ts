@@ -1,5 +1,5 @@
 // Cheap guesses at how bytes will compress.
-import { ESTIMATED_PARTS } from '../format/limits.js';
+import { ESTIMATED_PARTS, TINY_BYTES } from '../format/limits.js';
 
 /** The literals and matches of each part that are counted. */
 const TOKENS = 512;
@@ -50,7 +50,7 @@ function rateOf(bytes: Uint8Array, view: DataView, start: number, end: number): 
 /** About the bytes that deflate would need, from a quick search at the start of each of several parts. */
 export function matchedBytes(bytes: Uint8Array): number {
   const { length } = bytes;
-  if (length < 128) return length;
+  if (length < TINY_BYTES) return length;
   const parts = Math.min(ESTIMATED_PARTS, (length >> 11) | 1);
   const view = new DataView(bytes.buffer, bytes.byteOffset, length);
   const part = Math.floor((length - 3) / parts);

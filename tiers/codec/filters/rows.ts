@@ -1,4 +1,4 @@
-// Finds the length of a binary's rows from its bytes alone.
+// Finds the length of a binary's rows from its bytes, and sooner if the value states its sides.
 import type { Steps } from '../../platform/steps.js';
 import { MAX_WIDTH } from '../format/limits.js';
 
@@ -12,6 +12,7 @@ const SPACING = 3;
 /** A row that is this many bits a sample rougher than the best, at first sight, is not looked at again. */
 const HOPELESS = 0.75;
 const FINALISTS = 6;
+const MAX_CHANNELS = 4;
 
 /** How unlike the samples `lag` bytes apart are: the mean bit length of their difference, before `end`. */
 function roughness(view: DataView, size: number, lag: number, end: number, spots: number): number {
@@ -50,20 +51,45 @@ function* finalists(
     .map(({ row }) => row);
 }
 
-/** The likeliest length of a row in bytes: the divisor of the whole at which samples are most alike. Else 0. */
-export function* findRow(bytes: Uint8Array, size: number, shortest: number, fewestRows: number): Steps<number> {
-  const { length } = bytes;
-  const view = new DataView(bytes.buffer, bytes.byteOffset, length);
+/** The rows of an image whose width and height are among `numbers`: with its channels interleaved, or in planes. */
+function statedRows(length: number, size: number, numbers: readonly number[]): number[] {
+  const rows = new Set<number>();
+  for (const [i, width] of numbers.entries()) {
+    for (const [j, height] of numbers.entries()) {
+      const channels = length / (size * width * height);
+      if (i !== j && Number.isInteger(channels) && channels <= MAX_CHANNELS)
+        rows.add(length / height).add(width * size);
+    }
+  }
+  return [...rows];
+}
+
+function divisorsOf(length: number): number[] {
   const divisors: number[] = [];
   for (let low = 1; low * low <= length; low++) {
     if (length % low === 0) divisors.push(low, length / low);
   }
+  return divisors;
+}
+
+/** The likeliest length of a row in bytes: the divisor of the whole at which samples are most alike. Else 0. */
+export function* findRow(
+  bytes: Uint8Array,
+  size: number,
+  shortest: number,
+  fewestRows: number,
+  numbers: readonly number[] = [],
+): Steps<number> {
+  const { length } = bytes;
+  const view = new DataView(bytes.buffer, bytes.byteOffset, length);
   const longest = Math.min(MAX_ROW, Math.floor(length / fewestRows));
   // Every row is judged at the same places, so that the detail of the image there cancels out.
   const judge = (row: number, spots: number): number | undefined =>
     // It may have been detached during a pause, which the caller reports.
     bytes.length === length ? roughness(view, size, row, length - longest, spots) : undefined;
-  const possible = divisors.filter((row) => row >= shortest && row <= longest && row % size === 0);
+  const fits = (row: number): boolean => row >= shortest && row <= longest && row % size === 0;
+  const stated = statedRows(length, size, numbers).filter(fits);
+  const possible = stated.length > 0 ? stated : divisorsOf(length).filter(fits);
   const spots = Math.min(32, 16 + (length >> 14));
   const rows = yield* finalists(possible, spots, judge);
   return (rows.length > 1 ? yield* finalists(rows, 6 * spots, judge) : rows)[0] ?? 0;

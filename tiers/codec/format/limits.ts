@@ -20,7 +20,12 @@ export const MAX_DECODED_BYTES = 2 ** 31 - 1;
 export const MAX_EXPANSION = 1100;
 /** The size of deflate's window, and so of the longest useful dictionary. */
 export const MAX_DICTIONARY_BYTES = 32 * 1024;
-/** How many dictionaries the kernel keeps at hand. This is no limit of the format. */
+
+// The rest are the kernel's, and no limits of the format.
+
+/** Deflate cannot shorten a strip of fewer bytes by enough to repay the call. */
+export const TINY_BYTES = 128;
+/** How many dictionaries it keeps at hand. */
 export const WINDOWS = 8;
-/** Nor is this: the places of a strip that an estimate looks at. It is odd, so that they are in different columns. */
+/** The places of a strip that an estimate looks at. It is odd, so that they are in different columns. */
 export const ESTIMATED_PARTS = 31;

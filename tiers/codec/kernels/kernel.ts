@@ -1,5 +1,6 @@
 import type { Content } from '../../platform/compressor.js';
 import { type Filter, NO_FILTER } from '../filters/filter.js';
+import { TINY_BYTES } from '../format/limits.js';
 
 /** A dictionary, as the kernel needs it. */
 export interface Preset {
@@ -40,6 +41,7 @@ export interface Kernel {
 
 /** By estimates alone, whether to compress a strip filtered, as it is, or (undefined) not at all. */
 export function classify(kernel: Kernel, strip: Uint8Array, filter: Filter): Content | undefined {
+  if (strip.length < TINY_BYTES) return undefined;
   const matched = kernel.matchedBytes(strip);
   if (filter.kind !== 'none') return matched < kernel.entropyBytes(strip, filter) ? 'general' : 'residuals';
   const noise = 0.99 * strip.length;

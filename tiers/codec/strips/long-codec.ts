@@ -19,7 +19,7 @@ export class LongCodec {
     this.#strips = strips;
   }
 
-  *encode({ layout, structure, binaries }: Flat, sink: Sink, pipeline?: Pipeline): Steps<void> {
+  *encode({ layout, structure, binaries, sides }: Flat, sink: Sink, pipeline?: Pipeline): Steps<void> {
     const sections = [{ bytes: structure, elementSize: 0 }, ...binaries].map(({ bytes, elementSize }) => ({
       bytes,
       elementSize,
@@ -39,7 +39,7 @@ export class LongCodec {
         writer.addStrip(strip);
       };
       checkIntact();
-      const filter = bytes === structure ? NO_FILTER : yield* chooseFilter(bytes, elementSize);
+      const filter = bytes === structure ? NO_FILTER : yield* chooseFilter(bytes, elementSize, sides);
       checkIntact();
       writer.startSection({ length, filter });
       try {
@@ -78,7 +78,14 @@ export class LongCodec {
         for (let at = 0; at < length; at += step) {
           const strip = reader.strip();
           const size = Math.min(step, length - at);
-          if (whole) yield* this.#strips.decode(strip, filter, size, (bytes) => whole.set(bytes, at), pipeline);
+          if (whole)
+            yield* this.#strips.decode(
+              strip,
+              filter,
+              size,
+              (bytes) => platform.copy(whole.subarray(at, at + size), bytes),
+              pipeline,
+            );
           yield;
         }
         if (whole) wholes.push(whole);

@@ -24,6 +24,13 @@ export function shorterOf(strip: Uint8Array, method: number, compressed: Packed 
   return pays ? { method, ...compressed } : { method: STORED, filtered: false, payload: strip };
 }
 
+/** In the kernel's scratch, where its checksum is made, and out of which it is copied sooner than from shared memory. */
+function packedHere(result: number, bytes: Uint8Array): Packed | undefined {
+  const payload = kernel().inbox(bytes.length);
+  if (result !== 0) platform.copy(payload, bytes);
+  return packed(result, payload);
+}
+
 /** Undoes a strip's filter, once it has been decompressed. */
 export function restore(bytes: Uint8Array, length: number, filter: Filter): Uint8Array {
   if (bytes.length !== length) throw damaged(`a strip holds ${bytes.length} bytes, not ${length}`);
@@ -46,7 +53,7 @@ export class StripCodec {
   /** `add` gets the strips in order. One that has been detached meanwhile is for `add` to report. */
   *encode(strip: Uint8Array, filter: Filter, add: Use<Strip>, pipeline?: Pipeline): Steps<void> {
     const finish = (compressed: Packed | undefined): void => add(shorterOf(strip, DEFLATED, compressed));
-    if (pipeline && (yield* this.#handOver(pipeline, packing(strip, filter), strip, packed, finish))) return;
+    if (pipeline && (yield* this.#handOver(pipeline, packing(strip, filter), strip, packedHere, finish))) return;
     if (pipeline) yield* pipeline.drain();
     finish(strip.length > 0 ? this.#onLoop(strip, pipeline, () => kernel().pack(strip, filter)) : undefined);
   }

@@ -10,6 +10,8 @@ import { Packer } from './packer.js';
 import { type Plain, packPlain } from './plain-writer.js';
 import * as tag from './tags.js';
 
+const [MAX_SIDES, LEAST_SIDE] = [12, 16];
+
 /** A value as bytes, not yet compressed. */
 export interface Flat {
   layout: Layout;
@@ -19,6 +21,8 @@ export interface Flat {
   structure: Uint8Array;
   /** Views of the value's own memory. */
   binaries: Part[];
+  /** Those that may be the sides of an image. */
+  sides?: number[];
   plain?: Plain;
 }
 
@@ -26,6 +30,7 @@ export interface Flat {
 class Flattener implements Recorder {
   readonly packer = new Packer();
   readonly binaries: Part[] = [];
+  readonly sides: number[] = [];
 
   string(text: string): void {
     if (!this.packer.string(text)) this.#utf16(text);
@@ -34,6 +39,7 @@ class Flattener implements Recorder {
   number(value: number): void {
     if (value === 0 && 1 / value < 0) this.#node(tag.NEGATIVE_ZERO, 0);
     else this.packer.number(value);
+    if (this.sides.length < MAX_SIDES && value >= LEAST_SIDE && Number.isInteger(value)) this.sides.push(value);
   }
 
   constant(value: bigint | boolean | null | undefined): void {
@@ -116,7 +122,7 @@ export function flatten(known: Known, classes: Classes): Flat {
     const { structure } = plain;
     return { layout: PLAIN, isShort: structure.length <= SHORT_BYTES, structure, binaries: [], plain };
   }
-  const { packer, binaries } = record(known, classes, () => new Flattener());
+  const { packer, binaries, sides } = record(known, classes, () => new Flattener());
   const layout = binaries.length > 0 && repeatEachOther(packer.written(), binaries) ? JOINED : TAGGED;
   const large: Part[] = [];
   for (const part of binaries) {
@@ -125,5 +131,5 @@ export function flatten(known: Known, classes: Classes): Flat {
   }
   const { bytes, isScratch } = packer.finish();
   const isShort = large.length === 0 && bytes.length <= SHORT_BYTES;
-  return { layout, isShort, structure: isScratch && !isShort ? copyOf(bytes) : bytes, binaries: large };
+  return { layout, isShort, structure: isScratch && !isShort ? copyOf(bytes) : bytes, binaries: large, sides };
 }

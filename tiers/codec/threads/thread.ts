@@ -15,13 +15,14 @@ const PROGRAM = `
 const name = 'node:worker_threads';
 const { parentPort: port, workerData } = process.getBuiltinModule?.(name) ?? require(name);
 const kernel = new WebAssembly.Instance(workerData.module).exports;
-const outer = new Uint8Array(kernel.memory.buffer, kernel.OUTER.value);
-const areas = new Uint8Array(workerData.areas);
+const outer = Buffer.from(kernel.memory.buffer, kernel.OUTER.value);
+const areas = Buffer.from(workerData.areas);
+const copy = (to, at, bytes) => (process.versions.deno ? to.set(bytes, at) : to.fill(bytes, at, at + bytes.length));
 let isIdle = false;
 port.on('message', ([from, to, call, length, ...rest]) => {
-  outer.set(areas.subarray(from, from + length));
+  copy(outer, 0, areas.subarray(from, from + length));
   const result = kernel[call](length, ...rest);
-  areas.set(outer.subarray(0, Math.abs(result)), to);
+  if (result !== 0) copy(areas, to, outer.subarray(0, Math.abs(result)));
   port.postMessage(result);
   isIdle = false;
 });
@@ -85,7 +86,7 @@ export class Thread {
 
   async #runAt(at: number, task: Task, input: Uint8Array): Promise<Parameters<Use>> {
     const [from, to] = [this.#areas.subarray(at, at + task[1]), this.#areas.subarray(at + AREA_BYTES)];
-    from.set(input);
+    platform.copy(from, input);
     let result = await new Promise<number | undefined>((answer) => {
       if (this.state !== 'ready') return answer(undefined);
       this.#waiting.push(answer);

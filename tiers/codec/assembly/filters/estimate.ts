@@ -1,4 +1,5 @@
 // The fast form of ../../filters/estimate.ts.
+import { TINY_BYTES } from '../../format/limits';
 import { COUNTS, countBytes } from '../deflate/census';
 import { OUTER, PLANES } from '../memory';
 
@@ -73,7 +74,7 @@ function rateOf(start: u32, end: u32): f32 {
 
 /** Of `OUTER`. */
 export function matchedBytes(length: u32, mostParts: u32): f32 {
-  if (length < 128) return length as f32;
+  if (length < (TINY_BYTES as u32)) return length as f32;
   const parts = min(mostParts, (length >> 11) | 1);
   const part = (length - 3) / parts;
   let rates: f32 = 0;
