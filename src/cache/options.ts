@@ -50,7 +50,7 @@ export interface TieredCacheOptions<K = unknown, Life = number> extends CacheLim
   compressor?: Compressor;
   /**
    * The most threads that asynchronous calls may use to compress and inflate, or 0 for none. They start only once they
-   * would pay. Default: one fewer than there are cores, from 1 to 4.
+   * would pay. Default: one for each core, up to 4.
    */
   workers?: number;
   /**

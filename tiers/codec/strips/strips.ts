@@ -15,6 +15,9 @@ import type { Pipeline } from './pipeline.js';
 /** With a shorter input, a trip to another thread costs more than it saves. */
 export const THREADED_BYTES = 16 * 1024;
 
+/** With more, the event loop could not copy strips as fast as they are done. */
+const USUAL_WORKERS = 4;
+
 /** Gets bytes that are good only during the call. With a pipeline, that is made by the time that it has drained. */
 export type Use<T> = (result: T) => void;
 
@@ -44,9 +47,8 @@ export class StripCodec {
   protected readonly discard: Discard;
   readonly #workers: number;
 
-  /** By default the event loop keeps a core. */
   constructor(workers: number | undefined, discard: Discard) {
-    this.#workers = workers ?? Math.max(1, Math.min(4, platform.cores() - 1));
+    this.#workers = workers ?? Math.min(USUAL_WORKERS, platform.cores());
     this.discard = discard;
   }
 
