@@ -23,17 +23,17 @@ export function undoFilter(length: usize, kind: u32, planes: usize, near: usize,
   else joinSamples(length, planes, near, far);
 }
 
-/** A first estimate looks at fewer parts. Where the filter's result is under this share of it, there is no second. */
+// Where there are matches an estimate is uncertain, and only too high a one loses bytes. So it counts for less, and much
+// less if it is the first, which looks at fewer parts.
 const ROUGH_PARTS = 7;
-const CLEAR_WIN: f32 = 0.75;
-/** The second is as often a little too high as too low, and only too high loses bytes. */
-const FAIR_CHANCE: f32 = 0.97;
+const ROUGH_WEIGHT: f32 = 0.75;
+const WEIGHT: f32 = 0.96;
 
 function packUnfiltered(length: u32): i32 {
   if (length < (TINY_BYTES as u32)) return 0;
   const noise: f32 = 0.99 * (length as f32);
   memory.copy(PLANES, OUTER, length);
-  return matchedBytes(length, ROUGH_PARTS) > noise && entropyBytes(length, 1) > noise ? 0 : deflateMatches(length);
+  return matchedBytes(length, ROUGH_PARTS, 1) > noise && entropyBytes(length, 1) > noise ? 0 : deflateMatches(length);
 }
 
 /**
@@ -42,13 +42,14 @@ function packUnfiltered(length: u32): i32 {
  */
 export function packStrip(length: u32, kind: u32, planes: usize, near: usize, far: usize): i32 {
   if (kind === 0) return packUnfiltered(length);
-  const rough = matchedBytes(length, ROUGH_PARTS);
+  const rough = matchedBytes(length, ROUGH_PARTS, ROUGH_WEIGHT);
   applyFilter(length, kind, planes, near, far);
   const filtered = deflate(length, planes) as i32;
-  if ((filtered as f32) < CLEAR_WIN * rough) return -filtered;
+  const goal = filtered as f32;
+  if (rough > goal) return -filtered;
   memory.copy(STASH, OUTER, filtered);
   undoFilter(length, kind, planes, near, far);
-  if (FAIR_CHANCE * matchedBytes(length, ESTIMATED_PARTS) < (filtered as f32)) {
+  if (matchedBytes(length, ESTIMATED_PARTS, WEIGHT) < goal) {
     memory.copy(PLANES, OUTER, length);
     const searched = deflateMatches(length) as i32;
     if (searched < filtered) return searched;

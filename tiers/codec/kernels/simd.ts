@@ -23,7 +23,7 @@ interface Exports {
   deflateShort(window: number, length: number): number;
   inflateShort(inputLength: number, start: number, length: number, dictionaryLength: number): number;
   entropyBytes(length: number, planes: number): number;
-  matchedBytes(length: number, parts: number): number;
+  matchedBytes(length: number, parts: number, weight: number): number;
   foldChecksum(length: number, seed: number): number;
 }
 
@@ -109,7 +109,7 @@ export class SimdKernel implements Kernel {
   }
 
   matchedBytes(strip: Uint8Array): number {
-    return this.#wasm.matchedBytes(this.#load(strip), ESTIMATED_PARTS);
+    return this.#wasm.matchedBytes(this.#load(strip), ESTIMATED_PARTS, 1);
   }
 
   crc32(bytes: Uint8Array, seed: number): number {

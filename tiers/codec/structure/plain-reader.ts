@@ -1,6 +1,7 @@
 // Reads plain data with msgpackr. A survey comes first: it sizes the value, and lets through nothing but the tokens of
 // plain data. So msgpackr meets no lying length and no extension, of which the host program may have registered any.
 import { Unpackr } from '#msgpackr';
+import { platform } from '#platform';
 import * as heap from '../../values/heap.js';
 import { MAX_DEPTH } from '../../values/kinds.js';
 import type { Sized } from '../../values/sized.js';
@@ -9,6 +10,10 @@ import { FIRST_RECORD, MAX_KEY_LISTS, SHORT_BYTES } from '../format/limits.js';
 import { countOf, type KeyList, listsOf, readList } from './key-lists.js';
 import { isArray, isMap, isNumber, isString, Unpacker } from './unpacker.js';
 
+const UNUSED = 0xc1;
+
+/** msgpackr makes a `DataView` for each array that it reads from, so short structures are all copied into one. */
+let inbox: Uint8Array | undefined;
 let unpackr: (Unpackr & { structures?: string[][] }) | undefined;
 let canCompile = false;
 
@@ -27,10 +32,12 @@ class Survey {
   /** Where the value starts, after the head. */
   readonly start: number;
   readonly #tree: Unpacker;
+  readonly #bytes: Uint8Array;
 
   constructor(structure: Uint8Array, dictionary: Uint8Array | undefined) {
     const tree = new Unpacker(structure);
     this.#tree = tree;
+    this.#bytes = structure;
     const count = countOf(tree) - 1;
     const wideBytes = count >= 0 && isNumber(tree.peek()) ? tree.number() : -1;
     if (count > MAX_KEY_LISTS || wideBytes >>> 0 !== wideBytes || wideBytes > 9 * structure.length)
@@ -49,21 +56,40 @@ class Survey {
     // Strings may be cut from longer ones, which together are at most all of these bytes.
     this.heapBytes += structure.length - this.start;
     this.#items(1, 0);
+    if (tree.at > structure.length) throw damaged('its structure ends too soon');
     if (tree.at < structure.length) throw damaged('it has bytes that its structure does not use');
   }
 
   #items(count: number, depth: number): void {
     const tree = this.#tree;
-    let bytes = 0;
+    const bytes = this.#bytes;
+    let { at } = tree;
+    let heapBytes = 0;
     for (let left = count; left > 0; left--) {
-      const token = tree.peek();
-      if (isString(token)) bytes += heap.cutBytes(tree.skipString());
-      else if (token >= FIRST_RECORD && token < 0xa0) bytes += this.#container(token, depth);
-      else if (isNumber(token)) bytes += heap.numberBytes(tree.number());
-      else if (isArray(token) || isMap(token)) bytes += this.#container(token, depth);
-      else tree.constant();
+      // The commonest tokens are passed over here. A place past the end shows at the next `peek`, or at the last.
+      const token = at + 1 < bytes.length ? bytes[at] : UNUSED;
+      if (token < FIRST_RECORD || token === 0xc0 || token === 0xc2 || token === 0xc3) at++;
+      else if ((token & 0xe0) === 0xa0 || token === 0xd9) {
+        const length = token === 0xd9 ? bytes[++at] : token - 0xa0;
+        at += 1 + length;
+        heapBytes += heap.cutBytes(length);
+      } else {
+        tree.at = at;
+        heapBytes += this.#item(tree.peek(), depth);
+        at = tree.at;
+      }
     }
-    this.heapBytes += bytes;
+    tree.at = at;
+    this.heapBytes += heapBytes;
+  }
+
+  #item(token: number, depth: number): number {
+    const tree = this.#tree;
+    if ((token >= FIRST_RECORD && token < 0xa0) || isArray(token) || isMap(token)) return this.#container(token, depth);
+    if (isNumber(token)) return heap.numberBytes(tree.number());
+    if (isString(token)) return heap.cutBytes(tree.skipString());
+    tree.constant();
+    return 0;
   }
 
   /** Returns what it takes itself. */
@@ -102,8 +128,11 @@ export function unpackPlain(structure: Uint8Array, dictionary?: Uint8Array): Siz
   unpackr ??= createUnpackr();
   const { lists, start, heapBytes } = new Survey(structure, dictionary);
   unpackr.structures = lists.map(({ keys }) => keys);
-  const value: unknown = unpackr.unpack(structure, { start });
+  const isShort = structure.length <= SHORT_BYTES;
+  inbox ??= platform.ownBytes(SHORT_BYTES);
+  if (isShort) inbox.set(structure);
+  const value: unknown = unpackr.unpack(isShort ? inbox : structure, { start, end: structure.length });
   // msgpackr keeps its last input, and the strings in it.
-  if (structure.length > SHORT_BYTES) unpackr.unpack(Uint8Array.of(0xc0));
+  if (!isShort) unpackr.unpack(Uint8Array.of(0xc0));
   return { value, bytes: heapBytes, decodedBytes: heapBytes, binaries: [], isPlain: true };
 }

@@ -12,7 +12,7 @@ import {
   LANES,
   SYMBOLS,
 } from './alphabet';
-import { bitOf, bitsAt, decodeLane, decodeLanes, FIRST_LANE, LANE_SIZE, outOf, setLane } from './symbols';
+import { bitOf, bitsAt, decodeLane, decodeLanes, FIRST_LANE, finishLane, LANE_SIZE, outOf, setLane } from './symbols';
 import {
   BLOCK_END,
   buildLiterals,
@@ -111,7 +111,6 @@ function listedOut(entry: u32): u32 {
 }
 
 function passLane(lane: usize): void {
-  decodeLane(lane);
   bit = bitOf(lane);
   out = outOf(lane);
 }
@@ -134,6 +133,7 @@ function readLanes(entries: u32, inputEnd: u32, end: u32): bool {
   decodeLanes();
   for (let i: u32 = 0; i < LANES; i++) {
     if (bit !== listedBit(entries + i * LANE_BYTES) || out !== listedOut(entries + i * LANE_BYTES)) return false;
+    finishLane(FIRST_LANE + i * LANE_SIZE);
     passLane(FIRST_LANE + i * LANE_SIZE);
   }
   return true;
@@ -156,6 +156,7 @@ function readBlocks(inputEnd: u32, floor: u32, start: u32, end: u32, index: u32)
         lanes += LANES * LANE_BYTES;
       } else {
         setLane(FIRST_LANE, bit, out, floor, end);
+        decodeLane(FIRST_LANE);
         passLane(FIRST_LANE);
       }
       const entry = lookUp(SYMBOL_TABLE, ROOT_BITS, bitsAt(bit) as u32);

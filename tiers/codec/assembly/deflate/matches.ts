@@ -14,7 +14,7 @@ const LONG: u32 = 8;
 const SHORT_TRIES = 6;
 /** How far the long chain is followed. With this many, a strip comes out as short as from zlib's level 6. */
 const STRIP_TRIES = 32;
-const WINDOW_TRIES = 10;
+const WINDOW_TRIES = 6;
 /** After a match this long, the next place is not tried for a longer one. */
 const GOOD_ENOUGH: u32 = 32;
 const LONG_FACTOR = ((0x9e3779b1 as u64) << 32) | 0x85ebca87;

@@ -157,6 +157,20 @@ function stridesLeft(lane: usize): i32 {
   return ((load<u32>(lane, END) - outOf(lane) - SPILL_BYTES) as i32) / (STRIDE_BYTES as i32);
 }
 
+/** Like `decodeLane`, for one of the four once they no longer run side by side. */
+export function finishLane(lane: usize): void {
+  while (outOf(lane) + STRIDE_BYTES + SPILL_BYTES <= load<u32>(lane, END)) {
+    let bits = inline.always(refill(lane));
+    let out = outOf(lane);
+    for (let i = 0; i < 4; i++) {
+      out = inline.always(emit(lane, bits, out));
+      bits = inline.always(pass(bits));
+    }
+    if (!inline.always(lookLast(lane, bits, out)) && !step(lane)) return;
+  }
+  decodeLane(lane);
+}
+
 /** Decodes the four lanes side by side, since each look-up waits for the one before, until one of them is near its end. */
 export function decodeLanes(): void {
   const A = FIRST_LANE;

@@ -47,7 +47,7 @@ function placeOf(at: u32): usize {
 }
 
 /** The bits for each byte from `start` on. */
-function rateOf(start: u32, end: u32): f32 {
+function rateOf(start: u32, end: u32, weight: f32): f32 {
   for (let at = start - min<u32>(WINDOW, start - (OUTER as u32)); at < start; at += SPACING)
     store<u32>(placeOf(at), at, SEEN);
   let eighths: u32 = 0;
@@ -69,17 +69,19 @@ function rateOf(start: u32, end: u32): f32 {
     eighths += 32 + 5 * (32 - clz(distance)) + 24 * (29 - clz(length)) + (length >> 4);
     at += length;
   }
-  return ((eighths as f32) / 8 + entropyBits(UNMATCHED, literals)) / ((at - start) as f32);
+  const literalBits = entropyBits(UNMATCHED, literals);
+  return max(literalBits, weight * (literalBits + (eighths as f32) / 8)) / ((at - start) as f32);
 }
 
-/** Of `OUTER`. */
-export function matchedBytes(length: u32, mostParts: u32): f32 {
+/** Of `OUTER`. Times `weight`, but never less than its literals take. */
+export function matchedBytes(length: u32, mostParts: u32, weight: f32): f32 {
   if (length < (TINY_BYTES as u32)) return length as f32;
   const parts = min(mostParts, (length >> 11) | 1);
   const part = (length - 3) / parts;
   let rates: f32 = 0;
   // An empty place is out of reach.
   memory.fill(SEEN, 127, 4 * 4096);
-  for (let i: u32 = 0; i < parts; i++) rates += rateOf((OUTER as u32) + i * part, (OUTER as u32) + (i + 1) * part);
+  for (let i: u32 = 0; i < parts; i++)
+    rates += rateOf((OUTER as u32) + i * part, (OUTER as u32) + (i + 1) * part, weight);
   return (rates * (length as f32)) / (parts as f32) / 8;
 }
