@@ -152,3 +152,12 @@ test('with as many dictionaries as it can keep, the cache goes on using the last
   }
   expect([dictionaries.size > 200, dictionaries.has(undefined)]).toEqual([true, false]);
 });
+
+test("a compressor's result may be a plain array", () => {
+  const compressor = {
+    name: 'lists',
+    compress: (bytes) => zlib.deflateRawSync(bytes),
+    decompress: (bytes) => [...zlib.inflateRawSync(bytes)],
+  };
+  expect(coldBytes(new Uint8Array(Buffer.alloc(40000, 'some text')), { compressor })).toBeLessThan(1000);
+});

@@ -58,6 +58,24 @@ test('parts that do not repeat each other keep their own filters', () => {
   expect([blobOf(tiles)[0] & ~3, ofZlib(tiles) < 0.9]).toEqual([expect.not.toBeOneOf([JOINED]), true]);
 });
 
+test('a few parts that repeat each other do not cost many others their filters', () => {
+  const tiles = Array.from({ length: 30 }, (_, seed) => photo(100, 100, seed).data);
+  expect(ofZlib([...[1, 2, 3, 4].map(() => row.slice()), ...tiles])).toBeLessThan(0.9);
+});
+
+test.each([Number.MAX_VALUE, 2 ** 53, 100, 50021])(
+  'a number of %d beside the bytes cannot mislead the filter',
+  (max) => {
+    const data = Uint8Array.from({ length: 50021 }, (_, i) => (i % 100) + i / 100);
+    expect(blobOf({ quality: 100, max, data }).length).toBeLessThan(5000);
+  },
+);
+
+test('stated sides give the filter that a search finds', () => {
+  const image = photo(640, 400);
+  expect(Math.abs(blobOf(image).length - blobOf(image.data).length)).toBeLessThan(40);
+});
+
 test('an image whose parts were joined can be cropped', () => {
   const { data } = photo(64, 64);
   const value = { width: 64, height: 64, data, copies: [1, 2, 3].map(() => data.slice()), large: noise(70000) };

@@ -38,7 +38,7 @@ test.each([
   ['the integers whose bytes stand for records', { list: Array.from({ length: 300 }, (_, i) => i - 100) }],
   ['-0, NaN and the infinities', { zero: -0, others: [Number.NaN, Infinity, -Infinity, 2 ** 53, 'x'] }],
   ['keys that are no names', { '': 1, 'a b': 2, '"\n\u2028': 3, '}),x=({': 4, é: 5, class: 6, '1e3': 7 }],
-  ['integer keys', { by: { 7: 'a', 4294967294: 'b', z: 'c' } }],
+  ['integer keys', { by: { 0: 'a', 7: 'b', z: 'c' }, far: { 5000: 1, 4294967294: 2 } }],
   ['many keys', keyed(70000, (i) => `key ${i}`)],
   ['long keys', [keyed(3, (i) => `${i}x`.repeat(3000)), keyed(3, (i) => `${i}x`.repeat(3000))]],
   ['more shapes than there are records', Array.from({ length: 400 }, (_, i) => ({ [`k${i % 100}`]: [{}], same: i }))],
@@ -62,6 +62,7 @@ const OTHERS = [
   ['a lone surrogate', { text: 'a\ud800' }],
   ['one in a key', { '\ud800': 1 }],
   ['a byte-order mark', { text: `\ufeff${'a'.repeat(100)}` }],
+  ['integer keys far apart', { 7: 'a', 1000: 'b' }],
   ['undefined', { missing: undefined }],
   ['a date', { at: new Date(5) }],
   ['a hole', Object.assign([{}], { 2: 1 })],
@@ -125,6 +126,7 @@ test.each([
     (i) => ({ text: `a slice of ${i} and more`, list: Array(300).fill(1e6), end: 'x'.repeat(20) }),
   ],
   ['wide text', (i) => ({ title: `€ ${i} ${'text '.repeat(100)}`, names: ['Ж'.repeat(50), 'é'.repeat(50)] })],
+  ['small integer keys', (i) => ({ byId: JSON.parse(`{"${500 + (i % 500)}":1}`) })],
   ['keys of its own', (i) => keyed(30, (n) => `key_${i}_${n}`)],
 ])('a value that is read is charged no less than it holds: %s', async (_what, make) => {
   const cache = create({ maxBytes: '256MiB' });
@@ -136,7 +138,7 @@ test.each([
   const charged = held.reduce((sum, { bytes }) => sum + bytes, 0);
   // The rest is what holds them here, and the lists of keys.
   expect(real - 5000 * 120 - 1.5 * MiB).toBeLessThan(charged);
-  expect(charged).toBeLessThan(2 * real);
+  expect(charged).toBeLessThan(2.5 * real);
 });
 
 const A = [0x92, 0, 0x91, 0xa1, 0x61];

@@ -83,6 +83,12 @@ export function hasIndexKeys(firstKey: string | undefined): boolean {
   return firstKey !== undefined && firstKey.charCodeAt(0) <= 57 && String(+firstKey >>> 0) === firstKey;
 }
 
+/** Whether assigning these keys in turn would have V8 make a long array of elements for a few of them. */
+export function hasSparseIndexes(keys: readonly string[]): boolean {
+  const isFar = (key: string): boolean => hasIndexKeys(key) && +key > 2 * keys.length + 16;
+  return hasIndexKeys(keys[0]) && +keys[0] < 1024 && keys.some(isFar);
+}
+
 /** Field names are shared by all objects of a shape. A name that looks like data probably has a shape to itself. */
 export function propertyNameBytes(name: string, inDictionary: boolean): number {
   if (inDictionary) return hasIndexKeys(name) ? 0 : stringBytes(name);

@@ -11,6 +11,8 @@ export interface Sized {
   decodedBytes: number;
   /** Every binary in it. */
   binaries: Binary[];
+  /** Whether it is known to be a tree of what JSON has, with objects in it, and not mostly arrays of floats. */
+  isPlain?: boolean;
 }
 
 /** Adds a value's binaries to what the rest of it takes on the heap. */

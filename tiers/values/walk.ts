@@ -32,12 +32,10 @@ export interface Walked extends Sized {
   slices: Slice[];
   /** How many objects it has, if none comes twice and no array is irregular. Otherwise 0. */
   treeObjects: number;
-  /** Whether it is a tree of what JSON has, with objects in it, and not mostly arrays of floats. */
-  isPlain: boolean;
 }
 
 /** A value to be walked again. */
-export type Known = Pick<Walked, 'value' | 'treeObjects'> & { isPlain?: boolean };
+export type Known = Pick<Walked, 'value' | 'treeObjects' | 'isPlain'>;
 
 /** Ends a walk that took a value for a tree, if it has grown since. */
 class Changed extends Error {}

@@ -11,21 +11,30 @@ export interface Part {
   elementSize: number;
 }
 
-/** The first few stand for all. With the tree's end, they fit a strip. */
-const TRIED = 4;
+/** More would make the step that copies them long. */
+const MOST_JOINED_BYTES = 2 * 1024 * 1024;
 
-/** Compares estimates for the binaries that only a joined structure would hold. */
+/** Two pairs of neighbours stand for many: those a quarter and three quarters of the way through their bytes. */
+function sampleOf(parts: Part[], total: number): Part[] {
+  if (parts.length <= 4) return parts;
+  const ends: number[] = [];
+  for (const { bytes } of parts) ends.push((ends.at(-1) ?? 0) + bytes.length);
+  const starts = [total / 4, (3 * total) / 4].map((place) => ends.findIndex((end) => end > place));
+  return parts.filter((_, i) => starts.includes(i) || starts.includes(i - 1));
+}
+
+/** Compares estimates for the binaries that only a joined structure would hold. What it tries fits a strip. */
 export function repeatEachOther(tree: Uint8Array, parts: Part[]): boolean {
-  const tried = parts
-    .filter(
-      ({ bytes: { length }, elementSize }) =>
-        elementSize > 0 && length >= SECTION_BYTES && length < JOINED_SECTION_BYTES,
-    )
-    .slice(0, TRIED);
+  const joinable = parts.filter(
+    ({ bytes: { length }, elementSize }) => elementSize > 0 && length >= SECTION_BYTES && length < JOINED_SECTION_BYTES,
+  );
+  const total = totalLength(joinable.map(({ bytes }) => bytes));
+  if (total === 0 || total > MOST_JOINED_BYTES) return false;
+  const tried = sampleOf(joinable, total);
   const pieces = [tree.subarray(-MAX_DICTIONARY_BYTES), ...tried.map(({ bytes }) => bytes)];
   const length = totalLength(pieces);
   // Where one part is nearly all, it has too little to repeat.
-  if (tried.length === 0 || pieces.some((piece) => piece.length > 0.95 * length)) return false;
+  if (pieces.some((piece) => piece.length > 0.95 * length)) return false;
   const together = kernel().matchedBytes(joinInto(kernel().inbox(length), pieces));
   let apart = kernel().matchedBytes(pieces[0]);
   for (const { bytes, elementSize } of tried) {

@@ -87,7 +87,7 @@ export function* findRow(
   const judge = (row: number, spots: number): number | undefined =>
     // It may have been detached during a pause, which the caller reports.
     bytes.length === length ? roughness(view, size, row, length - longest, spots) : undefined;
-  const fits = (row: number): boolean => row >= shortest && row <= longest && row % size === 0;
+  const fits = (row: number): boolean => row >= shortest && row <= longest && row % size === 0 && length % row === 0;
   const stated = statedRows(length, size, numbers).filter(fits);
   const possible = stated.length > 0 ? stated : divisorsOf(length).filter(fits);
   const spots = Math.min(32, 16 + (length >> 14));

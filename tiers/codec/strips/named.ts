@@ -59,7 +59,8 @@ export class NamedStripCodec extends StripCodec {
     if (strip.method !== NAMED) return yield* super.decode(strip, filter, length, use, pipeline);
     const compressor = this.#compressor;
     const finish = (result: () => Uint8Array): void => {
-      const bytes = orDamaged(result);
+      const given: ArrayLike<number> = orDamaged(result);
+      const bytes = ArrayBuffer.isView(given) ? (given as Uint8Array) : Uint8Array.from(given);
       use(restore(bytes, length, strip.filtered ? filter : NO_FILTER));
       this.#release(bytes);
     };

@@ -41,6 +41,7 @@ export class KeyList {
     if (this.#reads > GROWN_OBJECTS) return true;
     if (this.#reads++ < GROWN_OBJECTS) return false;
     heldBytes += CODE_BYTES + CODE_BYTES_A_KEY * this.keys.length;
+    trim();
     return true;
   }
 }
@@ -57,12 +58,15 @@ let byText = /* @__PURE__ */ new Map<string, KeyList>();
 let byShape = /* @__PURE__ */ new WeakMap<Shape, KeyList | null>();
 let byDictionary = /* @__PURE__ */ new WeakMap<Uint8Array, SharedLists>();
 
+function trim(): void {
+  if (heldBytes > MAX_BYTES) [heldBytes, byText, byShape, byDictionary] = [0, new Map(), new WeakMap(), new WeakMap()];
+}
+
 function intern(packed: Uint8Array): KeyList {
   const text = platform.readLatin1(packed, 0, packed.length);
   let list = byText.get(text);
   if (!list) {
-    if (heldBytes > MAX_BYTES)
-      [heldBytes, byText, byShape, byDictionary] = [0, new Map(), new WeakMap(), new WeakMap()];
+    trim();
     list = new KeyList(packed, text);
     byText.set(text, list);
   }

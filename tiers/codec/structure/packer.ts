@@ -1,38 +1,43 @@
 // Writes the part of MessagePack that a structure uses: arrays, maps, strings, numbers, booleans and nil.
 import { platform } from '#platform';
-import { stringBytes } from '../../values/heap.js';
+import { cutBytes, stringBytes } from '../../values/heap.js';
 
 const SCRATCH_BYTES = 16 * 1024;
 /** From this length on, a call into the runtime copies a string sooner than a loop does. */
 const LONG_STRING = 40;
 
-/** Absent while it is in use, since a getter may use another cache in the middle of a value. */
-let idleScratch: { bytes: Uint8Array; view: DataView } | undefined;
+interface Scratch {
+  bytes: Uint8Array;
+  view: DataView;
+}
+
+/** Those that are not in use. A list of keys is packed in the middle of a value, and a getter may use another cache. */
+const idle: Scratch[] = [];
+
+function newScratch(): Scratch {
+  const bytes = platform.ownBytes(SCRATCH_BYTES);
+  return { bytes, view: new DataView(bytes.buffer) };
+}
 
 function headLength(bytes: number): number {
   return bytes < 32 ? 1 : bytes < 256 ? 2 : bytes < 65536 ? 3 : 5;
 }
 
 export class Packer {
-  /** What the strings that are not ASCII take on the heap. */
+  /** What the strings that are not ASCII take on the heap, beyond what as many bytes of ASCII would. */
   wideBytes = 0;
   #bytes: Uint8Array;
   #view: DataView;
   #at = 0;
-  readonly #scratch: { bytes: Uint8Array; view: DataView };
+  readonly #scratch: Scratch;
   readonly #firstTaken: number;
 
   /** The bytes from `firstTaken` up to 0x7f stand for records, and so not for integers. */
   constructor(firstTaken: number = 0x80) {
     this.#firstTaken = firstTaken;
-    if (!idleScratch) {
-      const bytes = platform.ownBytes(SCRATCH_BYTES);
-      idleScratch = { bytes, view: new DataView(bytes.buffer) };
-    }
-    this.#scratch = idleScratch;
-    this.#bytes = idleScratch.bytes;
-    this.#view = idleScratch.view;
-    idleScratch = undefined;
+    this.#scratch = idle.pop() ?? newScratch();
+    this.#bytes = this.#scratch.bytes;
+    this.#view = this.#scratch.view;
   }
 
   get length(): number {
@@ -45,8 +50,8 @@ export class Packer {
 
   /** What has been written. If `isScratch`, it is good until the next packer is made. */
   finish(): { bytes: Uint8Array; isScratch: boolean } {
-    idleScratch = this.#scratch;
-    return { bytes: this.written(), isScratch: this.#bytes === idleScratch.bytes };
+    if (idle.length < 2) idle.push(this.#scratch);
+    return { bytes: this.written(), isScratch: this.#bytes === this.#scratch.bytes };
   }
 
   raw(bytes: Uint8Array): void {
@@ -115,7 +120,7 @@ export class Packer {
     if (written !== length) {
       // UTF-8 cannot hold half a surrogate pair, and decoders drop a leading byte-order mark.
       if (text.charCodeAt(0) === 0xfeff || !text.isWellFormed()) return false;
-      this.wideBytes += stringBytes(text);
+      this.wideBytes += Math.max(0, stringBytes(text) - written - cutBytes(written));
       const moved = this.#at + headLength(written);
       if (moved !== start) bytes.copyWithin(moved, start, start + written);
     }

@@ -124,7 +124,7 @@ class Survey {
 }
 
 /** The inverse of `packPlain`. The value keeps no view of `structure`. */
-export function unpackPlain(structure: Uint8Array, dictionary?: Uint8Array): Sized & { isPlain: true } {
+export function unpackPlain(structure: Uint8Array, dictionary?: Uint8Array): Sized {
   unpackr ??= createUnpackr();
   const { lists, start, heapBytes } = new Survey(structure, dictionary);
   unpackr.structures = lists.map(({ keys }) => keys);

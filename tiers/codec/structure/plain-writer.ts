@@ -2,7 +2,7 @@
 // msgpackr's own writer would take a second walk, after the one that has to check the value.
 import { platform } from '#platform';
 import type { Classes } from '../../values/classes.js';
-import { hasIndexKeys } from '../../values/heap.js';
+import { hasIndexKeys, hasSparseIndexes } from '../../values/heap.js';
 import { shapeOf } from '../../values/shapes.js';
 import { type Known, type Recorder, record } from '../../values/walk.js';
 import { joinInto } from '../format/bytes.js';
@@ -49,7 +49,7 @@ class PlainWriter implements Recorder {
   keyed(kind: string, _object: object, keys: string[]): boolean {
     const shape = this.lists.length < MAX_KEY_LISTS && !hasIndexKeys(keys[0]) ? shapeOf(keys) : undefined;
     const list = shape && listFor(shape, keys);
-    if (kind !== 'object' || !(list || keys.every(isPlainKey))) refuse();
+    if (kind !== 'object' || !(list || (keys.every(isPlainKey) && !hasSparseIndexes(keys)))) refuse();
     return this.shaped(this.#numbers.push(list ? this.lists.push(list) - 1 : -1) - 1, keys.length);
   }
 

@@ -34,13 +34,11 @@ function misshapen(): Error {
   return damaged('its structure has a part with the wrong number of items');
 }
 
-/** An empty array that V8 keeps as a hash table, so that a great length allocates nothing. */
-function sparseArray(length: number): unknown[] {
-  const array: unknown[] = [];
-  array[LONGEST_ARRAY - 1] = 0;
-  delete array[LONGEST_ARRAY - 1];
-  array.length = length;
-  return array;
+/** Has V8 keep the elements of an empty object or array in a hash table, so that a great index allocates nothing. */
+function sparse<T extends object>(holder: T): T {
+  Reflect.set(holder, LONGEST_ARRAY - 1, 0);
+  Reflect.deleteProperty(holder, LONGEST_ARRAY - 1);
+  return holder;
 }
 
 /** An error with no properties. */
@@ -160,7 +158,7 @@ class Rebuilder {
       case tag.BARE_OBJECT:
         return this.#keyed(Object.create(null), items, depth, []);
       case tag.IRREGULAR_ARRAY:
-        return this.#keyed(sparseArray(this.#count()), items - 1, depth, ['length']);
+        return this.#keyed(Object.assign(sparse([]), { length: this.#count() }), items - 1, depth, ['length']);
       case tag.ERROR:
         this.#heapBytes += heap.ERROR_BYTES;
         return this.#keyed(blankError(this.#text()), items - 2, depth, [], this.#count());
@@ -258,7 +256,7 @@ class Rebuilder {
     const { length } = keys;
     const isTable = length > 0 && heap.hasIndexKeys(keys[0].text);
     const object: Record<string, unknown> = this.#add(
-      {},
+      isTable && heap.hasSparseIndexes(keys.map(({ text }) => text)) ? sparse({}) : {},
       isTable ? heap.dictionaryBytes(length) : heap.grownBytes(length),
     );
     for (let i = 0; i < length; i++) {
