@@ -14,6 +14,8 @@ const PARTS = [
   'density',
   'budget',
   'resident',
+  'ceiling',
+  'tricks',
   'speed',
   'growth',
   'workers',
@@ -65,5 +67,6 @@ for (const name of named.length > 0 ? named : PARTS) {
   // Later versions of Node have zstd, and a larger young generation, so some parts have a table for them too.
   if (!process.argv.includes('--write') || !existsSync(PAGE)) continue;
   if (major < 22) publish(name, report);
-  else if (['codec', 'budget', 'resident', SOAK].includes(name)) publish(`${name}-later`, { text: report.text });
+  else if (['codec', 'budget', 'resident', 'ceiling', 'tricks', SOAK].includes(name))
+    publish(`${name}-later`, { text: report.text });
 }

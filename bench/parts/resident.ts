@@ -33,14 +33,14 @@ function serverOf(contender: string): { cache: { size: number }; serve(key: stri
   };
 }
 
-export async function churnRecords(contender: string): Promise<number[]> {
+export async function churnRecords(contender: string, requests: number = REQUESTS): Promise<number[]> {
   const records = mdnRecords();
   const { cache, serve } = serverOf(contender);
   const next = random(1);
   let misses = 0;
   const peak = await watchRss();
   const ms = await time(async () => {
-    for (let i = 0; i < REQUESTS; i++) {
+    for (let i = 0; i < requests; i++) {
       const id = Math.floor(KEYS * next() ** 3);
       const [name, json] = records[id % records.length];
       serve(`${Math.floor(id / records.length)}:${name}`, () => {
@@ -50,7 +50,7 @@ export async function churnRecords(contender: string): Promise<number[]> {
       if (i % 100 === 0) await turn();
     }
   });
-  return [cache.size, peak(), misses / REQUESTS, (1000 * ms) / REQUESTS];
+  return [cache.size, peak(), misses / requests, (1000 * ms) / requests];
 }
 
 /** What stays resident after a churn of images, the call, and a garbage collection. */

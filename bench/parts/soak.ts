@@ -5,9 +5,9 @@ import { isolated } from '../lib/isolate.js';
 import { MiB, retained, turn } from '../lib/measure.js';
 import { random } from '../lib/random.js';
 import { type Report, table } from '../lib/report.js';
+import { CEILING } from './ceiling.js';
 
 const SECONDS = Number(process.env.COLDPACK_SOAK_SECONDS ?? 600);
-const BUDGET = 128 * MiB;
 const CYCLES = 5;
 /** Each cycle passes through these: the largest value in bytes, and the number of keys. */
 const PHASES = [
@@ -36,7 +36,7 @@ export async function soak(): Promise<number[][]> {
     console.error(error);
     process.exit(1);
   };
-  const cache = new TieredCache<number, Value>({ maxBytes: BUDGET, ttl: 20_000, onError });
+  const cache = new TieredCache<number, Value>({ maxRss: CEILING, ttl: 20_000, onError });
   /** For each key, the oldest version that a read may give. */
   const floors = new Float64Array(PHASES[0][1]).fill(1);
   const next = random(1);
@@ -74,11 +74,11 @@ export async function soak(): Promise<number[][]> {
       if (dice < 0.8) cache.delete(key);
       else await cache[dice < 0.85 ? 'set' : 'setAsync'](key, make(key), { transfer: true });
     }
-    assert(cache.stats().bytes.total <= BUDGET, 'over the budget');
+    const { bytes, limits } = cache.stats();
+    assert(bytes.total <= limits.maxBytes, 'over the budget');
   };
 
   await retained();
-  const start = process.memoryUsage.rss();
   const rows: number[][] = [];
   for (let cycle = 1; cycle <= CYCLES; cycle++) {
     const peaks: number[] = [];
@@ -88,13 +88,13 @@ export async function soak(): Promise<number[][]> {
       const client = async (): Promise<void> => {
         for (let i = 0; performance.now() < end; i++) {
           await call();
-          if (i % 16 === 0) peak = Math.max(peak, process.memoryUsage.rss() - start);
+          if (i % 16 === 0) peak = Math.max(peak, process.memoryUsage.rss());
         }
       };
       await Promise.all([client(), client(), client(), client()]);
       peaks.push(peak / MiB);
     }
-    rows.push([cycle, calls, reads, ...peaks]);
+    rows.push([cycle, calls, reads, ...peaks, process.resourceUsage().maxRSS / 1024, cache.stats().bytes.total / MiB]);
     [calls, reads] = [0, 0];
   }
   // `photos` is used here so that its memory is not freed, and reused, during the run.
@@ -103,5 +103,10 @@ export async function soak(): Promise<number[][]> {
 
 export async function run(): Promise<Report> {
   const phases = PHASES.map(([largest]) => `MiB, values to ${largest / 1000} kB`);
-  return { text: table(['cycle', 'calls', 'reads checked', ...phases], await isolated(import.meta.url, soak)) };
+  return {
+    text: table(
+      ['cycle', 'calls', 'reads checked', ...phases, 'peak so far', 'held at the end'],
+      await isolated(import.meta.url, soak),
+    ),
+  };
 }

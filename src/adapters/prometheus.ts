@@ -53,6 +53,8 @@ const FAMILIES: Family[] = [
     label: 'use',
     read: ({ bytes: { hot, cold, pool, leased } }) => ({ hot, cold, pool, leased }),
   },
+  { name: 'budget_bytes', help: 'The budget in force.', read: (s) => s.limits.maxBytes },
+  { name: 'max_rss_bytes', help: "The ceiling on the process's resident memory.", read: (s) => s.limits.maxRss ?? {} },
   { name: 'decoded_bytes', help: 'What the entries would take decoded.', read: (s) => s.bytes.decoded },
 ];
 

@@ -27,6 +27,7 @@ import {
   type SetOptions,
   type TieredCacheOptions,
   type Ttl,
+  type WithLimit,
 } from './options.js';
 import { CacheParts } from './parts.js';
 import { type CacheStats, statsOf, summaryOf } from './stats.js';
@@ -57,7 +58,7 @@ export class TieredCache<K = unknown, V = unknown> {
   readonly #loading: Loading<K>;
 
   /** Throws if an option is wrong or unknown. */
-  constructor(options: TieredCacheOptions<K, Ttl<K, V>>) {
+  constructor(options: WithLimit<TieredCacheOptions<K, Ttl<K, V>>>) {
     checkOptions('TieredCache', options, CACHE_OPTIONS);
     const parts = new CacheParts(options as TieredCacheOptions<K, Ttl<K>>);
     this.#parts = parts;
@@ -178,9 +179,10 @@ export class TieredCache<K = unknown, V = unknown> {
   /** Changes the limits that are given, and demotes and evicts until they hold. */
   resize(limits: Partial<CacheLimits>): void {
     checkOptions('resize', limits, LIMITS);
-    const old = this.#store.limits;
-    const { maxBytes = old.maxBytes, hotRatio = old.hotRatio, maxEntries = old.maxEntries } = limits;
-    this.#store.resize({ maxBytes: parseByteSize('maxBytes', maxBytes), hotRatio, maxEntries });
+    const old = this.#store.givenLimits;
+    const { hotRatio = old.hotRatio, maxEntries = old.maxEntries } = limits;
+    const maxBytes = limits.maxBytes === undefined ? old.maxBytes : parseByteSize('maxBytes', limits.maxBytes);
+    this.#store.resize({ maxBytes, hotRatio, maxEntries });
   }
 
   /** Removes the entries that have expired and can no longer be served stale. Returns how many. */

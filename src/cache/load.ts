@@ -4,6 +4,27 @@ import { startTimeout } from './timeout.js';
 /** Produces a key's value after a miss. `signal` aborts when everyone who waited for it has left, or at `loadTimeout`. */
 export type Loader<K, V> = (key: K, context: { signal: AbortSignal }) => V | PromiseLike<V>;
 
+/**
+ * `signal` is its own property, so that it can be spread, and all share one getter. V8 would put a getter in a literal
+ * in its old generation, where it would keep each load and its value alive until a full collection.
+ */
+class Context {
+  static readonly #SIGNAL: PropertyDescriptor = {
+    enumerable: true,
+    configurable: true,
+    get(this: Context): AbortSignal {
+      return this.#flight.signal;
+    },
+  };
+  declare readonly signal: AbortSignal;
+  readonly #flight: Flight;
+
+  constructor(flight: Flight) {
+    this.#flight = flight;
+    Object.defineProperty(this, 'signal', Context.#SIGNAL);
+  }
+}
+
 /** A look in the shared tier, then a call of the loader. */
 export class Load extends Flight {
   readonly hasLoader: boolean;
@@ -22,15 +43,10 @@ export class Load extends Flight {
 
   /** Calls the loader. After `timeout` the result rejects, whatever the loader does. */
   call<K>(key: K, load: Loader<K, unknown>, timeout: number): unknown {
-    const flight = this;
     let loading: unknown;
     this.isInLoader = true;
     try {
-      loading = load(key, {
-        get signal(): AbortSignal {
-          return flight.signal;
-        },
-      });
+      loading = load(key, new Context(this));
     } finally {
       this.isInLoader = false;
     }

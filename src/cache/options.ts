@@ -19,8 +19,13 @@ export interface CacheLimits {
 /** Milliseconds, or a function that gives them once, when the value is written. */
 export type Ttl<K, V = unknown> = number | ((value: V, key: K) => number);
 
-/** The options of a `TieredCache`. Only `maxBytes` is required. `Life` is the type of `ttl`, which can be a function. */
+/** The options of a `TieredCache`. Only `maxBytes` or `maxRss` is required. `Life` is the type of `ttl`, which can be a function. */
 export interface TieredCacheOptions<K = unknown, Life = number> extends CacheLimits {
+  /**
+   * The most resident memory that the whole process should have, written as `maxBytes` is: `'90%'` is of the container.
+   * The cache moves its own budget to stay under it. `maxBytes` is then optional, and an upper bound.
+   */
+  maxRss?: number | string;
   /**
    * Milliseconds from a write until its entry expires, or a function of the value that gives them. If that gives 0 and
    * there is no stale window, nothing is kept. Default: never.
@@ -68,6 +73,10 @@ export interface TieredCacheOptions<K = unknown, Life = number> extends CacheLim
   now?: () => number;
 }
 
+/** With `maxRss`, `maxBytes` may be left out. */
+export type WithLimit<Options> =
+  Options | (Omit<Options, 'maxBytes'> & { maxBytes?: number | string; maxRss: number | string });
+
 /** The options of `set` and `setAsync`. `Life` is the type of `ttl`, which can be a function. */
 export interface SetOptions<Life = number> {
   /** Milliseconds until this entry expires, in place of the cache's `ttl`. `Infinity` for never. */
@@ -98,6 +107,7 @@ export const LIMITS: Record<keyof CacheLimits, is.Check> = {
 
 export const CACHE_OPTIONS: Record<keyof TieredCacheOptions, is.Check> = {
   ...LIMITS,
+  maxRss: is.parsedLater,
   ttl,
   maxIdle: is.duration,
   loadTimeout: is.timeout,

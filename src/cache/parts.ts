@@ -1,7 +1,7 @@
 import { discarder } from '../../tiers/platform/detach.js';
 import { CONNECT, type Connectable, LOCAL_PREFIX, type SharedLink } from '../../tiers/shared/contract.js';
 import { Store } from '../../tiers/store/index.js';
-import { parseByteSize } from '../input/byte-size.js';
+import { parseByteSize, parseCeiling } from '../input/byte-size.js';
 import { wrong } from '../input/check.js';
 import { Lifetimes } from './lifetimes.js';
 import { Notifier } from './notifier.js';
@@ -20,14 +20,29 @@ export class CacheParts<K> {
   constructor(options: TieredCacheOptions<K, Ttl<K>>) {
     const { hotRatio = 'auto', maxEntries = Infinity, policy, dedupe = false, detach = true } = options;
     const { classes = [], compressor, workers } = options;
-    const maxBytes = parseByteSize('maxBytes', options.maxBytes);
+    const maxRss = options.maxRss === undefined ? undefined : parseCeiling(options.maxRss);
+    const maxBytes = maxRss && options.maxBytes === undefined ? Infinity : parseByteSize('maxBytes', options.maxBytes);
     const notifier = new Notifier(options);
     this.notifier = notifier;
     this.isStrict = options.strict ?? true;
     this.lifetimes = new Lifetimes(options);
     const { now, grace, maxIdle } = this.lifetimes;
     const store = new Store<K>(
-      { maxBytes, hotRatio, maxEntries, policy, dedupe, detach, classes, compressor, workers, now, grace, maxIdle },
+      {
+        maxBytes,
+        maxRss,
+        hotRatio,
+        maxEntries,
+        policy,
+        dedupe,
+        detach,
+        classes,
+        compressor,
+        workers,
+        now,
+        grace,
+        maxIdle,
+      },
       {
         removed: (key, reason) => notifier.removed(key, reason),
         failed: (error, key) => notifier.failed(error, key),

@@ -55,3 +55,8 @@ export function parseByteSize(name: string, size: unknown): number {
   }
   return bytes;
 }
+
+export function parseCeiling(size: unknown): number {
+  if (platform.rss() !== undefined) return parseByteSize('maxRss', size);
+  throw new TypeError("maxRss needs the process's resident memory, which cannot be read here: use maxBytes");
+}

@@ -29,6 +29,18 @@ test('each scrape reads every cache of a registry, until it is stopped', async (
   expect(await registry.metrics()).toContain('coldpack_entries{cache="default",tier="hot"} 1');
 });
 
+test('it shows the budget in force, and the ceiling of a cache that has one', async () => {
+  const registry = new Registry();
+  const watched = new TieredCache({ maxRss: '1TiB', maxBytes: '8MiB' });
+  registerMetrics(watched, { registry, name: 'a' });
+  registerMetrics(new TieredCache({ maxBytes: 1000 }), { registry, name: 'b' });
+  expect((await registry.metrics()).match(/^coldpack_(budget|max_rss)_bytes.*/gm)).toEqual([
+    'coldpack_budget_bytes{cache="a"} 8388608',
+    'coldpack_budget_bytes{cache="b"} 1000',
+    `coldpack_max_rss_bytes{cache="a"} ${2 ** 40}`,
+  ]);
+});
+
 test('two copies of the module serve one registry', async () => {
   vi.resetModules();
   const copy = await import('coldpack/prometheus');

@@ -150,7 +150,7 @@ describe('a thread starts', () => {
   };
 
   test('only once the work has cost what starting does, and takes a real share of the time', () => {
-    expect([started(15, 2, 3, 4), started(30, 2, 3, 4), started(5000, 2, 200, 4)]).toEqual([0, 1, 0]);
+    expect([started(45, 2, 3, 4), started(60, 2, 3, 4), started(5000, 2, 200, 4)]).toEqual([0, 1, 0]);
   });
 
   test('after the one before is ready, and up to the limit', () => {

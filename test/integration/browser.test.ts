@@ -82,6 +82,12 @@ describe.skipIf(!executablePath)('in Chromium', () => {
     expect(await page.evaluate(() => window.result)).toEqual([true, 'EvalError']);
   });
 
+  test('maxRss says to use maxBytes', async () => {
+    await expect((await open()).evaluate(() => new coldpack.TieredCache({ maxRss: '1GiB' }))).rejects.toThrow(
+      /use maxBytes/,
+    );
+  });
+
   test('typed arrays keep their properties, and errors and URLs come back', async () => {
     const result = await (await open()).evaluate(() => {
       const cache = new coldpack.TieredCache({ maxBytes: '8MiB', hotRatio: 0 });

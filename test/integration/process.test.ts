@@ -39,7 +39,7 @@ test('with detach: false, no buffer is ever detached', () => {
   const watch = `let detached = false;
     const [clone, post] = [structuredClone, MessagePort.prototype.postMessage];
     globalThis.structuredClone = (value, options) => { detached ||= Boolean(options); return clone(value, options); };
-    MessagePort.prototype.postMessage = function (...args) { detached = true; return post.apply(this, args); };`;
+    MessagePort.prototype.postMessage = function (...args) { detached ||= args[1]?.[0] instanceof ArrayBuffer; return post.apply(this, args); };`;
   const run = (detach) =>
     node([], {
       input: program(`const detach = ${detach}; ${watch} ${WORK} cache.clear(); console.log(isExact, detached);`),
@@ -157,6 +157,28 @@ test('a worker can be terminated while its own threads work', () => {
       worker.once('message', (used) => setTimeout(() => worker.terminate().then(() => console.log(used + '')), delay));
     }`;
   expect(node([], { input })).toBe('true\n'.repeat(3));
+});
+
+test.each([
+  ['strings', "Buffer.alloc(20000, 'text ' + i).toString()"],
+  ['objects', "Array.from({ length: 300 }, (_, n) => ({ i, n, name: 'row' }))"],
+])("hot %s stay inside V8's own limit, in each of two caches", (_kind, value) => {
+  const body = `const make = (i) => ${value};
+    const caches = [undefined, 1].map((hotRatio) => new TieredCache({ maxBytes: '72MiB', hotRatio }));
+    for (const cache of caches) for (let i = 0; i < 6000; i++) cache.set(i, make(i));
+    for (const cache of caches) for (let i = 0; i < 6000; i++) require('node:assert').deepStrictEqual(cache.get(i), make(i));
+    console.log('all kept');`;
+  expect(node(['--max-old-space-size=64'], { input: program(body) })).toBe('all kept\n');
+});
+
+test('a ceiling keeps neither its process nor its cache alive', () => {
+  const body = `const weak = ((value) => new TieredCache({ maxRss: '100%' }).set('k', value) && new WeakRef(value))({});
+    const kept = new TieredCache({ maxRss: '100%' });
+    kept.set('k', 1);
+    await new Promise((resolve) => setTimeout(resolve, 120));
+    gc();
+    console.log(weak.deref() === undefined, kept.has('k'));`;
+  expect(node(['--expose-gc'], { input: program(body) })).toBe('true true\n');
 });
 
 test('the demo takes what real folders hold, and names what it skips', async () => {

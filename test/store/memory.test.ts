@@ -103,3 +103,33 @@ test('no space is stranded when sizes shift from small to large and back', () =>
   expect(fillSmall()).toBeGreaterThan(small * 0.9);
   audit(cache);
 });
+
+test('slices of one buffer are charged it once, for as long as one of them is hot or leased', () => {
+  const volume = new Uint8Array(50e6);
+  const cache = new TieredCache({ maxBytes: '64MiB' });
+  for (let i = 0; i < 100; i++) cache.set(i, { data: volume.subarray(i * 5e5, (i + 1) * 5e5) });
+  const megabytes = (part) => Math.round(cache.stats().bytes[part] / 1e6);
+  const lease = cache.lease(0);
+  expect([cache.stats().entries, megabytes('total')]).toEqual([{ hot: 100, cold: 0 }, 50]);
+  audit(cache);
+  cache.clear();
+  expect([megabytes('hot'), megabytes('leased')]).toEqual([0, 50]);
+  lease.release();
+  expect(cache.stats().bytes.total).toBe(0);
+});
+
+test('a slice of a buffer that is larger than the budget goes cold, and evicts nothing', () => {
+  const cache = new TieredCache({ maxBytes: '1MiB' });
+  cache.set('other', 1);
+  cache.set('slice', new Uint8Array(5e6).subarray(0, 1000));
+  expect([cache.info('other').tier, cache.info('slice').tier]).toEqual(['hot', 'cold']);
+});
+
+test('the accounts stay right when a shared buffer is detached', () => {
+  const volume = new Uint8Array(1e6);
+  const cache = new TieredCache({ maxBytes: '8MiB', onError() {} });
+  for (let i = 0; i < 3; i++) cache.set(i, volume.subarray(i, i + 10));
+  structuredClone(0, { transfer: [volume.buffer] });
+  for (let i = 0; i < 3; i++) cache.get(i);
+  expect([cache.size, cache.stats().bytes.total]).toEqual([0, 0]);
+});

@@ -5,7 +5,7 @@ import { crew } from '../../tiers/codec/threads/crew.js';
 export async function startThreads(count) {
   while (crew.threads.length < count || crew.threads.some(({ state }) => state !== 'ready')) {
     // Long after any that has died.
-    crew.earn(40, count, performance.now() + 1e6);
+    crew.earn(100, count, performance.now() + 1e6);
     await setTimeout(5);
   }
 }

@@ -51,13 +51,13 @@ export function audit(cache) {
     sum.count++;
     for (const slab of held.slabs ?? []) slabs.add(slab);
     if (held.place !== 'queued') for (const slab of held.slabs ?? []) staying.add(slab);
-    if (held.isMostlyHeap && held.place !== 'queued') sum.heap += held.bytes;
+    if (held.isMostlyHeap && held.place !== 'queued') sum.heap += held.ownBytes;
     if (held.place !== 'queued') oldest.hot = slot;
     if (held.place === 'unread') oldest.unread = slot;
     if (held.place === 'unread') sum.unread += held.footprint;
-    sum.values += held.bytes + DECODED_OVERHEAD;
-    sum.charged += hot.charge(key, held.bytes);
-    if (held.place === 'queued') sum.queued += hot.charge(key, held.bytes);
+    sum.values += held.ownBytes + DECODED_OVERHEAD;
+    sum.charged += hot.charge(key, held.ownBytes);
+    if (held.place === 'queued') sum.queued += hot.charge(key, held.ownBytes);
   }
   for (const slab of slabs) {
     sum.values += slab.byteLength;

@@ -1,6 +1,6 @@
 import { platform } from '#platform';
 import { readUint32, writeUint32 } from '../codec/format/bytes.js';
-import type { PageSource } from '../shelves/page-source.js';
+import type { PageSource } from '../memory/page-source.js';
 import { Shelf } from '../shelves/shelf.js';
 import { NONE } from '../table/columns.js';
 

@@ -1,7 +1,7 @@
 import { platform } from '#platform';
 import { disown, own, withhold } from '../pool/ownership.js';
 import type { Pool } from '../pool/pool.js';
-import { bufferOf } from '../values/binary.js';
+import { type Binary, bufferOf } from '../values/binary.js';
 import { literalBytes } from '../values/heap.js';
 import type { Sized } from '../values/sized.js';
 import type { Known } from '../values/walk.js';
@@ -15,17 +15,29 @@ function bytesIn(buffers: ArrayBufferLike[]): number {
   return bytes;
 }
 
+/** The buffers of which these views leave over a third to others, who may be in the cache too. */
+function parentsOf(binaries: Binary[]): ArrayBufferLike[] {
+  const viewed = new Map<ArrayBufferLike, number>();
+  for (const binary of binaries) {
+    if (!platform.isInSlab(binary))
+      viewed.set(bufferOf(binary), (viewed.get(bufferOf(binary)) ?? 0) + binary.byteLength);
+  }
+  return [...viewed].filter(([buffer, bytes]) => 1.5 * bytes < buffer.byteLength).map(([buffer]) => buffer);
+}
+
 /** A decoded value in the cache's hands. Its buffers are recycled when the last holder lets go. */
 export class Decoded {
   readonly value: unknown;
+  /** What it would take alone, and of that the buffers that it has only a part of. Those are among its `slabs`. */
   readonly bytes: number;
+  readonly parentBytes: number = 0;
   readonly decodedBytes: number;
   /** As the walk that sized it found, if one did. */
   readonly treeObjects: number;
   readonly isPlain: boolean;
   /** Whether more of it is objects and strings than buffers. */
   readonly isMostlyHeap: boolean;
-  /** The slabs that its small `Buffer`s are part of, which `bytes` leaves out. */
+  /** The buffers that it may share with other values. Those that Node cuts small `Buffer`s from are not in `bytes`. */
   readonly slabs: ArrayBufferLike[] | undefined = undefined;
   /** Its reads that the sizer has not heard of yet, and the hash of its key once that has been needed. */
   reads = 0;
@@ -55,14 +67,24 @@ export class Decoded {
     if (binaries.length === 0) return;
     this.buffers = binaries.map(bufferOf);
     this.bufferBytes = bytesIn(this.buffers);
-    if (binaries.some(platform.isInSlab)) this.slabs = binaries.filter(platform.isInSlab).map(bufferOf);
+    const parents = bytes > decodedBytes ? parentsOf(binaries) : [];
+    const slabs = binaries.filter(platform.isInSlab).map(bufferOf).concat(parents);
+    this.parentBytes = bytesIn(parents);
+    if (slabs.length > 0) this.slabs = slabs;
     if (isOurs) binaries.forEach(own);
     else this.giveAway();
   }
 
+  /** What it takes beside its slabs. */
+  get ownBytes(): number {
+    return this.bytes - this.parentBytes;
+  }
+
   /** The resident memory that it takes to keep such values hot, when they come and go. */
   get footprint(): number {
-    return (this.isMostlyHeap ? HEAP_WEIGHT : 1) * this.bytes + DECODED_OVERHEAD;
+    return (
+      (this.isMostlyHeap ? HEAP_WEIGHT : 1) * (this.parentBytes > 0 ? this.decodedBytes : this.bytes) + DECODED_OVERHEAD
+    );
   }
 
   /** False once a holder has emptied one of its buffers, as a transfer to a worker does. */
@@ -90,10 +112,10 @@ export class Decoded {
   }
 }
 
-function ownBytes(): number {
+function overheadBytes(): number {
   const sample = new Decoded({ value: 0, bytes: 0, decodedBytes: 0, binaries: [] }, false);
   return literalBytes(Object.keys(sample).length);
 }
 
 /** What the object itself takes. */
-export const DECODED_OVERHEAD: number = /* @__PURE__ */ ownBytes();
+export const DECODED_OVERHEAD: number = /* @__PURE__ */ overheadBytes();

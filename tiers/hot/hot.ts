@@ -1,20 +1,25 @@
+import type { Garbage } from '../memory/garbage.js';
+import { HeapRoom } from '../memory/heap-room.js';
 import type { Pool } from '../pool/pool.js';
 import { bytesPerSlot, NONE, resizedArray, type SlotOwner } from '../table/columns.js';
 import type { Entries } from '../table/entries.js';
 import { DECODED_OVERHEAD, type Decoded } from './decoded.js';
-import type { Garbage } from './garbage.js';
 
 /** Buffers of this size, when freed, leave holes that other allocations do not fill. */
 const LARGE_BYTES = 256 * 1024;
 
+/** A slab's size is noted once, since its owner may detach or resize it. */
+type SlabUsers = Map<ArrayBufferLike, { count: number; bytes: number }>;
+
 /** Adds a user to each slab, or takes one away. Returns the change in the bytes of the slabs that have any. */
-function countSlabs(users: Map<ArrayBufferLike, number>, slabs: ArrayBufferLike[], sign: number): number {
+function countSlabs(users: SlabUsers, slabs: ArrayBufferLike[], sign: number, known: SlabUsers = users): number {
   let bytes = 0;
   for (const slab of slabs) {
-    const count = (users.get(slab) ?? 0) + sign;
-    if (count === 0) users.delete(slab);
-    else users.set(slab, count);
-    if (count === Math.max(0, sign)) bytes += sign * slab.byteLength;
+    const use = users.get(slab) ?? { count: 0, bytes: known.get(slab)?.bytes ?? slab.byteLength };
+    use.count += sign;
+    if (use.count === 0) users.delete(slab);
+    else users.set(slab, use);
+    if (use.count === Math.max(0, sign)) bytes += sign * use.bytes;
   }
   return bytes;
 }
@@ -26,6 +31,9 @@ export class HotTier<K> implements SlotOwner {
   readonly slotBytes: number = bytesPerSlot(this.values);
   count = 0;
   hits = 0;
+  /** All values that have come in or been inflated, hot or not. */
+  passedBytes = 0;
+  readonly heapRoom = new HeapRoom();
   /** The values of hot entries. Of those, the ones that are mostly on the heap and not queued. */
   valueBytes = 0;
   heapBytes = 0;
@@ -37,9 +45,9 @@ export class HotTier<K> implements SlotOwner {
   /** Charges leave out the rows, which grow when the table gains a column. */
   #chargesLessRows = 0;
   /** A slab is charged once, however many hot values have a part of it. */
-  readonly #slabUsers = new Map<ArrayBufferLike, number>();
+  readonly #slabUsers: SlabUsers = new Map();
   /** The same for values that are not queued. The other slabs are on their way out. */
-  readonly #stayingSlabUsers = new Map<ArrayBufferLike, number>();
+  readonly #stayingSlabUsers: SlabUsers = new Map();
   #queuedLessRows = 0;
   #queuedCount = 0;
   /** No entry older than this is hot and unqueued. It lets both tiers share one recency list. */
@@ -72,8 +80,8 @@ export class HotTier<K> implements SlotOwner {
   }
 
   /** What a new value would add: its charge, and the slabs that no other has brought. */
-  growth(key: K, { bytes, slabs = [] }: Decoded): number {
-    let growth = this.charge(key, bytes);
+  growth(key: K, { ownBytes, slabs = [] }: Decoded): number {
+    let growth = this.charge(key, ownBytes);
     for (const slab of new Set(slabs)) if (!this.#slabUsers.has(slab)) growth += slab.byteLength;
     return growth;
   }
@@ -95,8 +103,10 @@ export class HotTier<K> implements SlotOwner {
   add(slot: number, decoded: Decoded, place: 'hot' | 'unread'): void {
     this.values[slot] = decoded;
     decoded.hold();
+    this.#recharge(decoded, decoded.ownBytes);
     decoded.place = place;
     this.#count(slot, decoded, 1);
+    if (decoded.isMostlyHeap) this.heapRoom.note(decoded.bytes, this.heapBytes);
     this.#hand ||= slot;
     this.#unreadHand ||= slot;
   }
@@ -107,14 +117,16 @@ export class HotTier<K> implements SlotOwner {
     this.#count(slot, decoded, -1);
     this.values[slot] = undefined;
     decoded.place = 'none';
+    this.#recharge(decoded, decoded.bytes);
     this.noteGarbage(decoded, true);
     decoded.letGo(this.#pool);
   }
 
   /** The cache lets go of a value, which `wasHot` or only passed through. */
-  noteGarbage({ bytes, isMostlyHeap, isGivenAway }: Decoded, wasHot: boolean): void {
+  noteGarbage({ ownBytes: bytes, isMostlyHeap, isGivenAway }: Decoded, wasHot: boolean): void {
     if (isMostlyHeap) this.#garbage.add(bytes, wasHot);
-    else if (isGivenAway && bytes >= LARGE_BYTES) this.#pool.noteFreed(bytes);
+    else if (isGivenAway || !wasHot) this.#garbage.addBuffers(bytes);
+    if (!isMostlyHeap && isGivenAway && bytes >= LARGE_BYTES) this.#pool.holes.noteFreed(bytes);
   }
 
   mark(slot: number, place: 'hot' | 'queued'): void {
@@ -145,7 +157,7 @@ export class HotTier<K> implements SlotOwner {
   lease(decoded: Decoded, maxBytes: number): void {
     decoded.hold();
     if (decoded.leases++ > 0) return;
-    decoded.leasedBytes = decoded.bytes > maxBytes && decoded.place === 'none' ? 0 : decoded.bytes;
+    decoded.leasedBytes = decoded.place !== 'none' ? decoded.ownBytes : decoded.bytes > maxBytes ? 0 : decoded.bytes;
     this.#countLeased(decoded, 1);
   }
 
@@ -175,10 +187,10 @@ export class HotTier<K> implements SlotOwner {
 
   #count(slot: number, decoded: Decoded, sign: number): void {
     const entries = this.#entries;
-    const charge = sign * (this.charge(entries.keyAt(slot), decoded.bytes) - entries.slotBytes);
+    const charge = sign * (this.charge(entries.keyAt(slot), decoded.ownBytes) - entries.slotBytes);
     this.count += sign;
-    this.valueBytes += sign * (decoded.bytes + DECODED_OVERHEAD);
-    if (decoded.isMostlyHeap && decoded.place !== 'queued') this.heapBytes += sign * decoded.bytes;
+    this.valueBytes += sign * (decoded.ownBytes + DECODED_OVERHEAD);
+    if (decoded.isMostlyHeap && decoded.place !== 'queued') this.heapBytes += sign * decoded.ownBytes;
     if (decoded.place === 'unread') this.unreadBytes += sign * decoded.footprint;
     this.#chargesLessRows += charge;
     if (decoded.leases > 0) this.looseBytes -= sign * decoded.leasedBytes;
@@ -187,11 +199,20 @@ export class HotTier<K> implements SlotOwner {
       this.valueBytes += slabBytes;
       this.#chargesLessRows += slabBytes;
       this.#queuedLessRows += slabBytes;
-      if (decoded.place !== 'queued') this.#queuedLessRows -= countSlabs(this.#stayingSlabUsers, decoded.slabs, sign);
+      if (decoded.place !== 'queued')
+        this.#queuedLessRows -= countSlabs(this.#stayingSlabUsers, decoded.slabs, sign, this.#slabUsers);
     }
     if (decoded.place !== 'queued') return;
     this.#queuedLessRows += charge;
     this.#queuedCount += sign;
+  }
+
+  /** A leased value that is not hot pays for its parents itself. Call this while it is not. */
+  #recharge(decoded: Decoded, bytes: number): void {
+    if (decoded.leases === 0 || decoded.parentBytes === 0) return;
+    this.#countLeased(decoded, -1);
+    decoded.leasedBytes = bytes;
+    this.#countLeased(decoded, 1);
   }
 
   #countLeased(decoded: Decoded, sign: number): void {

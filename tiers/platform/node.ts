@@ -1,4 +1,5 @@
 import { availableParallelism, totalmem } from 'node:os';
+import { clearInterval, setInterval } from 'node:timers';
 import timers from 'node:timers/promises';
 import { inspect } from 'node:util';
 import { getHeapStatistics } from 'node:v8';
@@ -52,15 +53,22 @@ export const platform: Platform = {
     return Math.min(process.constrainedMemory() || Infinity, totalmem());
   },
 
-  collectSoon(heapBytes: number, discard: (buffer: ArrayBufferLike) => void): boolean {
-    if (getHeapStatistics().used_heap_size > heapBytes) return false;
+  rss(): number | undefined {
     try {
-      // V8 starts to collect once buffers have grown by 64 MiB. One that is never written takes no memory.
-      discard(Buffer.allocUnsafeSlow(65 * 1024 * 1024).buffer);
+      return process.memoryUsage.rss() || undefined;
     } catch {
-      // There was no room for it, which V8 only finds after it has collected.
+      return undefined;
     }
-    return true;
+  },
+
+  heap(): { used: number; limit: number } {
+    const { used_heap_size, heap_size_limit } = getHeapStatistics();
+    return { used: used_heap_size, limit: heap_size_limit };
+  },
+
+  every(ms: number, tick: () => void): () => void {
+    const timer = setInterval(tick, ms).unref();
+    return () => clearInterval(timer);
   },
 
   cores: () => availableParallelism(),

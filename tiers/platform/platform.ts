@@ -26,8 +26,12 @@ export interface Platform {
   namedKeys(list: object): string[] | undefined;
   /** The container's memory limit, else the machine's memory, if known. */
   memoryLimit(): number | undefined;
-  /** Asks for a garbage collection, unless the heap has more than `heapBytes`. True if it did. */
-  collectSoon(heapBytes: number, discard: (buffer: ArrayBufferLike) => void): boolean;
+  /** The process's resident memory, if it can be read. */
+  rss(): number | undefined;
+  /** What this thread's heap takes, and the most that it may, if known. */
+  heap(): { used: number; limit: number } | undefined;
+  /** Calls `tick` until the result is called, and keeps no process alive. */
+  every(ms: number, tick: () => void): () => void;
   cores(): number;
   /** Runs a script on a worker thread, or throws if that cannot be. `died` may be called more than once. */
   startHelper(program: string, data: object, hear: (message: unknown) => void, died: () => void): Helper;

@@ -37,7 +37,9 @@ export const platform: Platform = {
     return isVast && !USUAL_KEYS.some((key) => Object.hasOwn(list, key)) ? [] : undefined;
   },
   memoryLimit: () => undefined,
-  collectSoon: () => false,
+  rss: () => undefined,
+  heap: () => undefined,
+  every: () => () => {},
   cores: () => 1,
   startHelper(): never {
     // Few pages may share memory with a worker, or start one from text.

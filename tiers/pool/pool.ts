@@ -1,4 +1,5 @@
 import { platform } from '#platform';
+import { Holes } from '../memory/holes.js';
 import { type Discard, discarder, move } from '../platform/detach.js';
 import { lend, mayRelease, withhold } from './ownership.js';
 
@@ -10,12 +11,6 @@ const MAX_MISSES = 24;
 const MAX_PASSES = 2 * MAX_BUFFERS;
 /** After this many buffers come in with no request between, nobody is taken to want them. */
 const MAX_UNASKED = 8;
-
-/** How many of the latest freed buffers are taken to have left holes. */
-const HOLES = 20;
-
-/** From this size on, malloc always maps a buffer by itself, so that freeing it leaves no hole. */
-const MAPPED_BYTES = 32 * 1024 * 1024;
 
 interface Idle {
   buffer: ArrayBuffer;
@@ -44,12 +39,7 @@ export class Pool {
   reused = 0;
   allocated = 0;
   maxBytes: number;
-  /**
-   * An estimate of the freed memory that the process still has. When buffers of varying size are freed rather
-   * than reused, malloc cannot refill their holes exactly, and cannot give them back to the system either.
-   */
-  holeBytes = 0;
-  #lastFreed = 0;
+  readonly holes = new Holes();
   /** Oldest first. */
   readonly #idle: Idle[] = [];
   readonly #detaches: boolean;
@@ -133,17 +123,9 @@ export class Pool {
   dropOldest(): true {
     const { buffer, size } = this.#idle.shift() as Idle;
     this.bytes -= size;
-    this.noteFreed(size);
+    this.holes.noteFreed(size);
     this.#discard(buffer);
     return true;
-  }
-
-  /** Takes note of memory that goes back to the allocator, now or through the garbage collector. */
-  noteFreed(size: number): void {
-    // Within a page is the same size: a value's size includes its objects, which differ once it has been cold.
-    const varies = size < MAPPED_BYTES && Math.abs(size - this.#lastFreed) >= 4096;
-    this.holeBytes += (varies ? size : 0) - this.holeBytes / HOLES;
-    this.#lastFreed = size;
   }
 
   /** In lifetimes of an idle buffer. */

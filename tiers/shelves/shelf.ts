@@ -1,5 +1,5 @@
+import type { PageSource } from '../memory/page-source.js';
 import { BUFFER_BYTES, VIEW_BYTES } from '../values/heap.js';
-import type { PageSource } from './page-source.js';
 
 const MIN_PAGE_BYTES = 512;
 /** Pages grow to whichever is more. Few large pages split the allocator's free space less than many small ones. */

@@ -25,6 +25,9 @@ export const PLANS: readonly Plan[] = [...[0, 3, 6].flatMap(plansWith), NO_BLOBS
 /** The plans under which entries can leave in a policy's order, since they treat all loaded values alike. */
 export const ORDERED_PLANS: readonly Plan[] = PLANS.filter((plan) => plan.leastUses === 0 || plan === PLAIN_LRU);
 
+/** malloc keeps the most that hot values ever took. Only the pages of blobs can be given back when the host grows. */
+export const UNDER_CEILING: Plan = { share: 1 / 16, unreadShare: 1 / 64, leastUses: 0 };
+
 /** Whether a value that compresses should have a blob. One that was set always gets one as it is demoted. */
 export function isWorthBlob({ leastUses }: Plan, uses: number, isLoaded: boolean, hotShare: number): boolean {
   return (!isLoaded || uses >= leastUses) && (hotShare <= 0.5 || uses < SETTLED_USES);

@@ -1,6 +1,6 @@
 import { INLINE_BYTES } from '../codec/codec.js';
 import { type Decoded, HEAP_WEIGHT } from '../hot/decoded.js';
-import { ORDERED_PLANS, PLAIN_LRU, PLANS } from '../sizing/plans.js';
+import { ORDERED_PLANS, PLAIN_LRU, PLANS, type Plan, UNDER_CEILING } from '../sizing/plans.js';
 import type { Prices } from '../sizing/prices.js';
 import { Sizer } from '../sizing/sizer.js';
 import { NONE } from '../table/columns.js';
@@ -11,6 +11,8 @@ import type { Tiers } from './tiers.js';
 /** The most entries that a new sizer hears of, and the most hot hits in one go. The others are counted in a later one. */
 const MOST_SEEDED = 2048;
 const MOST_REPORTED = 32;
+/** Under a ceiling, reads take the hot tier up to this share, once they have gone on for a while with no write. */
+const SETTLED_SHARE = 0.5;
 
 /**
  * `hotRatio: 'auto'`: tells the sizer of each use in numbers, and turns its answers into entries. The sizer runs only
@@ -22,10 +24,14 @@ export class Auto<K> {
   #garbageRoom = 0;
   /** Until the sizer has heard of a write, hot values get no room at the cost of evictions. */
   #hasWritten = false;
+  /** The cold hits since the last write, and the most that the hot tier has been let grow to by such hits. */
+  #coldHitsInARow = 0;
+  #settledBytes = 0;
   readonly #tiers: Tiers<K>;
   readonly #budget: Budget<K>;
   readonly #prices: Prices;
   readonly #isOrdered: boolean;
+  readonly #plans: readonly Plan[];
 
   /** With `isOrdered`, every entry leaves in the policy's order. */
   constructor(tiers: Tiers<K>, budget: Budget<K>, prices: Prices, isOrdered: boolean) {
@@ -33,6 +39,7 @@ export class Auto<K> {
     this.#budget = budget;
     this.#prices = prices;
     this.#isOrdered = isOrdered;
+    this.#plans = budget.maxRss ? [UNDER_CEILING] : isOrdered ? ORDERED_PLANS : PLANS;
   }
 
   get bytes(): number {
@@ -54,10 +61,14 @@ export class Auto<K> {
   }
 
   /** Whether a new value, which could be hot, should be. */
-  admits(key: K, { bytes, decodedBytes, isMostlyHeap }: Decoded, isLoaded: boolean): boolean {
+  admits(key: K, decoded: Decoded, isLoaded: boolean): boolean {
+    const { decodedBytes, isMostlyHeap } = decoded;
+    const bytes = decoded.parentBytes > 0 ? this.#tiers.hot.growth(key, decoded) : decoded.bytes;
     const sizer = this.#sizer;
     // A small object that is never hot dies young, which costs V8 nothing.
-    if (!sizer || !isMostlyHeap || decodedBytes >= INLINE_BYTES) {
+    const isSmall = isMostlyHeap && decodedBytes < INLINE_BYTES;
+    if (bytes + (isSmall ? this.#hotBytes : 0) > this.#mostHot) return false;
+    if (!sizer || !isSmall) {
       // Demoting the other hot values frees about half of what they take, or more.
       if (!this.#isOn || this.#budget.hasRoom(bytes - this.#tiers.hot.chargedBytes / 2)) return true;
       if (sizer && bytes <= this.#shareOf(sizer)) return true;
@@ -68,10 +79,20 @@ export class Auto<K> {
   /** Whether a cold entry that is being read, and could be hot, should be. */
   promotes(key: K, { footprint }: Decoded): boolean {
     const [sizer, oldest] = [this.#sizer, this.#tiers.hot.oldest()];
-    if (!this.#isOn || this.#budget.hasRoom(footprint + this.garbageBytes)) return true;
-    if (!sizer) return false;
-    if (sizer.plan === PLAIN_LRU || this.#hotBytes + footprint <= this.#shareOf(sizer)) return true;
+    const hasRoom = this.#budget.hasRoom(footprint + this.garbageBytes);
+    const grown = this.#hotBytes + footprint;
+    if (hasRoom && this.#coldHitsInARow > this.#tiers.entries.size)
+      this.#settledBytes = Math.max(this.#settledBytes, this.#hotBytes + this.#tiers.hot.charge(key, footprint));
+    if (!this.#isOn || (hasRoom && grown <= this.#mostHot)) return true;
+    if (!sizer) return hasRoom && footprint <= this.#mostHot;
+    if (sizer.plan === PLAIN_LRU || grown <= Math.min(this.#mostHot, this.#shareOf(sizer))) return true;
     return oldest !== NONE && footprint <= this.#hotBytes && sizer.outranks(hashKey(key), this.#hashOf(oldest), true);
+  }
+
+  /** The entry that has to leave the hot tier because of a ceiling, or `NONE`. */
+  pastCeiling(spared: number): number {
+    const oldest = this.#mostHot < Infinity && this.#hotBytes > this.#mostHot ? this.#tiers.hot.oldest() : NONE;
+    return oldest === spared ? NONE : oldest;
   }
 
   /** The entry that should leave the hot tier to make room for `incoming` bytes, or `NONE` if the tier may keep all. */
@@ -93,7 +114,9 @@ export class Auto<K> {
     const [sizer, { entries, hot }] = [this.#sizer, this.#tiers];
     if (!sizer) return true;
     // Objects are better off in a blob however poorly they compress, since that takes them off the heap.
-    const compresses = this.#prices.compresses || hot.values[slot]?.isMostlyHeap === true;
+    // Under a ceiling so is all else, since pages can be given back.
+    const compresses =
+      this.#prices.compresses || hot.values[slot]?.isMostlyHeap === true || this.#budget.maxRss !== undefined;
     return compresses && sizer.isWorthBlob(this.#hashOf(slot), entries.isLoaded(slot), staysHot ? this.#hotBytes : 0);
   }
 
@@ -108,6 +131,7 @@ export class Auto<K> {
     if (missMs !== undefined) this.#prices.miss.add(missMs, footprint);
     this.#catchUp(false)?.write(hashKey(key), footprint, missMs !== undefined);
     this.#hasWritten = this.#sizer !== undefined;
+    this.#coldHitsInARow = 0;
     if (this.#sizer) this.#garbageRoom += footprint;
   }
 
@@ -116,6 +140,7 @@ export class Auto<K> {
     const isContested = this.#tiers.hot.count > 0 && !this.#budget.hasRoom(bytes);
     this.#catchUp(isContested)?.read(hashKey(key), bytes, this.#tiers.entries.isLoaded(slot), 1);
     if (this.#sizer) this.#garbageRoom += bytes;
+    this.#coldHitsInARow++;
   }
 
   noteBlob(slot: number, { footprint }: Decoded): void {
@@ -148,6 +173,15 @@ export class Auto<K> {
     return this.#budget.limits.hotRatio === 'auto';
   }
 
+  get #mostHot(): number {
+    const { maxRss, limits } = this.#budget;
+    if (maxRss === undefined || !this.#isOn) return Infinity;
+    return Math.min(
+      SETTLED_SHARE * limits.maxBytes,
+      Math.max(UNDER_CEILING.share * limits.maxBytes, this.#settledBytes),
+    );
+  }
+
   get #hotBytes(): number {
     return this.#tiers.hot.chargedBytes - this.#tiers.hot.queuedBytes + this.garbageBytes;
   }
@@ -170,7 +204,7 @@ export class Auto<K> {
   #catchUp(isFull: boolean): Sizer | undefined {
     const isNew = !this.#sizer;
     if (isNew && !(isFull && this.#isOn)) return undefined;
-    this.#sizer ??= new Sizer(this.#budget.limits.maxBytes, this.#prices, this.#isOrdered ? ORDERED_PLANS : PLANS);
+    this.#sizer ??= new Sizer(this.#budget.limits.maxBytes, this.#prices, this.#plans);
     const [sizer, { entries, hot, cold }] = [this.#sizer, this.#tiers];
     const { older, newer } = entries.order;
     let slot = NONE;

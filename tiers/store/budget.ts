@@ -15,23 +15,41 @@ interface Sizing {
 
 /** The accounts: what everything takes, against what it may. */
 export class Budget<K> {
+  readonly maxRss: number | undefined;
+  #given!: Limits;
+  #allowedBytes = Infinity;
   #limits!: Limits;
   readonly #tiers: Tiers<K>;
   readonly #sizing: () => Sizing;
 
-  constructor(limits: Limits, tiers: Tiers<K>, sizing: () => Sizing) {
+  constructor(limits: Limits, maxRss: number | undefined, tiers: Tiers<K>, sizing: () => Sizing) {
+    this.maxRss = maxRss;
     this.#tiers = tiers;
     this.#sizing = sizing;
-    this.limits = limits;
+    this.given = limits;
   }
 
+  /** Those in force. */
   get limits(): Limits {
     return this.#limits;
   }
 
-  set limits({ maxBytes, hotRatio, maxEntries }: Limits) {
+  /** The user's. Under a ceiling, their `maxBytes` is only an upper bound. */
+  get given(): Limits {
+    return this.#given;
+  }
+
+  set given({ maxBytes, hotRatio, maxEntries }: Limits) {
+    this.#given = { maxBytes, hotRatio, maxEntries };
+    this.allowedBytes = this.#allowedBytes;
+  }
+
+  /** What the ceiling allows. */
+  set allowedBytes(bytes: number) {
     const { garbage, cold, pool } = this.#tiers;
-    this.#limits = { maxBytes, hotRatio, maxEntries };
+    const maxBytes = Math.min(bytes, this.#given.maxBytes);
+    this.#allowedBytes = bytes;
+    this.#limits = { maxBytes, hotRatio: this.#given.hotRatio, maxEntries: this.#given.maxEntries };
     garbage.setBudget(maxBytes);
     cold.setBudget(maxBytes);
     pool.maxBytes = maxBytes / 4;
@@ -47,7 +65,9 @@ export class Budget<K> {
   hasRoom(bytes: number): boolean {
     const { maxBytes } = this.#limits;
     // With no blobs to make up for it, a cache that held fewer values than a plain LRU would be slower than one.
-    const holes = this.#sizing().makesNoBlobs ? 0 : Math.min(this.#tiers.pool.holeBytes, maxBytes / 6);
+    // And a ceiling measures them.
+    const leavesNone = this.maxRss !== undefined || this.#sizing().makesNoBlobs;
+    const holes = leavesNone ? 0 : Math.min(this.#tiers.pool.holes.bytes, maxBytes / 6);
     return this.total + bytes + holes <= maxBytes;
   }
 

@@ -28,7 +28,7 @@ export class Parts<K> {
     const tiers = createTiers<K>(options);
     this.tiers = tiers;
     this.codec = new TimedCodec(tiers, this.prices, this.tickets);
-    this.budget = new Budget(options, tiers, () => this.auto);
+    this.budget = new Budget(options, options.maxRss, tiers, () => this.auto);
     this.auto = new Auto(tiers, this.budget, this.prices, options.policy !== undefined);
     this.placement = new Placement(tiers, this.budget, this.auto, this.codec, options.policy ?? 'lru', events);
     this.room = new Room(tiers, this.budget, this.auto, this.placement, this.codec, events);

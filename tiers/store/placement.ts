@@ -97,6 +97,7 @@ export class Placement<K> {
     const isHot = hasChoice ? this.admits(key, decoded, isLoaded) : budget.couldHold(key, 0, decoded.bytes);
     const keepsBlob = isHot ? budget.couldHold(key, blobBytes, decoded.bytes) : hasChoice;
     let slot = entries.find(key);
+    hot.passedBytes += hot.charge(key, decoded.decodedBytes);
     if (!isHot && !keepsBlob) {
       if (slot !== NONE) this.remove(slot, 'replaced');
       return false;
@@ -116,7 +117,7 @@ export class Placement<K> {
     expiry.setDeadline(slot, deadline);
     if (blob && keepsBlob) this.#addBlob(slot, blob);
     if (isHot) hot.add(slot, decoded, 'unread');
-    else if (decoded.isMostlyHeap) hot.noteGarbage(decoded, false);
+    else hot.noteGarbage(decoded, false);
     if (!isHot) this.#auto.noteBlob(slot, decoded);
     this.#sparesNewest = true;
     return true;
@@ -124,9 +125,10 @@ export class Placement<K> {
 
   /** Adds a cold entry as the oldest, and takes it out again unless `makeRoom` succeeds. The key must be absent. */
   append(key: K, blob: Blob, decodedBytes: number, deadline: number, makeRoom: () => boolean): boolean {
-    const { entries, expiry, cold } = this.#tiers;
+    const { entries, expiry, hot, cold } = this.#tiers;
     if (entries.size >= this.#budget.limits.maxEntries || !cold.accepts(blob)) return false;
     const expiresAt = expiry.prepare(deadline);
+    hot.passedBytes += hot.charge(key, blob.bytes.length);
     const slot = this.#addRow(key, false);
     entries.makeOldest(slot);
     entries.describe(slot, decodedBytes, expiresAt);
@@ -141,6 +143,7 @@ export class Placement<K> {
   useCold(key: K, slot: number, decoded?: Decoded): void {
     const { entries, hot, cold } = this.#tiers;
     this.#auto.noteColdHit(key, slot, decoded?.footprint ?? entries.decodedBytes(slot));
+    hot.passedBytes += decoded?.decodedBytes ?? 0;
     const promotes = decoded && this.promotes(key, slot, decoded);
     this.touch(slot);
     this.#sparesNewest = true;

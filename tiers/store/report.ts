@@ -34,7 +34,7 @@ export interface Accounts {
     decoded: number;
   };
   /** The limits as they stand now. Under `'auto'`, `hotRatio` is the share of the budget that is left to the hot tier. */
-  limits: { maxBytes: number; hotRatio: number; maxEntries: number };
+  limits: { maxBytes: number; hotRatio: number; maxEntries: number; maxRss?: number };
   /** Buffers that the pool lent again, and those that it had to allocate. */
   pool: { reused: number; allocated: number };
   /** Milliseconds in the codec. An asynchronous call counts from its start to its end. */
@@ -76,7 +76,7 @@ export function accountsOf<K>({ tiers, budget, placement, prices }: Parts<K>): A
       total,
       decoded: entries.totalDecodedBytes,
     },
-    limits: { maxBytes, hotRatio: share, maxEntries },
+    limits: { maxBytes, hotRatio: share, maxEntries, ...(budget.maxRss && { maxRss: budget.maxRss }) },
     pool: { reused: pool.reused, allocated: pool.allocated },
     codec: { encodeMs: codec.encodeMs, decodeMs: codec.decodeMs },
     sizing: {

@@ -6,6 +6,7 @@ import { Demotions } from './demotions.js';
 import type { Placement, StoreEvents } from './placement.js';
 import type { Tiers } from './tiers.js';
 import type { TimedCodec } from './timed-codec.js';
+import { Watch } from './watch.js';
 
 /** Where the compression that a change causes is done. */
 export type Pace = 'inline' | 'background';
@@ -25,6 +26,7 @@ export class Room<K> {
   readonly #placement: Placement<K>;
   readonly #events: StoreEvents<K>;
   readonly #demotions: Demotions<K>;
+  readonly #watch: Watch<K> | undefined;
 
   constructor(
     tiers: Tiers<K>,
@@ -42,6 +44,10 @@ export class Room<K> {
     this.#demotions = new Demotions(tiers, codec, (key, decoded, encode) =>
       this.change('background', () => decoded.place === 'queued' && placement.demote(tiers.entries.find(key), encode)),
     );
+    this.#watch =
+      budget.maxRss === undefined
+        ? undefined
+        : new Watch(budget.maxRss, tiers, budget, events, () => this.changeAnyTime(() => {}));
   }
 
   /** The one place where a change ends: every limit is met, and then the user's callbacks run. Changes may nest. */
@@ -56,7 +62,9 @@ export class Room<K> {
     try {
       return work();
     } finally {
+      const isReviewed = this.#watch?.review();
       try {
+        if (isReviewed) this.#auto.noteLimits();
         this.make(0, pace, 'any');
         this.#auto.review();
       } finally {
@@ -64,6 +72,7 @@ export class Room<K> {
         this.#placement.endChange();
       }
       this.#events.ended();
+      if (isReviewed) this.#watch?.catchUp();
     }
   }
 
@@ -112,7 +121,9 @@ export class Room<K> {
     if (entries.size > maxEntries) return this.#removeSpent() || this.#evict();
     // With the whole budget as its share, the hot tier makes room by evicting: a blob would have nowhere to go.
     const isPastShare = hotRatio !== 'auto' && hotRatio < 1 && hot.chargedBytes - hot.queuedBytes > maxBytes * hotRatio;
-    if (isPastShare) return this.#demote(hot.oldest(), pace);
+    if (isPastShare || hot.heapBytes > hot.heapRoom.bytes) return this.#demote(hot.oldest(), pace);
+    const unwanted = auto.pastCeiling(placement.spared);
+    if (unwanted !== NONE) return this.#demote(unwanted, pace);
     if (budget.hasRoom(incoming + auto.garbageBytes)) return false;
 
     // The budget itself cannot wait. Other room can, and a demotion is taken to free half of its value.

@@ -20,7 +20,6 @@ import type { Pace } from './room.js';
 import type { Tiers } from './tiers.js';
 import { Write } from './writes.js';
 
-const WORTH_GIVING_BACK = 16 * 1024 * 1024;
 const INFLATION: readonly Work[] = ['inflation'];
 
 /**
@@ -64,6 +63,11 @@ export class Store<K> {
 
   get limits(): Limits {
     return this.#parts.budget.limits;
+  }
+
+  /** As the user gave them. */
+  get givenLimits(): Limits {
+    return this.#parts.budget.given;
   }
 
   /** Makes several calls one change, so that no callback runs between them. */
@@ -199,15 +203,14 @@ export class Store<K> {
   resize(limits: Limits): void {
     const { entries, hot, pool, source } = this.#parts.tiers;
     const { budget, auto, placement } = this.#parts;
-    const isGivingBack = limits.maxBytes <= Math.min(budget.total / 2, budget.total - WORTH_GIVING_BACK);
+    const { total } = budget;
     this.change('inline', () => {
-      budget.limits = limits;
+      budget.given = limits;
       auto.noteLimits();
     });
-    if (limits.hotRatio !== 'auto' || !isGivingBack) return;
+    if (limits.hotRatio !== 'auto' || !source.letMallocShrink(total, limits.maxBytes)) return;
     // Large hot buffers move into mapped pages. Wherever one of them stood, malloc would keep all the memory below it.
     this.change('inline', () => {
-      source.mapNext(limits.maxBytes);
       for (const slot of entries.order.slots()) {
         const decoded = hot.values[slot];
         if (decoded && !decoded.isMostlyHeap && decoded.bytes >= INLINE_BYTES) placement.demote(slot);

@@ -1,11 +1,13 @@
+import { platform } from '#platform';
 import { Codec } from '../codec/codec.js';
+import { USUAL_WORKERS } from '../codec/strips/strips.js';
 import { ColdTier } from '../cold/cold.js';
-import { Garbage } from '../hot/garbage.js';
 import { HotTier } from '../hot/hot.js';
+import { Garbage } from '../memory/garbage.js';
+import { PageSource } from '../memory/page-source.js';
 import type { Compressor } from '../platform/compressor.js';
 import { discarder } from '../platform/detach.js';
 import { Pool } from '../pool/pool.js';
-import { PageSource } from '../shelves/page-source.js';
 import { Entries } from '../table/entries.js';
 import { Expiry, type ExpiryOptions } from '../table/expiry.js';
 import type { ClassCodec } from '../values/classes.js';
@@ -15,6 +17,7 @@ export interface TiersOptions extends ExpiryOptions {
   compressor: Compressor | undefined;
   dedupe: boolean;
   detach: boolean;
+  maxRss: number | undefined;
   workers: number | undefined;
 }
 
@@ -30,10 +33,24 @@ export interface Tiers<K> {
   readonly garbage: Garbage;
 }
 
+/** A worker thread takes about 12 MiB, so a ceiling has one for each so many bytes. */
+const CEILING_A_WORKER = 768 * 1024 * 1024;
+
+function usualWorkers(maxRss: number | undefined): number | undefined {
+  return maxRss && maxRss < USUAL_WORKERS * CEILING_A_WORKER
+    ? Math.min(platform.cores(), Math.floor(maxRss / CEILING_A_WORKER))
+    : undefined;
+}
+
 export function createTiers<K>(options: TiersOptions): Tiers<K> {
   const discard = discarder(options.detach);
-  const codec = new Codec(options.classes, options.compressor, discard, options.workers);
-  const [source, garbage, pool] = [new PageSource(discard), new Garbage(discard), new Pool(0, options.detach)];
+  const workers = options.workers ?? usualWorkers(options.maxRss);
+  const codec = new Codec(options.classes, options.compressor, discard, workers);
+  const [source, garbage, pool] = [
+    new PageSource(discard),
+    new Garbage(discard, options.maxRss),
+    new Pool(0, options.detach),
+  ];
   const cold = new ColdTier(codec, options.dedupe, source, discard);
   // Not while all is hot, since the first detach slows every typed array, and so the hot `get`.
   const entries = new Entries<K>(source, (column) => cold.bytes > 0 && discard(column));

@@ -61,7 +61,7 @@ export class Write<K> {
     // A write that is refused costs no other entry its place.
     const needed = [bytes, blobBytes].find((size) => budget.couldHold(this.key, size)) ?? 0;
     const old = hot.values[entries.find(this.key)];
-    return room.prepare(needed - (old?.bytes ?? 0), old ? 'none' : 'skips');
+    return room.prepare(needed - (old?.ownBytes ?? 0), old ? 'none' : 'skips');
   }
 
   /** Gets the value's blob into the pages, in steps. */

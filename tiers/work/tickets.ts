@@ -48,7 +48,7 @@ export class RestoreTicket<K> extends Ticket {
 export class Tickets<K> {
   waitingWrites = 0;
   /** In the order of issue, with at most one for each kind of work. */
-  readonly #byKey = new Map<K, Set<Ticket>>();
+  #byKey = new Map<K, Set<Ticket>>();
   readonly #restores = new Set<RestoreTicket<K>>();
 
   /** What a wait costs. It overlaps the other work that is under way, as time on the event loop does not. */
@@ -65,7 +65,10 @@ export class Tickets<K> {
     const retire = (): void => {
       if (!tickets.delete(ticket)) return;
       if (ticket.work === 'write') this.waitingWrites--;
-      if (tickets.size === 0) this.#byKey.delete(key);
+      if (tickets.size > 0) return;
+      // A map that has grown old makes each of its later tables in the old generation.
+      if (this.#byKey.size === 1) this.#byKey = new Map();
+      else this.#byKey.delete(key);
     };
     ticket.retire = retire;
     return ticket;

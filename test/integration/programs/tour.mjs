@@ -71,6 +71,9 @@ const store = new KeyvColdpack(create({ hotRatio: 0, compressor: zstd() }));
 await store.set('text', text);
 assert.equal(await store.get('text'), text);
 
+const watched = new TieredCache({ maxRss: '64GiB' });
+assert.ok(watched.set('k', text) && watched.stats().limits.maxBytes < 64 * 1024 * MiB);
+
 const random = memoize(Math.random, { cache: create({ maxBytes: '1%' }) });
 assert.equal(random(record(1)), random(record(1)));
 const lru = new LRU({ maxEntries: 2 });

@@ -16,7 +16,7 @@ import type { Pipeline } from './pipeline.js';
 export const THREADED_BYTES = 16 * 1024;
 
 /** With more, the event loop could not copy strips as fast as they are done. */
-const USUAL_WORKERS = 4;
+export const USUAL_WORKERS = 4;
 
 /** Gets bytes that are good only during the call. With a pipeline, that is made by the time that it has drained. */
 export type Use<T> = (result: T) => void;

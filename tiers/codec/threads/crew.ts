@@ -3,8 +3,8 @@ import { kernel } from '../kernels/best.js';
 import { SimdKernel } from '../kernels/simd.js';
 import { Thread } from './thread.js';
 
-/** About what it takes to start one. */
-const START_MS = 40;
+/** About what it takes to start one, and for its code to warm up. */
+const START_MS = 100;
 /** Work that takes less of the time than this earns none. */
 const LEAST_SHARE = 1 / 50;
 /** After one has died or failed to start, none starts for this long. */

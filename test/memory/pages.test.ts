@@ -1,6 +1,6 @@
 import { afterEach, expect, test, vi } from 'vitest';
 import { platform } from '#platform';
-import { PageSource } from '../../tiers/shelves/page-source.js';
+import { PageSource } from '../../tiers/memory/page-source.js';
 
 const MiB = 1024 * 1024;
 const PAGE = MiB / 4;
@@ -41,7 +41,10 @@ test('pages fill most of large holes, and no more', () => {
 
 test('holes are left alone while malloc is meant to give its memory back', () => {
   const { source, take } = create(64 * MiB);
-  source.mapNext(16 * MiB);
+  expect([source.letMallocShrink(24 * MiB, 16 * MiB), source.letMallocShrink(64 * MiB, 16 * MiB)]).toEqual([
+    false,
+    true,
+  ]);
   expect(bytesFromMalloc(take(16 * MiB))).toBe(0);
   expect(bytesFromMalloc(take(MiB))).toBe(MiB);
 });

@@ -1,8 +1,9 @@
 import { platform } from '#platform';
 import type { Discard } from '../platform/detach.js';
 
-/** The garbage that may gather: this share of the budget, and no less than is worth a collection. */
+/** The garbage that may gather: this share of the budget or of the ceiling, and no less than is worth a collection. */
 const SHARE = 1 / 5;
+const CEILING_SHARE = 1 / 40;
 const LEAST_BYTES = 12 * 1024 * 1024;
 /** A collection takes time by the size of the heap, so that may be at most this many times the garbage. */
 const HEAP_A_BYTE = 3;
@@ -11,20 +12,26 @@ const SURVIVING = 1 / 16;
 
 /**
  * Counts the objects that the cache has left to the garbage collector, which does not know of the budget, and tells it
- * when to run. Buffers need no such count: V8 collects for each 64 MiB of them, and to do so sooner saves no memory.
+ * when to run. V8 collects for each 64 MiB of buffers by itself. Only under a ceiling is it worth doing so sooner.
  */
 export class Garbage {
   #limit = LEAST_BYTES;
   #bytes = 0;
   #sinceAsked = 0;
   readonly #discard: Discard;
+  readonly #maxRss: number | undefined;
 
-  constructor(discard: Discard) {
+  constructor(discard: Discard, maxRss: number | undefined) {
+    this.#maxRss = maxRss;
     this.#discard = discard;
   }
 
   setBudget(maxBytes: number): void {
-    this.#limit = Math.max(LEAST_BYTES, maxBytes * SHARE);
+    this.#limit = Math.max(LEAST_BYTES, this.#maxRss ? this.#maxRss * CEILING_SHARE : maxBytes * SHARE);
+  }
+
+  addBuffers(bytes: number): void {
+    if (this.#maxRss) this.add(bytes, true);
   }
 
   add(bytes: number, isOld: boolean): void {
@@ -33,6 +40,17 @@ export class Garbage {
     this.#sinceAsked += surviving;
     if (this.#bytes < this.#limit || this.#sinceAsked < this.#limit / 4) return;
     this.#sinceAsked = 0;
-    if (platform.collectSoon(HEAP_A_BYTE * this.#bytes, this.#discard)) this.#bytes = 0;
+    if ((platform.heap()?.used ?? Infinity) > HEAP_A_BYTE * this.#bytes) return;
+    this.#bytes = 0;
+    this.prompt();
+  }
+
+  prompt(): void {
+    try {
+      // V8 starts to collect once buffers have grown by 64 MiB. One that is never written takes no memory.
+      this.#discard(platform.ownBytes(65 * 1024 * 1024).buffer);
+    } catch {
+      // There was no room for it, which V8 only finds after it has collected.
+    }
   }
 }

@@ -2,12 +2,15 @@
 import { TieredCache } from 'coldpack';
 import { afterEach, expect, test, vi } from 'vitest';
 import { platform } from '#platform';
-import { PageSource } from '../../tiers/shelves/page-source.js';
+import { Garbage } from '../../tiers/memory/garbage.js';
+import { PageSource } from '../../tiers/memory/page-source.js';
 import { KiB, MiB, noise, photo, same } from '../support/data.js';
 import { audit } from '../support/inside.js';
 
 afterEach(() => vi.restoreAllMocks());
 
+/** However large the heap of this test is. */
+const SMALL_HEAP = { used: 0, limit: 4096 * MiB };
 const text = (i) => Buffer.alloc(200 * KiB, `text ${i} `).toString();
 
 function failFrom(bytes, owner, name) {
@@ -19,17 +22,16 @@ function failFrom(bytes, owner, name) {
 }
 
 test.each([{}, { hotRatio: 1 }, { hotRatio: 0 }])('with %j, a flow of buffers prompts no collection', (options) => {
-  const collectSoon = vi.spyOn(platform, 'collectSoon');
+  const prompt = vi.spyOn(Garbage.prototype, 'prompt');
+  vi.spyOn(platform, 'heap').mockReturnValue(SMALL_HEAP);
   const cache = new TieredCache({ maxBytes: '32MiB', ...options });
   const { data } = photo(500, 500);
   for (let i = 0; i < 300; i++) cache.set(i, data.slice()) && cache.get(i - 40);
-  expect([cache.stats().evictions > 100, collectSoon.mock.calls]).toEqual([true, []]);
+  expect([cache.stats().evictions > 100, prompt.mock.calls]).toEqual([true, []]);
 });
 
 test('objects do prompt one, and where there is no memory for the prompt nothing throws or is lost', () => {
-  const { collectSoon } = platform;
-  // However large the heap of this test is.
-  vi.spyOn(platform, 'collectSoon').mockImplementation((_heapBytes, discard) => collectSoon(Infinity, discard));
+  vi.spyOn(platform, 'heap').mockReturnValue(SMALL_HEAP);
   const allocate = failFrom(64 * MiB, Buffer, 'allocUnsafeSlow');
   const cache = new TieredCache({ maxBytes: '16MiB', hotRatio: 1 });
   for (let i = 0; i < 600; i++) expect(cache.set(i, text(i))).toBe(true);

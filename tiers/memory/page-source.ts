@@ -5,6 +5,7 @@ import type { Discard } from '../platform/detach.js';
 
 /** Less is not worth a call into the kernel, which also rounds up. */
 const WORTH_MAPPING = 32 * 1024;
+const WORTH_GIVING_BACK = 16 * 1024 * 1024;
 const SAMPLES = 8;
 /** Holes up to this much in all are those that the values under way leave and fill again. */
 const PASSING_HOLES = 8 * 1024 * 1024;
@@ -45,10 +46,12 @@ export class PageSource {
     return new Uint8Array(new ArrayBuffer(length, { maxByteLength: length }), 0, length);
   }
 
-  /** For when malloc is meant to give its memory back, and so should be left empty. */
-  mapNext(bytes: number): void {
+  /** True if a cache gives up so much that malloc should be left empty, and so give its memory back. */
+  letMallocShrink(heldBytes: number, keptBytes: number): boolean {
+    if (keptBytes > Math.min(heldBytes / 2, heldBytes - WORTH_GIVING_BACK)) return false;
     this.#unusedBytes = 0;
-    this.#mappingBytes = bytes;
+    this.#mappingBytes = keptBytes;
+    return true;
   }
 
   free(page: Uint8Array): void {

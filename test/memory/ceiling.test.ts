@@ -1,0 +1,220 @@
+// maxRss, in a simulated process: its resident memory is a sum, and its timer is called by hand.
+import { TieredCache } from 'coldpack';
+import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
+import { platform } from '#platform';
+import { Ceiling } from '../../tiers/memory/ceiling.js';
+import { collect, KiB, MiB, noise, photo, record, same } from '../support/data.js';
+import { audit } from '../support/inside.js';
+
+const CEILING = 64 * MiB;
+const { data: pixels } = photo(256, 200);
+
+/** The first cache starts the timer, and the others share it. */
+let tick;
+vi.spyOn(platform, 'every').mockImplementation((_ms, callback) => {
+  tick = callback;
+  return () => {};
+});
+
+/** Pages go back to the system at once. Its malloc keeps the most that hot values ever took. */
+class Process {
+  host = 16 * MiB;
+  peak = 0;
+  time = performance.now();
+  errors = [];
+  #malloc = 0;
+  caches = [];
+
+  create(options) {
+    this.caches.push(
+      new TieredCache({ maxRss: CEILING, onError: ({ message }) => this.errors.push(message), ...options }),
+    );
+    return this.caches.at(-1);
+  }
+
+  get rss() {
+    const sum = (part) => this.caches.reduce((bytes, cache) => bytes + part(cache.stats().bytes), 0);
+    this.#malloc = Math.max(
+      this.#malloc,
+      sum(({ total, cold }) => total - cold),
+    );
+    const rss = this.host + this.#malloc + sum(({ cold }) => cold);
+    this.peak = Math.max(this.peak, rss);
+    return rss;
+  }
+
+  /** Writes new keys, each in a few milliseconds, and returns what the cache then holds. */
+  fill(cache, count, value = pixels, each = () => {}) {
+    for (let i = 0; i < count; i++) {
+      this.time += 5;
+      cache.set(this.time, value);
+      each(this.rss);
+    }
+    return cache.stats().bytes.total;
+  }
+}
+
+let world;
+const rss = vi.spyOn(platform, 'rss');
+const now = vi.spyOn(performance, 'now');
+beforeEach(() => {
+  world = new Process();
+  rss.mockImplementation(() => world.rss);
+  now.mockImplementation(() => world.time);
+});
+afterEach(() => {
+  for (const cache of world.caches) {
+    audit(cache);
+    cache.clear();
+  }
+});
+
+test.each([
+  ['pixels', pixels, 1500],
+  ['noise', noise(200 * KiB), 600],
+])('a synchronous loop of %s stays under the ceiling, and fills four fifths of the room', (_kind, value, count) => {
+  const cache = world.create();
+  expect(world.fill(cache, count, value)).toBeGreaterThan(0.8 * (CEILING - world.host));
+  expect([world.peak <= CEILING, cache.stats().evictions > 0, world.errors]).toEqual([true, true, []]);
+  expect(same(cache.get(world.time), value)).toBe(true);
+});
+
+test('so do fetches of keys that never return, and a dump that is too large', async () => {
+  const cache = world.create();
+  for (let key = 0; key < 1200; key++) await cache.fetch(key, () => pixels);
+  await cache.flush();
+  expect(cache.stats().bytes.total).toBeGreaterThan(0.8 * (CEILING - world.host));
+  const dump = await collect(cache.dump());
+  cache.clear();
+  world.host += 20 * MiB;
+  expect(await cache.load(dump)).toBeGreaterThan(100);
+  expect([world.rss, world.peak].map((bytes) => bytes <= CEILING)).toEqual([true, true]);
+});
+
+test('the budget goes down as the host grows, and up again', () => {
+  const cache = world.create();
+  const full = world.fill(cache, 1000);
+  const squeezed = world.fill(cache, 100, pixels, () => {
+    world.host += 300 * KiB;
+  });
+  expect([world.peak <= CEILING, squeezed < full - 25 * MiB, squeezed > 0.5 * (CEILING - world.host)]).toEqual([
+    true,
+    true,
+    true,
+  ]);
+  world.host = 16 * MiB;
+  expect(world.fill(cache, 1000) / full).toBeCloseTo(1, 1);
+});
+
+test('a cache that rests gives way too, and tells onRemove', () => {
+  const reasons = new Set();
+  const cache = world.create({ onRemove: (_key, reason) => reasons.add(reason) });
+  world.fill(cache, 400);
+  expect(reasons.size).toBe(0);
+  world.host += 30 * MiB;
+  tick();
+  expect([world.rss <= CEILING, [...reasons], cache.size > 100]).toEqual([true, ['evicted'], true]);
+});
+
+test('when the host alone passes the ceiling, it answers uncached, says so once, and then fills again', async () => {
+  const cache = world.create();
+  for (const times of [1, 2]) {
+    world.fill(cache, 100);
+    world.host = CEILING + MiB;
+    for (let i = 0; i < 5; i++) {
+      tick();
+      expect([await cache.fetch('k', () => record(i)), cache.set('k', pixels), cache.size]).toEqual([
+        record(i),
+        false,
+        0,
+      ]);
+      world.host += i % 2 ? 6 * MiB : -6 * MiB;
+      world.host = Math.max(world.host, CEILING - 2 * MiB);
+    }
+    expect(world.errors).toEqual(
+      Array(times).fill(expect.stringMatching(/over its maxRss of 67108864 even without the cache/)),
+    );
+    world.host = 16 * MiB;
+    tick();
+    expect([cache.set('k', 1), cache.get('k')]).toEqual([true, 1]);
+    cache.delete('k');
+  }
+});
+
+test('a cache that comes later gets its half, even in a loop that lets no timer run', () => {
+  const [first, second] = [world.create(), world.create()];
+  world.fill(first, 1000);
+  const held = world.fill(second, 2000);
+  expect([held / first.stats().bytes.total, world.peak <= CEILING]).toEqual([expect.closeTo(1, 0.5), true]);
+});
+
+test('caches in worker threads, which all read at the same moment, come to rest at the same size', () => {
+  const ceilings = Array.from({ length: 6 }, () => new Ceiling(CEILING));
+  let held = ceilings.map((_, i) => (i === 0 ? 40 * MiB : 0));
+  const history = [];
+  for (let step = 0; step < 2000; step++) {
+    const total = held.reduce((a, b) => a + b, world.host);
+    const passed = CEILING / 1024;
+    held = held.map((own, i) =>
+      Math.min(own + passed, ceilings[i].budgetFor({ rss: total, held: own, passed, burst: 0 })),
+    );
+    expect(total).toBeLessThanOrEqual(CEILING);
+    if (step >= 1000) history.push(...held);
+  }
+  expect([Math.min(...history) > 7 * MiB, Math.max(...history) < 8 * MiB]).toEqual([true, true]);
+});
+
+test('room is kept for another large value, but one that could never fit does not empty the cache', () => {
+  const budgetAfter = (passed) => new Ceiling(CEILING).budgetFor({ rss: 0, held: 0, passed, burst: 0 }) / MiB;
+  expect([budgetAfter(0) - budgetAfter(10 * MiB), budgetAfter(900 * MiB)]).toEqual([
+    expect.closeTo(9.5),
+    expect.closeTo(budgetAfter(0) / 2),
+  ]);
+});
+
+test('new keys leave the hot tier small, and it grows once they stop coming', () => {
+  const cache = world.create();
+  world.fill(cache, 60);
+  expect(cache.stats().bytes.hot).toBeLessThan(3 * MiB);
+  for (let round = 0; round < 4; round++) for (const key of [...cache.keys()].reverse()) cache.get(key);
+  expect(cache.stats().entries).toEqual({ hot: 60, cold: 0 });
+});
+
+test('a hot hit reads nothing', () => {
+  const cache = world.create();
+  cache.set('k', pixels);
+  rss.mockClear();
+  for (let i = 0; i < 1000; i++) cache.get('k');
+  expect(rss).not.toHaveBeenCalled();
+});
+
+describe('the option', () => {
+  test('takes maxBytes as an upper bound, which resize moves', () => {
+    const cache = world.create({ maxRss: '64 MiB', maxBytes: '4MiB' });
+    expect(cache.stats().limits).toMatchObject({ maxBytes: 4 * MiB, maxRss: CEILING });
+    cache.resize({ maxBytes: '1GiB' });
+    const allowed = cache.stats().limits.maxBytes;
+    expect(allowed).toBeLessThan(CEILING - world.host);
+    cache.resize({ maxEntries: 10 });
+    world.host = 0;
+    tick();
+    expect(cache.stats().limits.maxBytes).toBeGreaterThan(allowed + 14 * MiB);
+  });
+
+  test("takes a share of the container's memory", () => {
+    vi.spyOn(platform, 'memoryLimit').mockReturnValueOnce(1000 * MiB);
+    expect(world.create({ maxRss: '90%' }).stats().limits.maxRss).toBe(900 * MiB);
+  });
+
+  test.each([0, '101%', '1,5GB', 'lots', null])('refuses %j by name', (maxRss) => {
+    expect(() => new TieredCache({ maxRss })).toThrow(/^maxRss/);
+  });
+
+  test('says to use maxBytes where resident memory cannot be read, and bears a reading that fails later', () => {
+    const cache = world.create();
+    rss.mockReturnValue(undefined);
+    expect(() => new TieredCache({ maxRss: '1GiB' })).toThrow(/cannot be read here: use maxBytes/);
+    tick();
+    expect([cache.set('k', 1), world.errors]).toEqual([true, []]);
+  });
+});
