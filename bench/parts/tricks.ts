@@ -31,8 +31,8 @@ const TRICKS: Record<string, Trick> = {
     switchOff: () => Object.assign(PageSource.prototype, { allocate: (length: number) => new Uint8Array(length) }),
   },
   "Putting pages in malloc's holes": {
-    figure: 'peak, images through get',
-    measure: peakOf('coldpack, get'),
+    figure: 'peak, images through leases',
+    measure: peakOf('coldpack, leases'),
     switchOff() {
       const allocate = (length: number): Uint8Array =>
         new Uint8Array(new ArrayBuffer(length, { maxByteLength: length }));
@@ -43,11 +43,6 @@ const TRICKS: Record<string, Trick> = {
     figure: 'peak, images through get',
     measure: peakOf('coldpack, get'),
     switchOff: () => Object.assign(Holes.prototype, { noteFreed: nothing }),
-  },
-  'Demoting buffers in a resize': {
-    figure: 'left after a resize',
-    measure: () => giveBack('coldpack', 'resize'),
-    switchOff: () => Object.assign(PageSource.prototype, { letMallocShrink: () => false }),
   },
   'Prompting a collection of objects': {
     figure: 'peak, records',

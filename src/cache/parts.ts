@@ -1,4 +1,4 @@
-import { discarder } from '../../tiers/platform/detach.js';
+import { discarder } from '../../tiers/memory/detach.js';
 import { CONNECT, type Connectable, LOCAL_PREFIX, type SharedLink } from '../../tiers/shared/contract.js';
 import { Store } from '../../tiers/store/index.js';
 import { parseByteSize, parseCeiling } from '../input/byte-size.js';

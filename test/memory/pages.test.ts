@@ -38,13 +38,3 @@ test('pages fill most of large holes, and no more', () => {
   for (const page of pages) source.free(page);
   expect(held.size).toBe(0);
 });
-
-test('holes are left alone while malloc is meant to give its memory back', () => {
-  const { source, take } = create(64 * MiB);
-  expect([source.letMallocShrink(24 * MiB, 16 * MiB), source.letMallocShrink(64 * MiB, 16 * MiB)]).toEqual([
-    false,
-    true,
-  ]);
-  expect(bytesFromMalloc(take(16 * MiB))).toBe(0);
-  expect(bytesFromMalloc(take(MiB))).toBe(MiB);
-});

@@ -1,5 +1,5 @@
+import type { Discard } from '../memory/detach.js';
 import type { Compressor } from '../platform/compressor.js';
-import type { Discard } from '../platform/detach.js';
 import { atOnce, gently, Meter, type Steps } from '../platform/steps.js';
 import { type ClassCodec, Classes } from '../values/classes.js';
 import { type Box, type Crop, cropOf } from '../values/region.js';

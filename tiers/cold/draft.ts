@@ -2,7 +2,7 @@ import { platform } from '#platform';
 import { CHECKSUM_BYTES } from '../codec/format/blob.js';
 import { readUint32 } from '../codec/format/bytes.js';
 import type { Sink } from '../codec/format/long-blob.js';
-import type { Discard } from '../platform/detach.js';
+import type { Discard } from '../memory/detach.js';
 import { BLOCK_BYTES, type Cursor, type Pages } from './pages.js';
 
 const MANY_STRIPS = 32;

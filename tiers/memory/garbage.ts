@@ -1,5 +1,5 @@
 import { platform } from '#platform';
-import type { Discard } from '../platform/detach.js';
+import type { Discard } from './detach.js';
 
 /** The garbage that may gather: this share of the budget or of the ceiling, and no less than is worth a collection. */
 const SHARE = 1 / 5;

@@ -1,11 +1,10 @@
 // Where pages come from. malloc seldom gives memory back to the system, since one small block keeps all below it.
 // A resizable buffer is mapped by itself, and goes back at once. But what malloc is keeping anyway is used first.
 import { platform } from '#platform';
-import type { Discard } from '../platform/detach.js';
+import type { Discard } from './detach.js';
 
 /** Less is not worth a call into the kernel, which also rounds up. */
 const WORTH_MAPPING = 32 * 1024;
-const WORTH_GIVING_BACK = 16 * 1024 * 1024;
 const SAMPLES = 8;
 /** Holes up to this much in all are those that the values under way leave and fill again. */
 const PASSING_HOLES = 8 * 1024 * 1024;
@@ -44,14 +43,6 @@ export class PageSource {
     }
     this.#mappingBytes -= length;
     return new Uint8Array(new ArrayBuffer(length, { maxByteLength: length }), 0, length);
-  }
-
-  /** True if a cache gives up so much that malloc should be left empty, and so give its memory back. */
-  letMallocShrink(heldBytes: number, keptBytes: number): boolean {
-    if (keptBytes > Math.min(heldBytes / 2, heldBytes - WORTH_GIVING_BACK)) return false;
-    this.#unusedBytes = 0;
-    this.#mappingBytes = keptBytes;
-    return true;
   }
 
   free(page: Uint8Array): void {

@@ -6,8 +6,8 @@ import { getHeapStatistics } from 'node:v8';
 import { Worker } from 'node:worker_threads';
 import zlib from 'node:zlib';
 import { crc32 } from './crc32.js';
-import { isSlab } from './detach.js';
 import type { Helper, Platform } from './platform.js';
+import { isSlab } from './slab.js';
 
 // Taken now, so that fake timers that are installed later cannot hold work up.
 const { setImmediate } = timers;

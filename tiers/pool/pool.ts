@@ -1,6 +1,6 @@
 import { platform } from '#platform';
+import { type Discard, discarder, move } from '../memory/detach.js';
 import { Holes } from '../memory/holes.js';
-import { type Discard, discarder, move } from '../platform/detach.js';
 import { lend, mayRelease, withhold } from './ownership.js';
 
 /** Bounds the search for a fit. */

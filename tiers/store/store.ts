@@ -201,21 +201,9 @@ export class Store<K> {
   }
 
   resize(limits: Limits): void {
-    const { entries, hot, pool, source } = this.#parts.tiers;
-    const { budget, auto, placement } = this.#parts;
-    const { total } = budget;
     this.change('inline', () => {
-      budget.given = limits;
-      auto.noteLimits();
-    });
-    if (limits.hotRatio !== 'auto' || !source.letMallocShrink(total, limits.maxBytes)) return;
-    // Large hot buffers move into mapped pages. Wherever one of them stood, malloc would keep all the memory below it.
-    this.change('inline', () => {
-      for (const slot of entries.order.slots()) {
-        const decoded = hot.values[slot];
-        if (decoded && !decoded.isMostlyHeap && decoded.bytes >= INLINE_BYTES) placement.demote(slot);
-      }
-      pool.trim(0);
+      this.#parts.budget.given = limits;
+      this.#parts.auto.noteLimits();
     });
   }
 

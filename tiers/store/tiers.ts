@@ -3,10 +3,10 @@ import { Codec } from '../codec/codec.js';
 import { USUAL_WORKERS } from '../codec/strips/strips.js';
 import { ColdTier } from '../cold/cold.js';
 import { HotTier } from '../hot/hot.js';
+import { discarder } from '../memory/detach.js';
 import { Garbage } from '../memory/garbage.js';
 import { PageSource } from '../memory/page-source.js';
 import type { Compressor } from '../platform/compressor.js';
-import { discarder } from '../platform/detach.js';
 import { Pool } from '../pool/pool.js';
 import { Entries } from '../table/entries.js';
 import { Expiry, type ExpiryOptions } from '../table/expiry.js';
@@ -29,7 +29,6 @@ export interface Tiers<K> {
   readonly cold: ColdTier;
   readonly pool: Pool;
   readonly codec: Codec;
-  readonly source: PageSource;
   readonly garbage: Garbage;
 }
 
@@ -56,5 +55,5 @@ export function createTiers<K>(options: TiersOptions): Tiers<K> {
   const entries = new Entries<K>(source, (column) => cold.bytes > 0 && discard(column));
   const [hot, expiry] = [new HotTier(entries, pool, garbage), new Expiry(entries, options)];
   for (const owner of [hot, cold, expiry]) entries.attach(owner);
-  return { entries, expiry, hot, cold, pool, codec, source, garbage };
+  return { entries, expiry, hot, cold, pool, codec, garbage };
 }

@@ -1,5 +1,5 @@
 // Entries are numbered slots, from 1. Each fact about them is a column: an array indexed by slot.
-import type { Discard } from '../platform/detach.js';
+import type { Discard } from '../memory/detach.js';
 import { WORD } from '../values/heap.js';
 
 /** The slot that stands for "no entry". */

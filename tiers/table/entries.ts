@@ -1,5 +1,5 @@
+import type { Discard } from '../memory/detach.js';
 import type { PageSource } from '../memory/page-source.js';
-import type { Discard } from '../platform/detach.js';
 import { keyBytes } from '../values/keys.js';
 import { LONGEST_HASHED, unsliced } from '../values/strings.js';
 import { bytesPerSlot, resized, type SlotOwner } from './columns.js';

@@ -1,4 +1,4 @@
-import type { Discard } from '../platform/detach.js';
+import type { Discard } from '../memory/detach.js';
 import { bytesPerSlot, NONE, resized, type SlotOwner } from './columns.js';
 import type { Entries } from './entries.js';
 

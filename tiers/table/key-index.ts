@@ -1,4 +1,4 @@
-import type { Discard } from '../platform/detach.js';
+import type { Discard } from '../memory/detach.js';
 import { MAP_ENTRY_BYTES } from '../values/heap.js';
 import { bytesPerSlot, NONE, resized, resizedArray } from './columns.js';
 import { hashString } from './hash.js';

@@ -1,6 +1,6 @@
 import { platform } from '#platform';
+import type { Discard } from '../memory/detach.js';
 import type { PageSource } from '../memory/page-source.js';
-import type { Discard } from '../platform/detach.js';
 import { Shelf } from '../shelves/shelf.js';
 import { bytesPerSlot, resized } from './columns.js';
 import { mix, stir } from './hash.js';

@@ -1,4 +1,4 @@
-import type { Discard } from '../platform/detach.js';
+import type { Discard } from '../memory/detach.js';
 import { bytesPerSlot, NONE, resized } from './columns.js';
 
 /** Circular doubly linked lists in typed arrays. A list's head is a node that stands for no entry. */

@@ -1,4 +1,4 @@
-import { free } from '../../../tiers/platform/detach.js';
+import { free } from '../../../tiers/memory/detach.js';
 import type { SharedKey } from '../../../tiers/shared/contract.js';
 import {
   BUFFER_BYTES,

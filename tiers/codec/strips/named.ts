@@ -1,6 +1,6 @@
 import { platform } from '#platform';
+import type { Discard } from '../../memory/detach.js';
 import type { Compressor } from '../../platform/compressor.js';
-import type { Discard } from '../../platform/detach.js';
 import type { Steps } from '../../platform/steps.js';
 import { Turnstile } from '../../platform/turnstile.js';
 import { type Filter, NO_FILTER } from '../filters/filter.js';

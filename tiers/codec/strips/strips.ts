@@ -1,5 +1,5 @@
 import { platform } from '#platform';
-import type { Discard } from '../../platform/detach.js';
+import type { Discard } from '../../memory/detach.js';
 import type { Steps } from '../../platform/steps.js';
 import { type Filter, NO_FILTER } from '../filters/filter.js';
 import { DEFLATED, STORED } from '../format/blob.js';

@@ -1,14 +1,10 @@
 // The two uses of detaching an ArrayBuffer: to take it from whoever still has a view, and to free it early.
+import { isSlab } from '../platform/slab.js';
 
 /** Below this, the garbage collector is cheaper than a message. */
 const WORTH_FREEING = 16 * 1024;
 
 let sink: InstanceType<typeof MessageChannel>['port1'] | undefined;
-
-/** Whether a buffer has the length of those that Node cuts small `Buffer`s from. Later versions add some, to align it. */
-export function isSlab({ byteLength }: ArrayBufferLike): boolean {
-  return typeof Buffer !== 'undefined' && byteLength >= Buffer.poolSize && byteLength <= Buffer.poolSize + 64;
-}
 
 /** Detaches a buffer and frees its memory now, rather than at some later collection. */
 export function free(buffer: ArrayBufferLike, leastBytes: number = WORTH_FREEING): void {
