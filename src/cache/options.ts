@@ -55,7 +55,7 @@ export interface TieredCacheOptions<K = unknown, Life = number> extends CacheLim
   compressor?: Compressor;
   /**
    * The most threads that asynchronous calls may use to compress and inflate, or 0 for none. They start only once they
-   * would pay. Default: one for each core, up to 4.
+   * would pay. Default: one for each core, up to 4, and under `maxRss` one for each 768 MiB of it.
    */
   workers?: number;
   /**

@@ -6,10 +6,10 @@ import { buildSync } from 'esbuild';
 import { describe, expect, inject, test } from 'vitest';
 import { ROOT } from '../support/data.js';
 import { findProgram } from '../support/needs.js';
-import { run, runJest } from '../support/programs.js';
+import { install, run, runJest } from '../support/programs.js';
 
 const { app, home } = inject('packed') ?? {};
-const denoFlags = readFileSync(`${ROOT}docs/integrations.md`, 'utf8').match(/--allow-[\w=,]+/g);
+const denoFlags = readFileSync(`${ROOT}docs/integrations.md`, 'utf8').match(/(?<=^deno run .*)--allow-[\w=,]+/gm);
 
 describe.runIf(app)('the installed package', () => {
   test.for([
@@ -40,7 +40,8 @@ describe.runIf(app)('the installed package', () => {
   });
 
   test('uses threads from a bundle that webpack made', async () => {
-    const webpack = promisify(createRequire(`${app}/`)('webpack'));
+    // Apart from the app, to which it would add Node's types.
+    const webpack = promisify(createRequire(`${install(`${home}/bundler`, 'webpack@5')}/`)('webpack'));
     const output = { path: home, filename: 'webpack.cjs' };
     const stats = await webpack({ mode: 'production', target: 'node', context: app, entry: './busy.mjs', output });
     expect(stats.toJson()).toMatchObject({ errors: [], warnings: [] });

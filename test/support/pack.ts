@@ -10,7 +10,7 @@ export default function pack(project) {
   run(ROOT, 'npm', 'pack', '--pack-destination', home);
   const tarball = `${home}/${readdirSync(home)[0]}`;
   // The old TypeScript is no dev dependency, because npm may then link its tsc in place of ours.
-  const app = install(`${home}/app`, tarball, 'prom-client@15', 'typescript@5.2', 'webpack@5');
+  const app = install(`${home}/app`, tarball, 'prom-client@15', 'typescript@5.2');
   project.provide('packed', { home, tarball, app });
   return () => rmSync(home, { recursive: true });
 }

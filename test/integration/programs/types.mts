@@ -40,3 +40,7 @@ export class Subclass<K, V> extends TieredCache<K, V> {
 
 const frames = new TieredCache<string, { width: number; height: number; data: Float32Array }>({ maxBytes: 1 });
 export const tile: Float32Array | undefined = frames.crop('k', { left: 0, top: 0, width: 1, height: 1 })?.data;
+
+export const watched = new TieredCache<string, Image>({ maxRss: '90%', ttl: ({ width }) => width, workers: 0 });
+// @ts-expect-error: it needs one of the two limits
+export const unlimited = () => new TieredCache({ ttl: 1 });
