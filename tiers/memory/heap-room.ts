@@ -1,8 +1,6 @@
 // V8 ends the process when its heap is full, whatever the budget. So hot objects and strings have a limit of their own.
 import { platform } from '#platform';
 
-/** V8 states its limit with the young generation, which no lasting value can use. That is at most this large. */
-const YOUNG_BYTES = 192 * 1024 * 1024;
 /** Hot values may fill the heap up to the first share, and may always have the second. */
 const [MOST, LEAST] = [1 / 2, 1 / 16];
 /** The heap is looked at again when they have grown by this much, or have come and gone by as much. */
@@ -19,7 +17,6 @@ export class HeapRoom {
     const heap = this.#sinceLooked >= STEP_BYTES && platform.heap();
     if (!heap) return;
     this.#sinceLooked = 0;
-    const limit = Math.max(heap.limit - YOUNG_BYTES, heap.limit / 4);
-    this.bytes = Math.max(LEAST * limit, hotBytes + MOST * limit - heap.used);
+    this.bytes = Math.max(LEAST * heap.limit, hotBytes + MOST * heap.limit - heap.used);
   }
 }

@@ -18,6 +18,9 @@ function poolSize(): number {
   return size < 0 ? 1024 : Math.min(size, 1024);
 }
 
+/** V8 states its limit with the young generation, which no lasting value can use. By default that is at most this large. */
+const YOUNG_BYTES = (Number.parseInt(process.versions.node, 10) > 22 ? 192 : 48) * 1024 * 1024;
+
 function asBuffer(bytes: Uint8Array): Buffer {
   return bytes instanceof Buffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
@@ -63,7 +66,7 @@ export const platform: Platform = {
 
   heap(): { used: number; limit: number } {
     const { used_heap_size, heap_size_limit } = getHeapStatistics();
-    return { used: used_heap_size, limit: heap_size_limit };
+    return { used: used_heap_size, limit: Math.max(heap_size_limit - YOUNG_BYTES, heap_size_limit / 4) };
   },
 
   every(ms: number, tick: () => void): () => void {

@@ -28,7 +28,7 @@ export interface Platform {
   memoryLimit(): number | undefined;
   /** The process's resident memory, if it can be read. */
   rss(): number | undefined;
-  /** What this thread's heap takes, and the most that it may, if known. */
+  /** What this thread's heap takes, and the most that lasting values may, if known. */
   heap(): { used: number; limit: number } | undefined;
   /** Calls `tick` until the result is called, and keeps no process alive. */
   every(ms: number, tick: () => void): () => void;
