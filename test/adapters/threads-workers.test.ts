@@ -6,7 +6,7 @@ import { threadHub, threadTier } from 'coldpack/threads';
 import { buildSync } from 'esbuild';
 import { Piscina } from 'piscina';
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
-import { ROOT, random, record } from '../support/data.js';
+import { noise, ROOT, random, record } from '../support/data.js';
 import { cacheWith, eventually, startLoad, store } from './shared-setup.js';
 
 let folder;
@@ -141,6 +141,8 @@ test('under Piscina, which stops the event loop between tasks, a key loads once 
 test('240 workers that end at random moments leave no read wrong, out of date or unanswered', async () => {
   const next = random(Number(process.env.COLDPACK_SEED ?? 1));
   const data = { versions: counters(24), floors: counters(24), done: counters(), lanes: 3 };
+  // So that the hub evicts from the start, however little the workers get done.
+  await store(create(), 'filler', noise(120_000));
   const checkers = [start('checker', data), start('checker', data)];
   const kill = async (_, lane) => {
     for (let i = 0; i < 80; i++) {

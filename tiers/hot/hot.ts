@@ -126,7 +126,7 @@ export class HotTier<K> implements SlotOwner {
   noteGarbage({ ownBytes: bytes, isMostlyHeap, isGivenAway }: Decoded, wasHot: boolean): void {
     if (isMostlyHeap) this.#garbage.add(bytes, wasHot);
     else if (isGivenAway || !wasHot) this.#garbage.addBuffers(bytes);
-    if (!isMostlyHeap && isGivenAway && bytes >= LARGE_BYTES) this.#pool.holes.noteFreed(bytes);
+    if (wasHot && !isMostlyHeap && isGivenAway && bytes >= LARGE_BYTES) this.#pool.holes.noteFreed(bytes);
   }
 
   mark(slot: number, place: 'hot' | 'queued'): void {
