@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { TieredCache } from 'coldpack';
+import { fromArrayBuffer, writeArrayBuffer } from 'geotiff';
 import sharp from 'sharp';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { LongReader, sourceOf } from '../../tiers/codec/format/long-blob.js';
@@ -16,6 +17,9 @@ afterEach(() => {
 const SEED = Number(process.env.COLDPACK_SEED ?? 1);
 const BOX = { left: 3, top: 2, width: 10, height: 5 };
 const bytesOf = (view) => new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
+
+/** An image as a typed array that has its own sides. */
+const rasterOf = ({ data, ...sides }) => Object.assign(data.slice(), sides);
 
 function create(options) {
   const errors = [];
@@ -129,6 +133,51 @@ describe('a crop equals a slice of the whole', () => {
     for (const box of boxesOf(image, random(SEED))) expectCrop(cache, 'k', image, box);
   });
 
+  test.each([
+    [Uint8Array, 5, 400],
+    [Uint8Array, 8, 6],
+    [Uint16Array, 13, 200],
+    [Float32Array, 1, 600],
+    [Float64Array, 224, 30],
+  ])('for a %o of %i channels, in an object or with its own sides, from a dump too', async (Type, channels, width) => {
+    const height = width - 1;
+    const image = { width, height, data: Type.from(photo(width * channels, height, SEED, 1).data) };
+    const values = { object: image, stated: { ...image, channels }, raster: rasterOf(image) };
+    const [{ cache, errors }, restored] = [create({ hotRatio: 0.9 }), create()];
+    const expectCrops = (from, tier) => {
+      for (const key of Object.keys(values)) {
+        for (const box of boxesOf(image, random(SEED))) {
+          const crop = expectCrop(from, key, image, box);
+          expect([crop.channels, crop.data.width, from.info(key).tier]).toEqual([channels, undefined, tier]);
+        }
+      }
+    };
+    for (const [key, value] of Object.entries(values)) cache.set(key, value);
+    expectCrops(cache, 'hot');
+    cache.demote();
+    expectCrops(cache, 'cold');
+    await restored.cache.load(cache.dump());
+    expectCrops(restored.cache, 'cold');
+    expect([errors, restored.errors]).toEqual([[], []]);
+  });
+
+  test.each([0, 1])("for geotiff's interleaved rasters, with hotRatio %i", async (hotRatio) => {
+    const image = { width: 120, height: 90, data: photo(600, 90, SEED, 1).data };
+    const file = await fromArrayBuffer(writeArrayBuffer(image.data, { width: 120, height: 90 }));
+    const { cache } = create({ hotRatio });
+    cache.set('k', await file.readRasters({ interleave: true }));
+    expect(expectCrop(cache, 'k', image).channels).toBe(5);
+    cache.set('k', await file.readRasters());
+    expect(() => cache.crop('k', BOX)).toThrow('its bands are separate arrays (interleave them');
+  });
+
+  test.each([0, 1])('for the data of a typed array that has one, with hotRatio %i', (hotRatio) => {
+    const { cache } = create({ hotRatio });
+    const image = photo(100, 80);
+    cache.set('k', Object.assign(noise(8000), image));
+    expectCrop(cache, 'k', image);
+  });
+
   test('for the fixtures of version 1', async () => {
     const { cache } = create({ classes: fixtureClasses, now: () => 0 });
     await cache.load(readFileSync(`${ROOT}test/fixtures/v1.dump`));
@@ -198,6 +247,18 @@ describe('a crop', () => {
     };
     // A strip holds 163 of these rows.
     expect([inflated(163, 163), inflated(162, 2), inflated(999, 1), inflated(0, 1000)]).toEqual([1, 2, 1, 7]);
+  });
+
+  test('of a typed array with five channels inflates only the strips under its box', () => {
+    const bands = { width: 600, height: 1000, data: photo(3000, 1000, 1, 1).data };
+    const compressor = scheduledCompressor();
+    const { cache } = create({ compressor });
+    cache.set('k', rasterOf(bands));
+    const decompress = vi.spyOn(compressor, 'decompress');
+    expectCrop(cache, 'k', bands, { ...BOX, top: 500, height: 1 });
+    expect(decompress).toHaveBeenCalledTimes(1);
+    cache.get('k');
+    expect(decompress.mock.calls.length).toBeGreaterThan(8);
   });
 
   test.each([0, 1])('is a hit and a use, with hotRatio %i', (hotRatio) => {
@@ -281,11 +342,17 @@ describe.each([0, 1])('with hotRatio %i, a crop throws and changes nothing for',
     [image, { ...BOX, height: Infinity }, RangeError, 'must lie inside'],
     [photo(4, 4), BOX, RangeError, 'must lie inside the image of 4x4'],
     [undefined, BOX, TypeError, 'its data is not a typed array or a Buffer'],
-    [data, BOX, TypeError, 'its data is not a typed array or a Buffer'],
+    [data, BOX, TypeError, 'it has no width and height'],
+    [data, BOX, TypeError, 'or a typed array with a width and height'],
+    [rasterOf(image), { ...BOX, left: 91 }, RangeError, 'must lie inside the image of 100x80'],
+    [rasterOf({ ...image, height: 81 }), BOX, TypeError, 'its 32000 bytes of data are not 100x81 pixels'],
+    [Object.assign([data, data], { width: 400, height: 80 }), BOX, TypeError, 'its bands are separate arrays'],
+    [{ ...image, data: [data, data] }, BOX, TypeError, 'its bands are separate arrays'],
+    [{ width: 1, height: 1, data: [1, 2, 3] }, BOX, TypeError, 'its data is not a typed array or a Buffer'],
     [{ ...image, data: new DataView(data.buffer) }, BOX, TypeError, 'its data is not a typed array or a Buffer'],
     [{ data, width: 100 }, BOX, TypeError, 'it has no width and height'],
-    [{ ...image, height: 81 }, BOX, TypeError, 'its 32000 bytes of data are not 100x81 pixels of 1 to 4 channels'],
-    [{ ...image, height: 40 }, BOX, TypeError, 'not 100x40 pixels of 1 to 4 channels'],
+    [{ ...image, height: 81 }, BOX, TypeError, 'are not 100x81 pixels of a whole number of channels'],
+    [{ ...image, channels: 5 }, BOX, TypeError, 'not 100x80 pixels of 5 channels'],
     [{ ...image, channels: 3 }, BOX, TypeError, 'not 100x80 pixels of 3 channels'],
     [{ data, info: { width: 100, height: 80, format: 'png' } }, BOX, TypeError, 'its info.format is not "raw"'],
   ])('bad input %#', (value, box, Type, message) => {

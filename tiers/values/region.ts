@@ -39,7 +39,10 @@ function isCount(value: unknown): value is number {
 /** The image that a value is, or else what it lacks. */
 export function imageOf(value: unknown, byteLengthOf: (data: Binary) => number): Image | string {
   const own: Fields = Object(value);
-  const { data } = own;
+  const data = own.data ?? value;
+  if (Array.isArray(data) && ArrayBuffer.isView(data[0])) {
+    return 'its bands are separate arrays (interleave them, or store each band as an image)';
+  }
   const type = ArrayBuffer.isView(data) && 'length' in data ? binaryType(Object.getPrototypeOf(data)) : undefined;
   if (type === undefined) return 'its data is not a typed array or a Buffer';
   const fields: Fields = isCount(own.width) ? own : Object(own.info);
@@ -52,10 +55,10 @@ export function imageOf(value: unknown, byteLengthOf: (data: Binary) => number):
   const channels = typeof stated === 'number' ? stated : pixelBytes / size;
   // sharp gives samples of every depth in a Buffer.
   const sampleSizes = size === 1 ? [1, 2, 4, 8] : [size];
-  if (isCount(channels) && channels <= 4 && sampleSizes.includes(pixelBytes / channels)) {
+  if (isCount(channels) && sampleSizes.includes(pixelBytes / channels)) {
     return { width, height, channels, pixelBytes, data: data as Binary, type };
   }
-  const wanted = typeof stated === 'number' && stated <= 4 ? stated : '1 to 4';
+  const wanted = typeof stated === 'number' ? stated : 'a whole number of';
   return `its ${bytes} bytes of data are not ${width}x${height} pixels of ${wanted} channels`;
 }
 
@@ -110,7 +113,7 @@ export function cropOf(value: unknown, box: Box): Crop {
   const image = imageOf(value, (data) => data.byteLength);
   if (typeof image === 'string') {
     throw new TypeError(
-      `the value cannot be cropped, since ${image}: crop takes { width, height, data }, { data, info } or an ImageData`,
+      `the value cannot be cropped, since ${image}: crop takes { width, height, data }, { data, info }, an ImageData, or a typed array with a width and height`,
     );
   }
   const region = new Region(image, box);
