@@ -55,6 +55,15 @@ export const BUGS: Record<string, [string, string, string]> = {
     'if (!promotes) return;',
     'if (!promotes) return void (this.#auto.isWorthBlob(slot) || cold.remove(slot));',
   ],
+  'a replaced value keeps its old tags': ['tiers/store/placement.ts', 'this.#tiers.tags.remove(slot);', ''],
+  'renumbering loses the tags': ['tiers/store/tiers.ts', 'expiry, tags])', 'expiry])'],
+  'deleteTag misses a load': [
+    'src/cache/writing.ts',
+    'ticket.hasDeletedTag = write.isPassing = true',
+    'ticket.hasDeletedTag = true',
+  ],
+  'deleteTag misses a waiting write': ['src/cache/writing.ts', 'tickets.waitingWrites > 0', 'false'],
+  'a fetch joins a load whose tag has been deleted': ['src/cache/loading.ts', 'isLate ?', 'false ?'],
   'deleteWhere misses a load': ['src/cache/writing.ts', ", ...store.tickets.keysWith('load')", ''],
 };
 

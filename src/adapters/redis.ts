@@ -1,8 +1,8 @@
 import type { SharedTier } from '../../tiers/shared/contract.js';
 import { parseByteSize } from '../input/byte-size.js';
 import * as is from '../input/check.js';
+import { RedisBackend } from './redis/backend.js';
 import type { Client, RedisClient } from './redis/client.js';
-import { RedisLink } from './redis/link.js';
 import { checkLoadWait } from './shared/load-wait.js';
 import { sharedTier } from './shared/tier.js';
 
@@ -45,12 +45,13 @@ export function redisTier(client: RedisClient, options: RedisTierOptions = {}): 
   if (!is.hasMethods(client, 'callBuffer', 'duplicate'))
     throw is.wrong('client', client, 'an ioredis or iovalkey client');
   is.checkOptions('redisTier', options, OPTIONS);
-  const settings = {
-    prefix: options.prefix ?? 'coldpack:',
-    timeout: options.timeout ?? 500,
-    maxQueueBytes: parseByteSize('maxQueueBytes', options.maxQueueBytes ?? '32MiB'),
-    maxBlobBytes: parseByteSize('maxBlobBytes', options.maxBlobBytes ?? '64MiB'),
-    loadWait: options.loadWait ?? 0,
-  };
-  return sharedTier('redisTier', (listener) => new RedisLink(client as Client, settings, listener));
+  const { prefix = 'coldpack:', timeout = 500 } = options;
+  const maxQueueBytes = parseByteSize('maxQueueBytes', options.maxQueueBytes ?? '32MiB');
+  const maxBlobBytes = parseByteSize('maxBlobBytes', options.maxBlobBytes ?? '64MiB');
+  const loadWait = options.loadWait || undefined;
+  return sharedTier(
+    'redisTier',
+    { name: 'Redis', timeout, maxQueueBytes, advice: 'see maxQueueBytes', loadWait, hasOldReaders: true },
+    (host) => new RedisBackend(client as Client, { prefix, timeout, maxBlobBytes }, host),
+  );
 }

@@ -3,8 +3,8 @@ import { parseByteSize } from '../input/byte-size.js';
 import * as is from '../input/check.js';
 import { checkLoadWait } from './shared/load-wait.js';
 import { sharedTier } from './shared/tier.js';
+import { HubBackend, MAX_BACKLOG_BYTES } from './threads/backend.js';
 import { Hub, type ThreadHub, type ThreadHubStats } from './threads/hub.js';
-import { ThreadLink } from './threads/link.js';
 import { isHandle, type ThreadHandle } from './threads/protocol.js';
 
 export type { ThreadHandle, ThreadHub, ThreadHubStats };
@@ -44,5 +44,7 @@ export function threadTier(handle: ThreadHandle, options: ThreadTierOptions = {}
     throw is.wrong('handle', handle, 'the handle of a threadHub(), as it is or passed by workerData or postMessage');
   is.checkOptions('threadTier', options, { loadWait: checkLoadWait });
   const { loadWait = 5000 } = options;
-  return sharedTier('threadTier', (listener) => new ThreadLink(handle, loadWait, listener));
+  const advice = "use setAsync, and keep the hub's thread free";
+  const settings = { name: 'the hub', timeout: 1000, maxQueueBytes: MAX_BACKLOG_BYTES, advice, loadWait };
+  return sharedTier('threadTier', settings, (host) => new HubBackend(handle, host));
 }

@@ -11,6 +11,7 @@ import {
 import { type BufferPool, exposePool } from '../buffer-pool.js';
 import { parseByteSize } from '../input/byte-size.js';
 import { callback, checkOptions } from '../input/check.js';
+import { checkTag } from '../input/tags.js';
 import { REPORT } from '../report.js';
 import { type DataOf, readBox } from './box.js';
 import { dump } from './dump/dump.js';
@@ -20,13 +21,12 @@ import { Loading } from './loading.js';
 import {
   CACHE_OPTIONS,
   type CacheLimits,
+  type CacheOptionsOf,
   FETCH_OPTIONS,
-  type FetchOptions,
+  type FetchOptionsOf,
   LIMITS,
   SET_OPTIONS,
-  type SetOptions,
-  type TieredCacheOptions,
-  type Ttl,
+  type SetOptionsOf,
   type WithLimit,
 } from './options.js';
 import { CacheParts } from './parts.js';
@@ -58,9 +58,9 @@ export class TieredCache<K = unknown, V = unknown> {
   readonly #loading: Loading<K>;
 
   /** Throws if an option is wrong or unknown. */
-  constructor(options: WithLimit<TieredCacheOptions<K, Ttl<K, V>>>) {
+  constructor(options: WithLimit<CacheOptionsOf<K, V>>) {
     checkOptions('TieredCache', options, CACHE_OPTIONS);
-    const parts = new CacheParts(options as TieredCacheOptions<K, Ttl<K>>);
+    const parts = new CacheParts(options as CacheOptionsOf<K>);
     this.#parts = parts;
     this.#store = parts.store;
     this.#shared = parts.shared;
@@ -114,10 +114,10 @@ export class TieredCache<K = unknown, V = unknown> {
    * Returns a key's value from the hot, cold or shared tier, or else from `load`, which runs once however
    * many wait. Large values are compressed and inflated in short steps.
    */
-  fetch<T extends V>(key: K, load: Loader<K, T>, options?: FetchOptions<Ttl<K, Loaded<V, T>>>): Promise<Loaded<V, T>>;
+  fetch<T extends V>(key: K, load: Loader<K, T>, options?: FetchOptionsOf<K, Loaded<V, T>>): Promise<Loaded<V, T>>;
   /** With no loader, an asynchronous `get` that also looks in the shared tier. */
-  fetch(key: K, load?: Loader<K, V>, options?: FetchOptions<Ttl<K, V>>): Promise<V | undefined>;
-  fetch(key: K, load?: Loader<K, V>, options?: FetchOptions<Ttl<K, V>>): Promise<V | undefined> {
+  fetch(key: K, load?: Loader<K, V>, options?: FetchOptionsOf<K, V>): Promise<V | undefined>;
+  fetch(key: K, load?: Loader<K, V>, options?: FetchOptionsOf<K, V>): Promise<V | undefined> {
     return this.#fetch(FOR_KEEPS as Handover<V>, key, load, options);
   }
 
@@ -125,11 +125,11 @@ export class TieredCache<K = unknown, V = unknown> {
   fetchLease<T extends V>(
     key: K,
     load: Loader<K, T>,
-    options?: FetchOptions<Ttl<K, Loaded<V, T>>>,
+    options?: FetchOptionsOf<K, Loaded<V, T>>,
   ): Promise<Lease<Loaded<V, T>>>;
   /** With no loader, an asynchronous `lease` that also looks in the shared tier. */
-  fetchLease(key: K, load?: Loader<K, V>, options?: FetchOptions<Ttl<K, V>>): Promise<Lease<V> | undefined>;
-  fetchLease(key: K, load?: Loader<K, V>, options?: FetchOptions<Ttl<K, V>>): Promise<Lease<V> | undefined> {
+  fetchLease(key: K, load?: Loader<K, V>, options?: FetchOptionsOf<K, V>): Promise<Lease<V> | undefined>;
+  fetchLease(key: K, load?: Loader<K, V>, options?: FetchOptionsOf<K, V>): Promise<Lease<V> | undefined> {
     return this.#fetch(this.#store.onLease as Handover<Lease<V>>, key, load, options);
   }
 
@@ -138,18 +138,18 @@ export class TieredCache<K = unknown, V = unknown> {
    * and nothing else is evicted. Throws a `TypeError`, and changes nothing, if it could not come back exactly,
    * unless the cache is not `strict`.
    */
-  set(key: K, value: V, options?: SetOptions<Ttl<K, V>>): boolean {
+  set(key: K, value: V, options?: SetOptionsOf<K, V>): boolean {
     if (options !== undefined) checkOptions('set', options, SET_OPTIONS);
-    return this.#writing.set(key, value, options as SetOptions<Ttl<K>>);
+    return this.#writing.set(key, value, options as SetOptionsOf<K>);
   }
 
   /**
    * Like `set`, with compression in short steps. It waits while room is made, though reads see the
    * value at once. Also resolves to `false` if a later `set`, `delete` or `clear` overtakes it.
    */
-  async setAsync(key: K, value: V, options?: SetOptions<Ttl<K, V>>): Promise<boolean> {
+  async setAsync(key: K, value: V, options?: SetOptionsOf<K, V>): Promise<boolean> {
     if (options !== undefined) checkOptions('setAsync', options, SET_OPTIONS);
-    return this.#writing.setAsync(key, value, options as SetOptions<Ttl<K>>);
+    return this.#writing.setAsync(key, value, options as SetOptionsOf<K>);
   }
 
   /** Removes a key, from the shared tier too. Returns whether this process had a value for it. */
@@ -159,11 +159,21 @@ export class TieredCache<K = unknown, V = unknown> {
 
   /**
    * Deletes each matching key that this process knows, be it stored, loading or waiting to be written, and returns
-   * how many matched. Nothing is inflated. If `matches` throws, nothing is deleted.
+   * how many matched. Nothing is inflated. If `matches` throws, nothing is deleted. A dump that is being loaded
+   * brings no matching key. To reach keys that only a shared tier or another process has, use `deleteTag`.
    */
   deleteWhere(matches: (key: K) => boolean): number {
     callback('the argument of deleteWhere', matches);
     return this.#writing.deleteWhere(matches);
+  }
+
+  /**
+   * Deletes every entry with this tag: here, in the shared tier, and in every cache on that tier. A load under way whose
+   * value gets the tag is not kept. Returns how many left this cache, and `flush` waits for the rest.
+   */
+  deleteTag(tag: string): number {
+    checkTag('the argument of deleteTag', tag);
+    return this.#writing.deleteTag(tag);
   }
 
   /** Removes every entry in this process, and empties the pool. Leased values stay whole. */
@@ -266,7 +276,7 @@ export class TieredCache<K = unknown, V = unknown> {
     handover: Handover<T>,
     key: K,
     load?: Loader<K, V>,
-    options: FetchOptions<Ttl<K, V>> = {},
+    options: FetchOptionsOf<K, V> = {},
   ): Promise<T | undefined> {
     checkOptions('fetch', options, FETCH_OPTIONS);
     if (load !== undefined) callback('load', load);
@@ -276,6 +286,6 @@ export class TieredCache<K = unknown, V = unknown> {
       const hot = this.#store.useIfHot(key);
       if (hot !== undefined) return handover.give(hot);
     }
-    return this.#loading.fetch({ key, load, options: options as FetchOptions<Ttl<K>>, handover });
+    return this.#loading.fetch({ key, load, options: options as FetchOptionsOf<K>, handover });
   }
 }

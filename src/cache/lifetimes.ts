@@ -1,9 +1,5 @@
-import { duration, wrong } from '../input/check.js';
-import type { TieredCacheOptions, Ttl } from './options.js';
-
-function failed(what: string, cause: unknown, advice: string = ''): Error {
-  return new Error(`${what} threw: ${(cause as Error | undefined)?.message ?? String(cause)}${advice}`, { cause });
-}
+import { failed, wrong } from '../input/check.js';
+import type { CacheOptionsOf, Ttl } from './options.js';
 
 /** The options about time, and the clock that they go by. */
 export class Lifetimes<K> {
@@ -16,7 +12,7 @@ export class Lifetimes<K> {
   readonly #ttl: Ttl<K>;
   readonly #clock: () => number;
 
-  constructor(options: TieredCacheOptions<K, Ttl<K>>) {
+  constructor(options: CacheOptionsOf<K>) {
     const { ttl = Infinity, staleWhileRevalidate = 0, staleIfError = 0, now } = options;
     this.whileRevalidating = staleWhileRevalidate;
     this.ifError = staleIfError;
@@ -48,8 +44,10 @@ export class Lifetimes<K> {
     } catch (error) {
       throw failed('the ttl function', error);
     }
-    duration('the result of the ttl function', ms);
-    return ms === 0 && this.grace === 0 ? undefined : this.after(ms);
+    if (typeof ms !== 'number') throw wrong('the result of the ttl function', ms, 'a number of milliseconds');
+    if (Number.isNaN(ms))
+      throw new RangeError('the result of the ttl function must be a number of milliseconds, not NaN');
+    return ms <= -this.grace ? undefined : this.after(ms);
   }
 
   after(ms: number): number {

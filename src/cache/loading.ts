@@ -1,22 +1,29 @@
+import { platform } from '#platform';
+import { Turnstile } from '../../tiers/platform/turnstile.js';
 import type { SharedEntry, SharedKey } from '../../tiers/shared/contract.js';
 import type { Answer, Handover, Write } from '../../tiers/store/index.js';
+import { NO_TAGS } from '../input/tags.js';
 import { Load, type Loader } from './load.js';
-import type { FetchOptions, Ttl } from './options.js';
+import type { FetchOptionsOf } from './options.js';
 import type { CacheParts } from './parts.js';
 import { startTimeout } from './timeout.js';
-import type { Writing } from './writing.js';
+import type { Sharing, Writing } from './writing.js';
 
 interface Request<K, T> {
   key: K;
   load: Loader<K, unknown> | undefined;
-  options: FetchOptions<Ttl<K>>;
+  options: FetchOptionsOf<K>;
   handover: Handover<T>;
 }
+
+const TOO_LATE = Symbol('too late');
 
 /** `fetch`: the tiers in turn, then one load for all who wait. */
 export class Loading<K> {
   readonly #parts: CacheParts<K>;
   readonly #writing: Writing<K>;
+  /** Bounds the values from the shared tier that have been inflated and are not charged yet. */
+  readonly #turnstile = new Turnstile(platform.threads);
 
   constructor(parts: CacheParts<K>, writing: Writing<K>) {
     this.#parts = parts;
@@ -44,7 +51,7 @@ export class Loading<K> {
 
     store.change('background', () => parts.missed(key));
     try {
-      // With a loader there is no answer only if the load that was joined is given up for another.
+      // With a loader there is no answer only if the load that was joined is given up, or brings a deleted tag.
       let answer: Answer<T>;
       do answer = await this.#joinOrStart(request);
       while (load && !answer);
@@ -94,7 +101,10 @@ export class Loading<K> {
       return undefined;
     }
     const suits = options.forceRefresh ? current?.isFresh : current?.hasLoader || !load;
-    if (current && suits) return this.#join(request, current);
+    if (current && suits) {
+      const isLate = current.since < this.#parts.store.tickets.deletedTags.now;
+      return isLate ? this.#joinLate(request, current) : this.#join(request, current);
+    }
     if (!load && !this.#parts.sharedFor(key)) return undefined;
     const flight = this.#open(request);
     // Before the loader runs, which may answer or fail at once.
@@ -112,6 +122,18 @@ export class Loading<K> {
     return flight.wait(handover.give, signal, timeout.signal).finally(stop);
   }
 
+  /** A tag has been deleted since the load began. If its value turns out to have that tag, it is too old for this call. */
+  async #joinLate<T>(request: Request<K, T>, flight: Load): Promise<Answer<T>> {
+    const { isLoan, give } = request.handover;
+    const joinedAt = this.#parts.store.tickets.deletedTags.now;
+    const handover: Handover<T | typeof TOO_LATE> = {
+      isLoan,
+      give: (decoded) => (flight.hasDeletedTag && flight.since < joinedAt ? TOO_LATE : give(decoded)),
+    };
+    const answer = await this.#join({ ...request, handover }, flight);
+    return answer?.result === TOO_LATE ? undefined : (answer as Answer<T>);
+  }
+
   #open({ key, load, options }: Request<K, unknown>): Load {
     return this.#parts.store.tickets.issue(key, new Load(load !== undefined, options.forceRefresh === true));
   }
@@ -125,7 +147,18 @@ export class Loading<K> {
     const start = performance.now();
     const entry = link && (await link.read(key as SharedKey, purpose, flight));
     try {
-      await this.#finish(request, flight, entry, start);
+      if (entry?.blob) {
+        const expiresAt = this.#parts.lifetimes.after(entry.ttl);
+        if (await this.#turnstile.run(() => this.#takeShared(request, flight, entry, expiresAt, start))) return;
+        // Now, since the loader may need reads of its own.
+        entry.end?.();
+      }
+      if (!load || flight.isAbandoned) return flight.answer(undefined);
+      const write = await this.#callLoader(request, load, flight);
+      const sharing = link && !write.isPassing && entry?.stamp ? { link, stamp: entry.stamp } : undefined;
+      // With no stamp the refreshed value cannot be shared, but the one that it replaces must still go.
+      if (options.forceRefresh && !sharing && !flight.isSuperseded) link?.delete(key as SharedKey);
+      await this.#finish(request, flight, write, sharing, start);
     } finally {
       entry?.end?.();
     }
@@ -134,20 +167,12 @@ export class Loading<K> {
   async #finish(
     request: Request<K, unknown>,
     flight: Load,
-    entry: SharedEntry | undefined,
+    write: Write<K>,
+    sharing: Sharing | undefined,
     start: number,
   ): Promise<void> {
-    const { key, load, options } = request;
-    const link = this.#parts.sharedFor(key);
-    const found = entry?.blob && (await this.#inflateShared(request, entry));
-    const write = found ?? (load && !flight.isAbandoned ? await this.#callLoader(request, load, flight) : undefined);
-    if (!write) return flight.answer(undefined);
     write.missMs = this.#parts.store.tickets.shareOf(performance.now() - start);
     write.isLoan = request.handover.isLoan;
-
-    const sharing = link && !found && !write.isPassing && entry?.stamp ? { link, stamp: entry.stamp } : undefined;
-    // With no stamp the refreshed value cannot be shared, but the one that it replaces must still go.
-    if (options.forceRefresh && !sharing && !flight.isSuperseded) link?.delete(key as SharedKey);
     try {
       await this.#writing.commitAsync(write, sharing, flight);
       this.#parts.store.change('background', () => flight.answer(write.decoded));
@@ -159,6 +184,7 @@ export class Loading<K> {
   async #callLoader({ key, options }: Request<K, unknown>, load: Loader<K, unknown>, flight: Load): Promise<Write<K>> {
     const { store, counts, lifetimes } = this.#parts;
     flight.isFresh = true;
+    flight.since = store.tickets.deletedTags.now;
     counts.loads++;
     try {
       const loading = flight.call(key, load, options.loadTimeout ?? lifetimes.loadTimeout);
@@ -170,16 +196,26 @@ export class Loading<K> {
     }
   }
 
-  async #inflateShared({ key, handover }: Request<K, unknown>, entry: SharedEntry): Promise<Write<K> | undefined> {
-    const { store, lifetimes, counts, notifier } = this.#parts;
-    const expiresAt = lifetimes.after(entry.ttl);
+  /** Answers with the shared tier's blob. False if that cannot be read. */
+  async #takeShared(
+    request: Request<K, unknown>,
+    flight: Load,
+    entry: SharedEntry,
+    expiresAt: number,
+    start: number,
+  ): Promise<boolean> {
+    const { store, counts, notifier } = this.#parts;
+    const { key, handover } = request;
+    let write: Write<K>;
     try {
-      const write = await store.startWriteOf(key, { bytes: entry.blob as Uint8Array }, handover.isLoan, expiresAt);
-      counts.sharedHits++;
-      return write;
+      write = await store.startWriteOf(key, { bytes: entry.blob as Uint8Array }, handover.isLoan, expiresAt);
     } catch (error) {
       notifier.report(error, key);
-      return undefined;
+      return false;
     }
+    counts.sharedHits++;
+    write.tags = entry.tags ?? NO_TAGS;
+    await this.#finish(request, flight, write, undefined, start);
+    return true;
   }
 }

@@ -9,7 +9,7 @@ export class Notifier<K> {
   readonly #queue: (() => void)[] = [];
   #delivering = false;
 
-  constructor({ onRemove, onError }: TieredCacheOptions<K, unknown>) {
+  constructor({ onRemove, onError }: TieredCacheOptions<K, unknown, unknown>) {
     this.#onRemove = onRemove;
     this.#onError = onError;
   }

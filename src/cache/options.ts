@@ -2,6 +2,7 @@ import { CONNECT, type SharedTier } from '../../tiers/shared/contract.js';
 import type { ClassCodec, Compressor, Policy, PolicyName, RemovalReason } from '../../tiers/store/index.js';
 import * as is from '../input/check.js';
 import { checkClasses, checkCompressor, checkPolicy } from '../input/plugins.js';
+import { readTags } from '../input/tags.js';
 
 /** The limits of a `TieredCache`, which `resize` can change. */
 export interface CacheLimits {
@@ -19,18 +20,27 @@ export interface CacheLimits {
 /** Milliseconds, or a function that gives them once, when the value is written. */
 export type Ttl<K, V = unknown> = number | ((value: V, key: K) => number);
 
-/** The options of a `TieredCache`. Only `maxBytes` or `maxRss` is required. `Life` is the type of `ttl`, which can be a function. */
-export interface TieredCacheOptions<K = unknown, Life = number> extends CacheLimits {
+/** Up to 1,024 strings of up to 4,096 characters, or a function that gives them once, when the value is written. */
+export type Tags<K, V = unknown> = readonly string[] | ((value: V, key: K) => readonly string[]);
+
+/**
+ * The options of a `TieredCache`. Only `maxBytes` or `maxRss` is required. `Life` and `Tagging` are the types of `ttl`
+ * and `tags`, which can be functions.
+ */
+export interface TieredCacheOptions<K = unknown, Life = number, Tagging = readonly string[]> extends CacheLimits {
   /**
    * The most resident memory that the whole process should have, written as `maxBytes` is: `'90%'` is of the container.
    * The cache moves its own budget to stay under it. `maxBytes` is then optional, and an upper bound.
    */
   maxRss?: number | string;
   /**
-   * Milliseconds from a write until its entry expires, or a function of the value that gives them. If that gives 0 and
-   * there is no stale window, nothing is kept. Default: never.
+   * Milliseconds from a write until its entry expires, or a function of the value that gives them. A result of 0 or less
+   * says how long ago it expired: it is kept only while a stale option could serve it, so `-Infinity` never is.
+   * Default: never.
    */
   ttl?: Life;
+  /** The tags of each entry whose write gives none of its own, for `deleteTag`. An array, or a function of the value. */
+  tags?: Tagging;
   /** An entry expires once it has not been used in this cache for this many milliseconds. Default: never. */
   maxIdle?: number;
   /** A loader that runs for longer, in milliseconds, is aborted and fails with a `TimeoutError`. Default: none. */
@@ -77,16 +87,18 @@ export interface TieredCacheOptions<K = unknown, Life = number> extends CacheLim
 export type WithLimit<Options> =
   Options | (Omit<Options, 'maxBytes'> & { maxBytes?: number | string; maxRss: number | string });
 
-/** The options of `set` and `setAsync`. `Life` is the type of `ttl`, which can be a function. */
-export interface SetOptions<Life = number> {
+/** The options of `set` and `setAsync`. `Life` and `Tagging` are the types of `ttl` and `tags`, which can be functions. */
+export interface SetOptions<Life = number, Tagging = readonly string[]> {
   /** Milliseconds until this entry expires, in place of the cache's `ttl`. `Infinity` for never. */
   ttl?: Life;
+  /** This entry's tags, in place of the cache's. */
+  tags?: Tagging;
   /** Gives up the value's buffers, so that the cache may recycle them. Do not use them afterwards. */
   transfer?: boolean;
 }
 
-/** The options of `fetch` and `fetchLease`. `ttl` and `transfer` apply to what the loader returns. */
-export interface FetchOptions<Life = number> extends SetOptions<Life> {
+/** The options of `fetch` and `fetchLease`. `ttl`, `tags` and `transfer` apply to what the loader returns. */
+export interface FetchOptions<Life = number, Tagging = readonly string[]> extends SetOptions<Life, Tagging> {
   /** In place of the cache's `loadTimeout`. If this call joins another's load, it limits only this call's wait. */
   loadTimeout?: number;
   /** Rejects this call. The load itself is aborted only when all who wait for it have left. */
@@ -94,6 +106,17 @@ export interface FetchOptions<Life = number> extends SetOptions<Life> {
   /** Loads even if the cache has a fresh value. */
   forceRefresh?: boolean;
 }
+
+// The same, where `ttl` and `tags` may be functions of these keys and values.
+export type CacheOptionsOf<K, V = unknown> = TieredCacheOptions<K, Ttl<K, V>, Tags<K, V>>;
+export type SetOptionsOf<K, V = unknown> = SetOptions<Ttl<K, V>, Tags<K, V>>;
+export type FetchOptionsOf<K, V = unknown> = FetchOptions<Ttl<K, V>, Tags<K, V>>;
+
+const tags: is.Check = (name, value) => {
+  if (Array.isArray(value)) readTags(name, value);
+  else if (typeof value !== 'function')
+    throw is.wrong(name, value, 'an array of strings, or a function that gives one');
+};
 
 const ttl: is.Check = (name, value) => {
   if (typeof value !== 'function') is.duration(name, value);
@@ -109,6 +132,7 @@ export const CACHE_OPTIONS: Record<keyof TieredCacheOptions, is.Check> = {
   ...LIMITS,
   maxRss: is.parsedLater,
   ttl,
+  tags,
   maxIdle: is.duration,
   loadTimeout: is.timeout,
   strict: is.flag,
@@ -126,7 +150,7 @@ export const CACHE_OPTIONS: Record<keyof TieredCacheOptions, is.Check> = {
   now: is.callback,
 };
 
-export const SET_OPTIONS: Record<keyof SetOptions, is.Check> = { ttl, transfer: is.flag };
+export const SET_OPTIONS: Record<keyof SetOptions, is.Check> = { ttl, tags, transfer: is.flag };
 
 export const FETCH_OPTIONS: Record<keyof FetchOptions, is.Check> = {
   ...SET_OPTIONS,

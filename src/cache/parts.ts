@@ -2,10 +2,11 @@ import { discarder } from '../../tiers/memory/detach.js';
 import { CONNECT, type Connectable, LOCAL_PREFIX, type SharedLink } from '../../tiers/shared/contract.js';
 import { Store } from '../../tiers/store/index.js';
 import { parseByteSize, parseCeiling } from '../input/byte-size.js';
-import { wrong } from '../input/check.js';
+import { failed, wrong } from '../input/check.js';
+import { NO_TAGS, readTags } from '../input/tags.js';
 import { Lifetimes } from './lifetimes.js';
 import { Notifier } from './notifier.js';
-import type { TieredCacheOptions, Ttl } from './options.js';
+import type { CacheOptionsOf, Tags } from './options.js';
 
 /** What one cache is made of, wired together from its options. */
 export class CacheParts<K> {
@@ -16,14 +17,16 @@ export class CacheParts<K> {
   readonly shared: SharedLink | undefined;
   /** Those that the store does not keep. */
   readonly counts = { sharedHits: 0, misses: 0, loads: 0, loadErrors: 0, refusals: 0 };
+  readonly #tags: Tags<K>;
 
-  constructor(options: TieredCacheOptions<K, Ttl<K>>) {
+  constructor(options: CacheOptionsOf<K>) {
     const { hotRatio = 'auto', maxEntries = Infinity, policy, dedupe = false, detach = true } = options;
     const { classes = [], compressor, workers } = options;
     const maxRss = options.maxRss === undefined ? undefined : parseCeiling(options.maxRss);
     const maxBytes = maxRss && options.maxBytes === undefined ? Infinity : parseByteSize('maxBytes', options.maxBytes);
     const notifier = new Notifier(options);
     this.notifier = notifier;
+    this.#tags = Array.isArray(options.tags) ? [...options.tags] : (options.tags ?? NO_TAGS);
     this.isStrict = options.strict ?? true;
     this.lifetimes = new Lifetimes(options);
     const { now, grace, maxIdle } = this.lifetimes;
@@ -54,6 +57,7 @@ export class CacheParts<K> {
     this.shared = (options.shared as Connectable | undefined)?.[CONNECT]({
       changed: (key, deleted) => store.remove(key as K, deleted ? 'deleted' : 'replaced', ['restore']),
       overtaken: (key) => store.tickets.supersede(key as K, ['load']),
+      tagDeleted: (tag) => store.removeTagged(tag),
       distrust: () => store.clear(['load', 'restore']),
       // A moment later, since the tier may report from within a write.
       failed: (error, key) => queueMicrotask(() => notifier.report(error, key as K)),
@@ -65,6 +69,18 @@ export class CacheParts<K> {
     if (this.shared && typeof key !== 'string' && typeof key !== 'number') {
       throw wrong('with a shared tier, a key', key, 'a string or a number');
     }
+  }
+
+  /** The tags of a value that is being written. */
+  tagsOf(key: K, value: unknown, tags: Tags<K> = this.#tags): readonly string[] {
+    if (typeof tags !== 'function') return readTags('tags', tags);
+    let result: unknown;
+    try {
+      result = tags(value, key);
+    } catch (error) {
+      throw failed('the tags function', error);
+    }
+    return readTags('the result of the tags function', result);
   }
 
   /** The shared tier, if there is one and this key belongs in it. */

@@ -1,9 +1,9 @@
 import { platform } from '#platform';
 import { Turnstile } from '../../tiers/platform/turnstile.js';
 import type { SharedKey, SharedLink } from '../../tiers/shared/contract.js';
-import type { Pace, Ticket, Write } from '../../tiers/store/index.js';
+import type { Pace, Ticket, WaitingWrite, Write } from '../../tiers/store/index.js';
 import { hasMethods } from '../input/check.js';
-import type { SetOptions, Ttl } from './options.js';
+import type { SetOptionsOf } from './options.js';
 import type { CacheParts } from './parts.js';
 
 /** Where else a write goes. With a `stamp`, it takes effect there only if the key still has that one. */
@@ -22,7 +22,7 @@ export class Writing<K> {
     this.#parts = parts;
   }
 
-  set(key: K, value: unknown, options: SetOptions<Ttl<K>> | undefined): boolean {
+  set(key: K, value: unknown, options: SetOptionsOf<K> | undefined): boolean {
     return this.#parts.store.change('inline', () => {
       const write = this.start(key, value, options);
       try {
@@ -33,7 +33,7 @@ export class Writing<K> {
     });
   }
 
-  async setAsync(key: K, value: unknown, options: SetOptions<Ttl<K>> | undefined): Promise<boolean> {
+  async setAsync(key: K, value: unknown, options: SetOptionsOf<K> | undefined): Promise<boolean> {
     const write = this.start(key, value, options);
     const sharing = this.#sharingOf(key);
     const { store } = this.#parts;
@@ -56,18 +56,23 @@ export class Writing<K> {
   }
 
   /** Checks and sizes a value. If this throws, nothing has changed. */
-  start(key: K, value: unknown, options: SetOptions<Ttl<K>> | undefined): Write<K> {
+  start(key: K, value: unknown, options: SetOptionsOf<K> | undefined): Write<K> {
     const parts = this.#parts;
     parts.checkKey(key);
     // Word of an earlier change would otherwise remove this value.
     parts.shared?.catchUp?.();
     const deadline = parts.lifetimes.deadline(key, value, options?.ttl);
+    const tags = parts.tagsOf(key, value, options?.tags);
+    let write: Write<K> | undefined;
     try {
-      if (deadline !== undefined) return parts.store.startWrite(key, value, options?.transfer === true, deadline);
+      if (deadline !== undefined) write = parts.store.startWrite(key, value, options?.transfer === true, deadline);
     } catch (error) {
       this.#refuse(key, error);
     }
-    return parts.store.startPassing(key, value);
+    write ??= parts.store.startPassing(key, value);
+    write.tags = tags;
+    write.isVersion1 = tags.length === 0 && parts.shared?.hasOldReaders === true;
+    return write;
   }
 
   /** Commits a write once there is room in the queues, and its blob is made if it needs one. */
@@ -80,8 +85,9 @@ export class Writing<K> {
     const parts = this.#parts;
     return parts.store.change('inline', () => {
       parts.checkKey(key);
+      parts.shared?.catchUp?.();
       const live = parts.store.has(key);
-      parts.store.remove(key, live ? 'deleted' : 'expired');
+      parts.store.remove(key, 'deleted');
       parts.sharedFor(key)?.delete(key as SharedKey);
       return live;
     });
@@ -90,16 +96,32 @@ export class Writing<K> {
   deleteWhere(matches: (key: K) => boolean): number {
     const { store } = this.#parts;
     const known = new Set([...store.keys(), ...store.tickets.keysWith('load')]);
-    const keys = [...known].filter((key) => {
+    const isDeleted = (key: K): boolean => {
       const result = matches(key);
       // A promise is truthy, so every key would match.
       if (!hasMethods(result, 'then')) return result;
       throw new TypeError('the function of deleteWhere returned a promise: it must return true or false');
-    });
+    };
+    const keys = [...known].filter(isDeleted);
+    for (const restore of store.tickets.restores) restore.deletions.push(isDeleted);
     store.change('inline', () => {
       for (const key of keys) this.delete(key);
     });
     return keys.length;
+  }
+
+  deleteTag(tag: string): number {
+    const { store, shared } = this.#parts;
+    const { tickets } = store;
+    return store.change('inline', () => {
+      shared?.catchUp?.();
+      const hasTag = (key: K): boolean => (tickets.find(key, 'write') as WaitingWrite).tags.includes(tag);
+      // By their keys, since the values that they were to replace must not come back from the shared tier.
+      const waiting = tickets.waitingWrites > 0 ? tickets.keysWith('write').filter(hasTag) : [];
+      for (const key of waiting) this.delete(key);
+      shared?.deleteTag(tag);
+      return waiting.length + store.removeTagged(tag);
+    });
   }
 
   clear(): void {
@@ -166,6 +188,8 @@ export class Writing<K> {
     return store.change(pace, () => {
       // What can fail comes before anything changes.
       const isCurrent = !ticket?.isSuperseded;
+      if (ticket?.work === 'load' && store.tickets.deletedTags.includes(write.tags, ticket.since))
+        ticket.hasDeletedTag = write.isPassing = true;
       let blob: Uint8Array | undefined;
       try {
         if (isCurrent && !write.isPassing) blob = write.compress(sharing !== undefined);
@@ -176,7 +200,12 @@ export class Writing<K> {
       const ttl = blob ? lifetimes.remaining(write.expiresAt) : 0;
       const outcome = write.commit(ticket);
       if (outcome === 'refused' && !write.isPassing) counts.refusals++;
-      if (blob) sharing?.link.write(write.key as SharedKey, blob, ttl, sharing.stamp, pace === 'background');
+      if (blob)
+        sharing?.link.write(
+          write.key as SharedKey,
+          { blob, ttl, tags: write.tags, stamp: sharing.stamp },
+          pace === 'background',
+        );
       else if (isCurrent && write.isPassing) sharing?.link.delete(write.key as SharedKey);
       return outcome === 'kept';
     });

@@ -12,6 +12,11 @@ export function wrong(name: string, value: unknown, allowed: string): TypeError 
   return new TypeError(`${name} must be ${allowed}, not ${quote(value)}`);
 }
 
+/** The error for a function of the user's that threw. */
+export function failed(what: string, cause: unknown, advice: string = ''): Error {
+  return new Error(`${what} threw: ${(cause as Error | undefined)?.message ?? String(cause)}${advice}`, { cause });
+}
+
 /** Throws if a value that is given is wrong. */
 export type Check = (name: string, value: unknown) => void;
 

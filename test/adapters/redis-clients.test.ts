@@ -22,6 +22,15 @@ async function expectAllToWork(a, b, admin) {
   await expect(a.fetch('k', () => JSON.parse('{'))).rejects.toThrow();
   await a.fetch('k', () => 'loaded');
   await a.fetch('k', () => 'forced', { forceRefresh: true, ttl: 60000 });
+  a.set('tagged', 1, { tags: ['t'], ttl: 60000 });
+  await a.fetch('loaded', () => 2, { tags: ['t', 'u'] });
+  // Enough for some to check on others.
+  for (let i = 0; i < 400; i++) a.set(`tagged ${i % 9}`, i, { tags: ['t'] });
+  await a.flush();
+  expect([await b.fetch('tagged'), await b.fetch('loaded')]).toEqual([1, 2]);
+  b.deleteTag('t');
+  await b.flush();
+  await eventually(() => a.fetch('loaded')).toBeUndefined();
   await a.fetch('deleted', () => admin.del('coldpack:s:deleted'));
   await a.flush();
   expect([await b.fetch('k'), ...a.errors, ...b.errors]).toEqual(['forced']);

@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { noise } from '../support/data.js';
 import {
   cacheOn,
   connect,
@@ -136,5 +137,57 @@ describe.skipIf(!hasRedis)('a subscription that still answers PING', () => {
     await eventually(() => moved.fetch('k')).toBe('new');
     await waiting;
     expect([busy.get('k'), ...busy.errors]).toEqual(['old']);
+  });
+});
+
+describe.skipIf(!hasRedis)('a server under strain', () => {
+  test('evicts nothing for the replies to a burst of reads', async () => {
+    const server = await startServer('--maxmemory', '256mb', '--maxmemory-policy', 'allkeys-lru');
+    const [writer, reader, value] = [cacheOn(connect(server)), cacheOn(connect(server)), noise(1_000_000)];
+    const keys = Array.from({ length: 180 }, (_, key) => key);
+    for (const key of keys) await writer.setAsync(key, value);
+    await writer.flush();
+    await Promise.all(keys.map((key) => reader.fetch(key).then(() => {})));
+    expect([reader.stats().sharedHits, await connect(server).dbsize(), ...reader.errors]).toEqual([180, 180]);
+  });
+
+  test.each([
+    ['READONLY', ['REPLICAOF', '127.0.0.1'], ['REPLICAOF', 'NO', 'ONE']],
+    ['NOPERM', ['ACL', 'SETUSER', 'default', '-eval'], ['ACL', 'SETUSER', 'default', '+eval']],
+  ])(
+    'that answers %s gets one probe at a time, and then all the deletes that are owed',
+    async (error, refuse, allow) => {
+      const server = await startServer();
+      const [admin, client] = [connect(server), connect(server)];
+      const cache = cacheOn(client);
+      for (const key of [0, 1999]) await store(cache, key, 'old');
+      // A replica of itself never syncs, and so keeps its data.
+      await admin.call(...refuse, ...(error === 'READONLY' ? [server.port] : []));
+      for (let key = 0; key < 2000; key++) cache.set(key, 'new');
+      await cache.flush();
+      const calls = vi.spyOn(client, 'callBuffer');
+      const reports = () => cache.errors.filter((message) => /may still hold older values of 2000/.test(message));
+      await eventually(() => reports().length).toBeGreaterThan(1);
+      expect(calls.mock.calls.filter(([, args]) => /:n:/.test(args[2])).length).toBeLessThanOrEqual(
+        reports().length + 1,
+      );
+      expect(reports()[0]).toContain(error);
+      await admin.call(...allow);
+      await eventually(() => admin.dbsize()).toBe(0);
+    },
+  );
+
+  test('that pauses in a read leaves no claim for others to wait on, and gets no more reads meanwhile', async () => {
+    const server = await startServer();
+    const [admin, cache] = [connect(server), cacheOn(connect(server), { loadWait: 500_000, timeout: 500 })];
+    await eventually(() => store(cache, 'up', 1).then(() => admin.dbsize())).toBe(1);
+    await admin.client('PAUSE', 60000, 'WRITE');
+    expect([await cache.fetch('k', () => 'own'), await cache.fetch('next', () => 'own')]).toEqual(['own', 'own']);
+    expect(cache.errors.slice(-2)).toEqual(['Redis did not answer in 500 ms', 'Redis has stopped answering']);
+    await admin.client('UNPAUSE');
+    await eventually(() => admin.exists('coldpack:s:k')).toBe(1);
+    expect(await cacheOn(connect(server), { loadWait: 500_000 }).fetch('k', () => 'other')).toBe('other');
+    cache.clear();
+    await eventually(() => cache.fetch('up')).toBe(1);
   });
 });

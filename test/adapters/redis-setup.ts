@@ -45,7 +45,7 @@ export async function startCluster(firstSlots = [0, 5461, 10922]) {
   return nodes;
 }
 
-export const cacheOn = (client, options) => cacheWith(redisTier(client, { timeout: 5000, ...options }));
+export const cacheOn = (client, options, own) => cacheWith(redisTier(client, { timeout: 5000, ...options }), own);
 
 /** The messages on the default channel from now on. */
 export async function overhear(server) {

@@ -2,37 +2,15 @@
 import assert from 'node:assert/strict';
 import { setTimeout } from 'node:timers/promises';
 import { memoize, TieredCache } from 'coldpack';
-import { threadHub, threadTier } from 'coldpack/threads';
-import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { deferred, photo } from '../support/data.js';
-import { cacheOn, connect, hasRedis, startServer } from './redis-setup.js';
-import { cacheWith, expectSharing, startLoad, store } from './shared-setup.js';
-
-/** Each gives `create`, which makes a cache from its tier's options, and `count`, of the entries that are shared. */
-const TIERS = {
-  threads() {
-    const hub = threadHub({ maxBytes: '16MiB' });
-    onTestFinished(() => hub.close());
-    return { create: (options) => cacheWith(threadTier(hub.handle, options)), count: () => hub.stats().entries };
-  },
-  async redis() {
-    const server = await startServer();
-    return { create: (options) => cacheOn(connect(server), options), count: () => connect(server).dbsize() };
-  },
-};
+import { describe, expect, test, vi } from 'vitest';
+import { deferred, noise, photo, same } from '../support/data.js';
+import { expectSharing, startLoad, store } from './shared-setup.js';
+import { onEachTier } from './tiers.js';
 
 /** Longer than a test may take, so a test that waits it out fails. */
 const FOR_GOOD = { loadWait: 500_000 };
 
-describe.each(Object.keys(TIERS))('%s', (name) => {
-  let create;
-  let count;
-
-  beforeEach(async ({ skip }) => {
-    skip(name === 'redis' && !hasRedis, 'needs redis-server');
-    ({ create, count } = await TIERS[name]());
-  });
-
+onEachTier(({ create, count }) => {
   test("two caches share values, and drop their copy on each other's writes", () => expectSharing(create(), create()));
 
   test('a loaded value is shared with its expiry, and nothing is compressed twice', async () => {
@@ -74,6 +52,33 @@ describe.each(Object.keys(TIERS))('%s', (name) => {
     expect([await cache.fetch('k'), await cache.fetch('gone')]).toEqual([199, undefined]);
     expect(await count()).toBe(1);
     expect(() => cache.set({}, 1)).toThrow(/a key must be a string or a number/);
+  });
+
+  test('400 reads of 700 kB at once all hit, and only a few of their blobs are in memory at a time', async () => {
+    const [writer, reader, value] = [create(), create(), noise(700_000)];
+    for (let key = 0; key < 400; key++) await writer.setAsync(key, value);
+    await writer.flush();
+    const held = () => {
+      for (let i = 0; i < 2; i++) globalThis.gc();
+      return process.memoryUsage().arrayBuffers;
+    };
+    const [before, samples] = [held(), []];
+    const read = async (_, key) => {
+      const isSame = same(await reader.fetch(key), value);
+      if (key % 100 === 10) samples.push(held() - before);
+      return isSame;
+    };
+    expect(new Set(await Promise.all(Array.from({ length: 400 }, read)))).toEqual(new Set([true]));
+    expect(Math.max(...samples)).toBeLessThan(64 * 2 ** 20);
+    expect([...writer.errors, ...reader.errors]).toEqual([]);
+  });
+
+  test('a blob that is larger than all the room for replies is read, among small ones', async () => {
+    const [writer, reader, value] = [create(), create(), noise(20_000_000)];
+    await writer.setAsync('large', value);
+    await store(writer, 'small', 1);
+    const [large, small] = await Promise.all([reader.fetch('large'), reader.fetch('small')]);
+    expect([same(large, value), small, ...reader.errors]).toEqual([true, 1]);
   });
 
   test('memoized results stay local', async () => {
@@ -140,6 +145,19 @@ describe.each(Object.keys(TIERS))('%s', (name) => {
       return { cache, fetched };
     }
 
+    /** No waiter's load ends until all have begun. */
+    async function expectSideBySide(endFirstLoad) {
+      const all = deferred();
+      const second = vi.fn(() => {
+        if (second.mock.calls.length === 3) all.resolve('second');
+        return all.promise;
+      });
+      const waiters = await Promise.all([1, 2, 3].map(() => startWaiter(second)));
+      expect(second).not.toHaveBeenCalled();
+      endFirstLoad();
+      expect(await Promise.all(waiters.map(({ fetched }) => fetched))).toEqual(['second', 'second', 'second']);
+    }
+
     test.each([-1, Number.NaN, Infinity, '5s'])('cannot be %s', (loadWait) => {
       expect(() => create({ loadWait })).toThrow(/^loadWait must be a number of milliseconds, 0 or more/);
     });
@@ -160,7 +178,6 @@ describe.each(Object.keys(TIERS))('%s', (name) => {
       ['is aborted, and never returns', ({ controller }) => controller.abort()],
       ['returns what cannot be stored', ({ load }) => load.resolve(() => {})],
       ['loses its tier', ({ cache }) => cache.tier.close()],
-      ['is overtaken by a delete', ({ cache }) => cache.delete('k')],
       [
         'is overtaken by a clear',
         ({ cache, load }) => {
@@ -168,26 +185,29 @@ describe.each(Object.keys(TIERS))('%s', (name) => {
           load.resolve('dropped');
         },
       ],
-    ])('when a load %s, one waiter takes it over at once', async (_name, end) => {
+    ])('when a load %s, those who waited load side by side at once', async (_name, end) => {
       const [cache, controller] = [create(FOR_GOOD), new AbortController()];
       const load = await startLoad(cache, 'k', { signal: controller.signal });
-      const second = vi.fn(() => setTimeout(20, 'second'));
-      const waiters = await Promise.all([1, 2, 3].map(() => startWaiter(second)));
-      expect(second).not.toHaveBeenCalled();
-      end({ cache, load, controller });
-      expect(await Promise.all(waiters.map(({ fetched }) => fetched))).toEqual(['second', 'second', 'second']);
-      expect(second).toHaveBeenCalledOnce();
+      await expectSideBySide(() => end({ cache, load, controller }));
     });
 
-    test.each([
-      ['times out', { loadTimeout: 100 }, () => {}],
-      ['is given a ttl of 0', { ttl: () => 0 }, (load) => load.resolve('passing')],
-    ])('when a load %s, one waiter takes it over', async (_name, options, end) => {
-      const load = await startLoad(create(FOR_GOOD), 'k', options);
+    test('so they do when it keeps nothing', async () => {
+      const load = await startLoad(create(FOR_GOOD), 'k', { ttl: () => 0 });
+      await expectSideBySide(() => load.resolve('passing'));
+    });
+
+    test('when a load times out, a waiter does not wait on', async () => {
+      await startLoad(create(FOR_GOOD), 'k', { loadTimeout: 100 });
+      expect(await create(FOR_GOOD).fetch('k', () => 'second')).toBe('second');
+    });
+
+    test('when a load is overtaken by a delete, one waiter takes it over', async () => {
+      const cache = create(FOR_GOOD);
+      await startLoad(cache, 'k');
       const second = vi.fn(() => setTimeout(20, 'second'));
-      const waiters = await Promise.all([1, 2].map(() => startWaiter(second)));
-      end(load);
-      expect(await Promise.all(waiters.map(({ fetched }) => fetched))).toEqual(['second', 'second']);
+      const waiters = await Promise.all([1, 2, 3].map(() => startWaiter(second)));
+      cache.delete('k');
+      expect(await Promise.all(waiters.map(({ fetched }) => fetched))).toEqual(['second', 'second', 'second']);
       expect(second).toHaveBeenCalledOnce();
     });
 

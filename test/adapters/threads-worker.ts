@@ -88,12 +88,28 @@ const JOBS = {
     };
     const cache = cacheOn(handle, undefined, '64MiB');
     cache.set('early', 'old');
-    cache.set('large', randomBytes(17 * 2 ** 20));
-    for (let waited = 0; errors.length === 0 && waited < 100; waited++) await setTimeout(50);
-    for (let key = 0; key < 110_000; key++) cache.delete(key);
+    for (let key = 0; key < 140_000; key++) cache.delete(key);
     for (const key of ['early', 'k']) cache.delete(key);
     Atomics.store(done, 0, 1);
     Atomics.notify(done, 0);
+  },
+
+  /** The hub's thread is blocked until `done`. */
+  async overfill({ handle, done }) {
+    const cache = cacheOn(handle, undefined, '64MiB');
+    for (let key = 0; key < 10; key++) cache.set(key, randomBytes(4_000_000));
+    const waiting = Promise.all([10, 11, 12].map((key) => cache.setAsync(key, randomBytes(4_000_000))));
+    Atomics.store(done, 0, 1);
+    Atomics.notify(done, 0);
+    await waiting.then(() => cache.flush());
+    parentPort.postMessage(errors);
+  },
+
+  async deleteMany({ handle }) {
+    const cache = cacheOn(handle);
+    for (let key = 200_000; key >= 0; key--) cache.delete(key);
+    await cache.flush();
+    parentPort.postMessage(errors);
   },
 
   /** Loads any key and changes those of its `lane`, until it is terminated or throws. */

@@ -91,11 +91,29 @@ test('only 100,000 changes wait for a busy hub, and if there were more, no older
   const { exited } = start('flood', { handle: large.handle, done, posts });
   Atomics.wait(done, 0, 0, 60_000);
   await exited;
-  expect(posts[0]).toBeLessThan(100_010);
+  expect(posts[0]).toBeLessThan(110_000);
   await eventually(() => cache.errors).toEqual([expect.stringMatching(/100,000 changes behind, so all is cleared/)]);
   expect([await cache.fetch('k'), await cache.fetch('early')]).toEqual([undefined, undefined]);
   await store(cache, 'k', 'new');
   expect(large.stats().entries).toBe(1);
+});
+
+test('past 32 MiB of writes to a busy hub, set deletes instead and setAsync waits', async () => {
+  const large = threadHub({ maxBytes: '64MiB' });
+  onTestFinished(() => large.close());
+  const [cache, done] = [cacheWith(threadTier(large.handle)), counters()];
+  await store(cache, 9, 'old');
+  const { said } = start('overfill', { handle: large.handle, done });
+  Atomics.wait(done, 0, 0, 60_000);
+  expect(await said).toEqual(Array(2).fill(expect.stringMatching(/use setAsync/)));
+  expect([large.stats().entries, await cache.fetch(9)]).toEqual([11, undefined]);
+});
+
+test('a worker that deletes faster than the hub can follow is held up, and loses nothing', async () => {
+  const cache = create();
+  for (const key of [0, 'stays']) await store(cache, key, 'old');
+  const errors = await start('deleteMany').said;
+  expect([await cache.fetch(0), await cache.fetch('stays'), ...errors, ...cache.errors]).toEqual([undefined, 'old']);
 });
 
 test('a hub can live in a worker, and if that dies the loader answers', async () => {

@@ -1,7 +1,7 @@
 import { BroadcastChannel } from 'node:worker_threads';
 import { threadHub, threadTier } from 'coldpack/threads';
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
-import { MiB, noise, record, retained } from '../support/data.js';
+import { MiB, noise, record, retained, tick } from '../support/data.js';
 import { cacheWith, startLoad, store } from './shared-setup.js';
 
 function start(maxBytes = '8MiB') {
@@ -126,15 +126,56 @@ test("a value that a cache cannot read is reported, and the loader's replaces it
   expect(cache.errors).toEqual([expect.stringMatching(/Point/)]);
 });
 
-test('past 32 MiB of waiting writes, set deletes instead and setAsync waits', async () => {
-  const { hub, create } = start('64MiB');
-  const [cache, value] = [create(), noise(4 * MiB)];
-  await store(cache, 9, 'old');
-  for (let key = 0; key < 10; key++) cache.set(key, value);
-  await cache.flush();
-  expect([hub.stats().entries, ...cache.errors]).toEqual([8, ...Array(2).fill(expect.stringMatching(/use setAsync/))]);
-  await Promise.all(Array.from({ length: 12 }, (_, key) => cache.setAsync(key, value)));
-  expect([hub.stats().entries, cache.errors.length]).toEqual([12, 2]);
+test("a loop on the hub's own thread does the hub's work, so that little waits and nothing is lost", async () => {
+  const { hub, create } = start('128MiB');
+  const [cache, value] = [create({ maxEntries: 1 }), noise(4 * MiB)];
+  const post = vi.spyOn(BroadcastChannel.prototype, 'postMessage');
+  for (let key = 0; key < 10_000; key++) cache.set(key, key);
+  expect(post.mock.calls.filter(([{ event }]) => event === 'set').length).toBeGreaterThan(7900);
+  for (let key = 0; key < 12; key++) cache.set(`large ${key}`, value);
+  expect([hub.stats().entries, ...cache.errors]).toEqual([10_012]);
+});
+
+test('the hub works off a backlog in steps, between which its event loop turns', async () => {
+  const { create } = start();
+  const cache = create();
+  for (let key = 0; key < 1000; key++) cache.delete(key);
+  let time = performance.now();
+  vi.spyOn(performance, 'now').mockImplementation(() => (time += 0.1));
+  const post = vi.spyOn(BroadcastChannel.prototype, 'postMessage');
+  const counts = [0];
+  while (counts.at(-1) < 1000) counts.push(await tick().then(() => post.mock.calls.length));
+  expect(Math.max(...counts.map((count, i) => count - (counts[i - 1] ?? 0)))).toBeLessThan(100);
+});
+
+test('clear empties the hub and every cache on it, and what was sent or loading before it', async () => {
+  const { hub, create } = start();
+  const [a, b] = [create(), create()];
+  await store(a, 'stored', 1);
+  await b.fetch('stored');
+  const load = await startLoad(b, 'loading');
+  a.set('sent', 1, { tags: ['t'] });
+  hub.clear();
+  load.resolve('old');
+  expect([await load.fetched, a.get('sent'), b.get('stored'), b.size, hub.stats().bytes]).toEqual([
+    'old',
+    undefined,
+    undefined,
+    0,
+    0,
+  ]);
+  await store(a, 'later', 2);
+  expect([await b.fetch('later'), ...a.errors, ...b.errors]).toEqual([2]);
+});
+
+test('a load is not stored if the hub had yet to tell of its deleted tag', async () => {
+  const { hub, create } = start();
+  const [slow, other] = [create(), create()];
+  const load = await startLoad(slow, 'k', { tags: ['t'] });
+  other.deleteTag('t');
+  load.resolve('stale');
+  await load.fetched;
+  expect([slow.size, hub.stats().bytes, slow.has('k')]).toEqual([1, 0, false]);
 });
 
 test('closing the hub ends waits, and each cache carries on alone after one error', async () => {

@@ -74,7 +74,41 @@ describe.each([
       expect([cache.get('k'), await cache.fetch('k', hanging())]).toEqual([undefined, 'stale']);
     });
 
-    test.each([breaks, () => -1, () => Number.NaN, () => '5', () => {}, async () => 5])(
+    test.each([
+      [-5, 0, false],
+      [-5, 50_000, true],
+      [-50_000, 50_000, false],
+      [-Infinity, 50_000, false],
+      [-Infinity, Infinity, false],
+    ])(
+      'keeps a value whose ttl is %d, in a stale window of %d, only if that could serve it',
+      async (ms, window, isKept) => {
+        const { cache, onError } = create({ staleIfError: window });
+        cache.set('k', 'old');
+        expect(await write(cache, 'k', 'new', { ttl: () => ms })).toBe(method === 'fetch' ? 'new' : isKept);
+        expect([cache.size, cache.has('k'), onError.mock.calls]).toEqual([Number(isKept), false, []]);
+        expect(await cache.fetch('k', breaks).catch(() => 'none')).toBe(isKept ? 'new' : 'none');
+      },
+    );
+
+    test.each([{}, { ttl: () => -Infinity }])(
+      'tells onRemove that the value it replaces had expired (%#)',
+      async (options) => {
+        let time = 0;
+        const onRemove = vi.fn();
+        const { cache } = create({ now: () => time, onRemove, staleIfError: 50, hotRatio: 0 });
+        for (const key of ['small', 'large']) cache.set(key, 'old', { ttl: 10 });
+        time = 20;
+        await write(cache, 'small', 'new', options);
+        await write(cache, 'large', 'text '.repeat(1e5), options);
+        expect(onRemove.mock.calls).toEqual([
+          ['small', 'expired'],
+          ['large', 'expired'],
+        ]);
+      },
+    );
+
+    test.each([breaks, () => Number.NaN, () => '5', () => {}, async () => 5])(
       'fails by name and changes nothing with a bad ttl function (%#)',
       async (ttl) => {
         const { cache } = create({ strict: false });

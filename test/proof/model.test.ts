@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { PLANS } from '../../tiers/sizing/plans.js';
 import { tick } from '../support/data.js';
-import { Model, TTLS } from './model.js';
+import { Model, TAGS, TTLS } from './model.js';
 
 const RUNS = 400 * Number(process.env.COLDPACK_EFFORT ?? 1);
 
@@ -19,6 +19,7 @@ const WEIGHTS = {
   alias: 2,
   delete: 2,
   deleteWhere: 1,
+  deleteTag: 4,
   clear: 1,
   demote: 3,
   resize: 1,
@@ -56,6 +57,7 @@ const call = fc.noBias(
     size: fc.nat(6),
     n: fc.nat(839),
     ttl: fc.constantFrom(...Array(14).fill('none'), ...Array(4).fill('number'), 'function', ...Object.keys(TTLS)),
+    tags: fc.constantFrom(...Object.keys(TAGS)),
     loadTimeout: fc.constantFrom(undefined, undefined, undefined, 6),
     // Whether the value has a part that cannot be stored.
     isSpoiled: fc.nat(19).map((n) => n === 19),

@@ -21,6 +21,17 @@ export const TTLS = {
   throws: [() => assert.fail('bad ttl'), undefined],
 };
 
+/** A call's `tags`, by name: what is passed, and the tags that it gives. */
+export const TAGS = {
+  none: [undefined, []],
+  x: [['x'], ['x']],
+  both: [
+    ['x', 'y', 'x'],
+    ['x', 'y'],
+  ],
+  function: [() => ['y'], ['y']],
+};
+
 const isForeseen = (error) =>
   error === 'aborted' || error.name === 'TimeoutError' || /load failed|bad ttl|draw is a function/.test(error.message);
 
@@ -36,7 +47,7 @@ function lifo() {
 
 /**
  * A cache beside what is known about it. Each key has a history of versions; a read may give none older than
- * the key's floor, which every set, delete, clear and earlier read raises.
+ * the key's floor, which every set, delete, clear and earlier read raises, and none whose tag was deleted before it began.
  */
 export class Model {
   calls = 0;
@@ -122,8 +133,9 @@ export class Model {
   }
 
   /** Adds a version to a key's history. Twins are equal in full, for dedupe to find. */
-  version(key, { size, n }) {
+  version(key, { size, n, tags = 'none' }) {
     const version = {
+      tags: TAGS[tags][1],
       id: n % 4 === 0 ? `twin ${size} ${n % 3}` : ++this.versions,
       bytes: CONTENTS[size][n % 3],
       expiresAt: Infinity,
@@ -157,9 +169,10 @@ export class Model {
   }
 
   /** Checks what a read gave, and returns its version's place in the history. */
-  identify(key, value, floor, isUsable) {
+  identify(key, value, floor, call, isUsable) {
     const { versions } = this.history(key);
-    const at = versions.findIndex((version, i) => i >= floor && version.id === value.id && isUsable(version));
+    const isLive = (version) => !(version.deletedAt < call) && isUsable(version);
+    const at = versions.findIndex((version, i) => i >= floor && version.id === value.id && isLive(version));
     assert(at >= 0, `key ${key} gave ${value.id}, which is not its latest value`);
     assert(same(value.data, versions[at].bytes), 'a read gives the bytes that were written');
     return at;
@@ -175,7 +188,7 @@ export class Model {
     // Before the call: its callbacks may go on to change the key.
     const history = this.history(key);
     const { floor } = history;
-    const { time } = this;
+    const [time, call] = [this.time, ++this.calls];
     const isQuiet = this.reactions.length === 0;
     const expiry = () => this.store.entries.expiresAt(this.store.find(key));
     const before = this.store.find(key) ? expiry() : Infinity;
@@ -183,7 +196,7 @@ export class Model {
     if (result === undefined) return;
     assert(time < before, 'an entry that has idled out is a miss');
     const value = method === 'lease' ? result.value : result;
-    const at = this.identify(key, value, floor, (version) => time < version.expiresAt);
+    const at = this.identify(key, value, floor, call, (version) => time < version.expiresAt);
     history.floor = Math.max(history.floor, at);
     if (isQuiet && this.store.find(key)) {
       const idlesAt = method === 'peek' ? before : time + this.options.maxIdle;
@@ -195,7 +208,7 @@ export class Model {
 
   write(method, call) {
     const { key, transfer } = call;
-    const options = { ttl: TTLS[call.ttl][0], transfer };
+    const options = { ttl: TTLS[call.ttl][0], tags: TAGS[call.tags][0], transfer };
     if (this.fateOf(call) === 'fails') return this.failToWrite(method, call, options);
     this.raiseFloor(key);
     const version = this.version(key, call);
@@ -222,6 +235,31 @@ export class Model {
     this.cache.deleteWhere(matches);
   }
 
+  deleteTag(tag) {
+    const versions = [...this.histories.values()].flatMap((history) => history.versions);
+    for (const version of versions) if (version.tags?.includes(tag)) version.deletedAt ??= this.calls;
+    const isSpared = (key) =>
+      !this.histories
+        .get(key)
+        ?.versions.slice(this.history(key).floor)
+        .some(({ tags }) => tags?.includes(tag));
+    const [isQuiet, size, spared] = [
+      this.reactions.length === 0,
+      this.cache.size,
+      [...this.cache.keys()].filter(isSpared),
+    ];
+    const count = this.cache.deleteTag(tag);
+    if (!isQuiet) return;
+    assert(count <= size - this.cache.size, 'deleteTag counts only entries that left');
+    // Like any change, it may go on to evict.
+    if (count === size - this.cache.size)
+      assert(
+        spared.every((key) => this.cache.has(key)),
+        'deleteTag spares other entries',
+      );
+    for (const key of this.histories.keys()) this.read('peek', key);
+  }
+
   wait(ms) {
     this.time += ms;
     for (const timer of this.timers) if (timer.dueAt <= this.time && this.timers.delete(timer)) timer.call();
@@ -239,7 +277,7 @@ export class Model {
   fetch(method, call) {
     const { key, n, transfer, loadTimeout } = call;
     const { floor } = this.history(key);
-    const { time } = this;
+    const { time, calls } = this;
     const controller = new AbortController();
     this.controllers.push(controller);
     const load = async (_key, { signal }) => {
@@ -255,6 +293,7 @@ export class Model {
     const loads = n % 5 > 1;
     const options = {
       ttl: TTLS[call.ttl][0],
+      tags: TAGS[call.tags ?? 'none'][0],
       transfer,
       loadTimeout,
       signal: controller.signal,
@@ -264,7 +303,13 @@ export class Model {
       if (result === undefined) return assert(!loads, 'a fetch with a loader has an answer');
       const value = method === 'fetch' ? result : result.value;
       // A load's waiters get its value, even one that expired while it waited to be stored.
-      const at = this.identify(key, value, floor, (version) => version.isLoad || time < version.expiresAt + this.stale);
+      const at = this.identify(
+        key,
+        value,
+        floor,
+        calls,
+        (version) => version.isLoad || time < version.expiresAt + this.stale,
+      );
       this.keep(key, at, value, method === 'fetchLease' && result);
     };
     const failed = (error) => isForeseen(error) || this.faults.push(error);
@@ -303,11 +348,15 @@ export class Model {
     else if (name === 'abort') this.controllers.splice(-1 - (n % 3), 1)[0]?.abort('aborted');
     else if (name === 'wait') this.wait(n % 20);
     else if (name === 'deleteWhere') this.deleteWhere(call);
+    else if (name === 'deleteTag') this.deleteTag(n % 2 ? 'x' : 'y');
     else if (name === 'purge') cache.purgeExpired();
     else if (name === 'demote') n % 4 ? cache.demote(key) : cache.demote();
     else if (name === 'resize') cache.resize(call.limits);
     else if (name === 'react')
-      this.reactions.push({ ...call, name: ['set', 'get', 'delete', 'clear', 'setAsync', 'fetchLease'][n % 6] });
+      this.reactions.push({
+        ...call,
+        name: ['set', 'get', 'delete', 'clear', 'setAsync', 'fetchLease', 'deleteTag'][n % 7],
+      });
     else if (name === 'crowd')
       for (let i = 0; i < 70; i++) n % 2 ? cache.set(`filler ${i}`, i) : cache.delete(`filler ${i}`);
     else {

@@ -58,3 +58,12 @@ export function secondFixtureEntries() {
     ...Array.from({ length: 300 }, (_, i) => [i, record(i)]),
   ];
 }
+
+/** What v2-tags.dump holds, after the entry `'untagged'`: keys, values and tags. */
+export function taggedFixtureEntries() {
+  return [
+    ['pixels', photo(64, 64), ['\ud800', 'both']],
+    [1, record(1), ['both', 'ünïcödé "€"']],
+    ['empty', null, ['']],
+  ];
+}

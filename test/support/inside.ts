@@ -32,7 +32,7 @@ export function tamper(cache, key, change) {
 
 /** Recounts the accounts from the entries, and checks the limits, the index and every blob. */
 export function audit(cache) {
-  const { entries, hot, cold, pool, auto, codec } = storeOf(cache);
+  const { entries, tags, hot, cold, pool, auto, codec } = storeOf(cache);
   const slots = entries.order.slots();
   const sum = { count: 0, values: 0, charged: 0, queued: 0, decoded: 0, blobs: 0, keys: 0, heap: 0, unread: 0 };
   const oldest = { hot: 0, unread: 0 };
@@ -59,6 +59,15 @@ export function audit(cache) {
     sum.charged += hot.charge(key, held.ownBytes);
     if (held.place === 'queued') sum.queued += hot.charge(key, held.ownBytes);
   }
+  const pairs = slots.flatMap((slot) => tags.of(slot).map((tag) => [tag, slot]));
+  const listed = [...new Set(pairs.map(([tag]) => tag))].flatMap((tag) =>
+    tags.slotsWith(tag).map((slot) => [tag, slot]),
+  );
+  assert.deepEqual(
+    [tags.size, pairs.map(String).sort()],
+    [pairs.length, listed.map(String).sort()],
+    'tags and entries agree',
+  );
   for (const slab of slabs) {
     sum.values += slab.byteLength;
     sum.charged += slab.byteLength;
@@ -82,7 +91,7 @@ export function audit(cache) {
     Object.values(bytes).every((amount) => amount >= 0),
     `no account is negative: ${JSON.stringify(bytes)}`,
   );
-  const parts = [entries.bytes, sum.values, hot.looseBytes, cold.bytes, pool.bytes, auto.bytes];
+  const parts = [entries.bytes, tags.bytes, sum.values, hot.looseBytes, cold.bytes, pool.bytes, auto.bytes];
   assert.equal(
     bytes.total,
     parts.reduce((a, b) => a + b),

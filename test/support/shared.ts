@@ -9,7 +9,7 @@ export function fakeTier(entries = new Map()) {
       ...(purpose !== 'refresh' && entries.get(key)),
       stamp: Uint8Array.of(1),
     }),
-    write: (key, blob, ttl) => entries.set(key, { blob: new Uint8Array(blob), ttl }),
+    write: (key, { blob, ttl, tags }) => entries.set(key, { blob: new Uint8Array(blob), ttl, tags }),
     delete: (key) => entries.delete(key),
     flush: async () => {},
   };

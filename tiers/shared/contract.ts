@@ -7,10 +7,19 @@ export interface SharedEntry {
   blob?: Uint8Array;
   /** Milliseconds left, or `Infinity`. */
   ttl: number;
+  tags?: readonly string[];
   /** Changes with every write or delete, so that a load can tell whether it has been overtaken. */
   stamp?: Uint8Array;
-  /** To be called once the fetch is over, however it went. The blob is freed, and those who wait for the load go on. */
+  /** To be called once the fetch is over, however it went. The blob is freed, and other reads and waiting loads go on. */
   end?(): void;
+}
+
+/** The blob is then the tier's. With a `stamp`, the write takes effect only if the key still has that one. */
+export interface SharedWrite {
+  blob: Uint8Array;
+  ttl: number;
+  tags: readonly string[];
+  stamp: Uint8Array | undefined;
 }
 
 /** `'load'` asks for a stamp even on a miss. `'refresh'` asks only for a stamp, and one that no earlier load has. */
@@ -19,6 +28,7 @@ export type ReadPurpose = 'look' | 'load' | 'refresh';
 /** Its signal aborts when a fetch is given up. It is made on demand, so a tier that needs none should not ask. */
 export interface Abortable {
   readonly signal: AbortSignal;
+  readonly isAbandoned: boolean;
 }
 
 /** Starts the keys of memoized results, which mean nothing to another process and stay out of the shared tier. */
@@ -30,6 +40,7 @@ export interface SharedListener {
   changed(key: SharedKey, deleted: boolean): void;
   /** So is whatever a load of this key that is under way will find. */
   overtaken(key: SharedKey): void;
+  tagDeleted(tag: string): void;
   /** Changes may have gone unheard. */
   distrust(): void;
   failed(error: unknown, key?: SharedKey): void;
@@ -43,12 +54,12 @@ export interface SharedLink {
   catchUp?(): void;
   /** Undefined if the tier gave no answer. A `'load'` may wait for someone else's. */
   read(key: SharedKey, purpose: ReadPurpose, fetch: Abortable): Promise<SharedEntry | undefined>;
-  /**
-   * Queues a write of `blob`, which is then the tier's. With a `stamp`, it takes effect only if the key still has that one.
-   * One that `hasWaited` until the queue was not full is never turned away.
-   */
-  write(key: SharedKey, blob: Uint8Array, ttl: number, stamp: Uint8Array | undefined, hasWaited: boolean): void;
+  /** Queues a write. One that `hasWaited` until the queue was not full is never turned away. */
+  write(key: SharedKey, write: SharedWrite, hasWaited: boolean): void;
   delete(key: SharedKey): void;
+  deleteTag(tag: string): void;
+  /** Whether a release that knows only version 1 of the blob may read what is written without tags. */
+  readonly hasOldReaders: boolean;
   /** Whether callers that can wait should, before they write. */
   readonly isFull: boolean;
   /** Resolves when all that is queued has been tried. */

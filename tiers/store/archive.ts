@@ -3,13 +3,7 @@ import { type Blob, INLINE_BYTES } from '../codec/codec.js';
 import type { Decoded } from '../hot/decoded.js';
 import { NONE } from '../table/columns.js';
 import type { Parts } from './parts.js';
-
-/** All that there is to an entry, but its key. */
-export interface Archived {
-  blob: Blob;
-  decodedBytes: number;
-  expiresAt: number;
-}
+import type { Archived } from './placement.js';
 
 /** An entry's stored blob, or a new one if it has only ever been hot. */
 async function blobOf<K>({ tiers, room }: Parts<K>, slot: number): Promise<Blob> {
@@ -30,21 +24,23 @@ async function blobOf<K>({ tiers, room }: Parts<K>, slot: number): Promise<Blob>
 }
 
 export async function exportEntry<K>(parts: Parts<K>, slot: number): Promise<Archived> {
-  const { entries, expiry } = parts.tiers;
+  const { entries, expiry, tags } = parts.tiers;
   return {
     decodedBytes: entries.decodedBytes(slot),
     expiresAt: expiry.deadlineOf(slot),
+    tags: tags.of(slot),
     blob: await blobOf(parts, slot),
   };
 }
 
 /** Throws if the blob is damaged, wanted or not. Either way its buffer is used up. */
 export function restoreEntry<K>(
-  { tiers: { entries, codec, cold, pool }, budget, placement, room }: Parts<K>,
+  { tiers: { entries, tags, codec, cold, pool }, budget, placement, room }: Parts<K>,
   key: K,
-  { blob, decodedBytes, expiresAt }: Archived,
+  entry: Archived,
   isWanted: boolean,
 ): 'added' | 'skipped' | 'full' {
+  const { blob } = entry;
   const makeRoom = (): boolean => {
     room.make(0, 'inline', 'none');
     if (!budget.hasRoom(0)) pool.trim(0);
@@ -53,8 +49,9 @@ export function restoreEntry<K>(
   return room.change('inline', () => {
     try {
       codec.verify(blob);
-      if (!isWanted || entries.find(key) !== NONE || !budget.couldHold(key, cold.bytesAlone(blob))) return 'skipped';
-      if (placement.append(key, blob, decodedBytes, expiresAt, makeRoom)) return 'added';
+      const bytes = cold.bytesAlone(blob) + tags.bytesAlone(entry.tags);
+      if (!isWanted || entries.find(key) !== NONE || !budget.couldHold(key, bytes)) return 'skipped';
+      if (placement.append(key, entry, makeRoom)) return 'added';
       if (!budget.hasRoom(0)) room.freeUnused();
       return 'full';
     } finally {

@@ -57,8 +57,10 @@ export class Budget<K> {
   }
 
   get total(): number {
-    const { entries, hot, cold, pool } = this.#tiers;
-    return entries.bytes + hot.valueBytes + hot.looseBytes + cold.bytes + pool.bytes + this.#sizing().bytes;
+    const { entries, tags, hot, cold, pool } = this.#tiers;
+    return (
+      entries.bytes + tags.bytes + hot.valueBytes + hot.looseBytes + cold.bytes + pool.bytes + this.#sizing().bytes
+    );
   }
 
   /** Whether there is room for `bytes` more. Some is left free for the allocator's holes, which are real memory too. */

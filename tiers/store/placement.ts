@@ -21,6 +21,23 @@ export interface StoreEvents<K> {
   ended(): void;
 }
 
+/** A new value, with all that is known of it. `missMs` is what its fetch cost, if it had one. */
+export interface Arrival<K> {
+  readonly key: K;
+  readonly decoded: Decoded;
+  readonly expiresAt: number;
+  readonly missMs: number | undefined;
+  readonly tags: readonly string[];
+}
+
+/** All that there is to an entry, but its key. */
+export interface Archived {
+  blob: Blob;
+  decodedBytes: number;
+  expiresAt: number;
+  tags: readonly string[];
+}
+
 /** How entries come in, move between the tiers, and leave. It speaks in slots, and is used only within a change. */
 export class Placement<K> {
   readonly counts = { coldHits: 0, evictions: 0, demotions: 0, promotions: 0, skipped: 0 };
@@ -87,14 +104,15 @@ export class Placement<K> {
 
   /**
    * Stores a value as the newest entry: hot if it should be or has no `blob`, else cold. False if it does not fit.
-   * Either way the key's older value is gone. `missMs` is what its fetch cost, if it had one.
+   * Either way the key's older value is gone.
    */
-  write(key: K, decoded: Decoded, blob: Encoded | undefined, deadline: number, missMs: number | undefined): boolean {
+  write({ key, decoded, expiresAt: deadline, missMs, tags }: Arrival<K>, blob: Encoded | undefined): boolean {
     const [{ entries, expiry, hot, cold }, budget] = [this.#tiers, this.#budget];
     const [expiresAt, isLoaded] = [expiry.prepare(deadline), missMs !== undefined];
-    const blobBytes = blob ? cold.bytesAlone(blob) : Infinity;
+    const tagBytes = this.#tiers.tags.bytesAlone(tags);
+    const blobBytes = blob ? cold.bytesAlone(blob) + tagBytes : Infinity;
     const hasChoice = budget.couldHold(key, blobBytes);
-    const isHot = hasChoice ? this.admits(key, decoded, isLoaded) : budget.couldHold(key, 0, decoded.bytes);
+    const isHot = budget.couldHold(key, tagBytes, decoded.bytes) && (!hasChoice || this.admits(key, decoded, isLoaded));
     const keepsBlob = isHot ? budget.couldHold(key, blobBytes, decoded.bytes) : hasChoice;
     let slot = entries.find(key);
     hot.passedBytes += hot.charge(key, decoded.decodedBytes);
@@ -107,15 +125,16 @@ export class Placement<K> {
     this.#auto.noteWrite(key, decoded, missMs);
     if (slot === NONE) slot = this.#addRow(key, isHot);
     else {
+      this.#events.removed(key, this.#reasonFor(slot, 'replaced'));
+      this.#tiers.tags.remove(slot);
       hot.remove(slot);
       cold.remove(slot);
       this.touch(slot);
       entries.reindex(slot, isHot);
-      this.#events.removed(key, 'replaced');
     }
     entries.describe(slot, decoded.decodedBytes, expiresAt, isLoaded);
     expiry.setDeadline(slot, deadline);
-    if (blob && keepsBlob) this.#addBlob(slot, blob);
+    this.#fill(slot, keepsBlob ? blob : undefined, tags);
     if (isHot) hot.add(slot, decoded, 'unread');
     else hot.noteGarbage(decoded, false);
     if (!isHot) this.#auto.noteBlob(slot, decoded);
@@ -124,7 +143,7 @@ export class Placement<K> {
   }
 
   /** Adds a cold entry as the oldest, and takes it out again unless `makeRoom` succeeds. The key must be absent. */
-  append(key: K, blob: Blob, decodedBytes: number, deadline: number, makeRoom: () => boolean): boolean {
+  append(key: K, { blob, decodedBytes, expiresAt: deadline, tags }: Archived, makeRoom: () => boolean): boolean {
     const { entries, expiry, hot, cold } = this.#tiers;
     if (entries.size >= this.#budget.limits.maxEntries || !cold.accepts(blob)) return false;
     const expiresAt = expiry.prepare(deadline);
@@ -133,7 +152,7 @@ export class Placement<K> {
     entries.makeOldest(slot);
     entries.describe(slot, decodedBytes, expiresAt);
     expiry.setDeadline(slot, deadline);
-    this.#addBlob(slot, blob);
+    this.#fill(slot, blob, tags);
     if (makeRoom()) return true;
     if (entries.find(key) !== NONE) this.#removeRow(entries.find(key));
     return false;
@@ -187,11 +206,11 @@ export class Placement<K> {
   }
 
   remove(slot: number, reason: RemovalReason): void {
-    const key = this.#tiers.entries.keyAt(slot);
+    const [key, told] = [this.#tiers.entries.keyAt(slot), this.#reasonFor(slot, reason)];
     this.#removeRow(slot);
     if (reason === 'evicted') this.counts.evictions++;
     else this.#auto.forget(key);
-    this.#events.removed(key, reason);
+    this.#events.removed(key, told);
   }
 
   /** Removes an entry that has gone bad. */
@@ -206,9 +225,22 @@ export class Placement<K> {
     return slot;
   }
 
-  #addBlob(slot: number, blob: Encoded): void {
+  /** An entry that had expired was not there to be replaced or deleted. */
+  #reasonFor(slot: number, reason: RemovalReason): RemovalReason {
     try {
-      this.#tiers.cold.add(slot, blob);
+      return (reason === 'replaced' || reason === 'deleted') && !this.#tiers.expiry.isUsable(slot, 0)
+        ? 'expired'
+        : reason;
+    } catch {
+      // A clock that throws must not keep an older value alive.
+      return reason;
+    }
+  }
+
+  #fill(slot: number, blob: Encoded | undefined, tags: readonly string[]): void {
+    try {
+      if (blob) this.#tiers.cold.add(slot, blob);
+      this.#tiers.tags.add(slot, tags);
     } catch (error) {
       this.#removeRow(slot);
       throw error;
@@ -216,8 +248,9 @@ export class Placement<K> {
   }
 
   #removeRow(slot: number): void {
-    const { entries, hot, cold } = this.#tiers;
+    const { entries, tags, hot, cold } = this.#tiers;
     if (slot === this.spared) this.#sparesNewest = false;
+    tags.remove(slot);
     this.#policy?.removed(slot);
     hot.remove(slot);
     hot.forget(slot);

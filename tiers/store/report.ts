@@ -22,7 +22,7 @@ export interface Accounts {
   bytes: {
     /** Hot entries and values queued for compression, less any that are leased. */
     hot: number;
-    /** All blobs, with their dictionaries, the keys and index of cold entries, and the memory of `'auto'`. */
+    /** All blobs, with their dictionaries, the keys and index of cold entries, all tags, and the memory of `'auto'`. */
     cold: number;
     /** Buffers waiting for reuse. */
     pool: number;
@@ -50,7 +50,7 @@ export interface Accounts {
 export interface EntryInfo {
   /** Where the next read will find it. */
   tier: 'hot' | 'cold';
-  /** What it is charged now: its key and row, its value if hot, and its blob if it has one. */
+  /** What it is charged now: its key and row, its value if hot, its blob if it has one, and its tags as if unshared. */
   bytes: number;
   /** The size of its value, decoded. */
   decodedBytes: number;
@@ -88,14 +88,15 @@ export function accountsOf<K>({ tiers, budget, placement, prices }: Parts<K>): A
   };
 }
 
-export function infoOf<K>({ entries, hot, cold }: Tiers<K>, slot: number): EntryInfo {
+export function infoOf<K>({ entries, tags, hot, cold }: Tiers<K>, slot: number): EntryInfo {
   const key = entries.keyAt(slot);
   const decoded = hot.values[slot];
   const expiresAt = entries.expiresAt(slot);
   const valueBytes = decoded ? decoded.bytes + DECODED_OVERHEAD : 0;
+  const tagBytes = tags.bytesAlone(tags.of(slot));
   return {
     tier: decoded ? 'hot' : 'cold',
-    bytes: entries.rowBytes(key, entries.index.isInMap(key)) + valueBytes + cold.bytesOf(slot),
+    bytes: entries.rowBytes(key, entries.index.isInMap(key)) + valueBytes + cold.bytesOf(slot) + tagBytes,
     decodedBytes: entries.decodedBytes(slot),
     expiresAt: expiresAt === Infinity ? undefined : expiresAt,
   };

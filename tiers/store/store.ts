@@ -9,11 +9,11 @@ import { binariesIn } from '../values/reach.js';
 import type { Box, Crop } from '../values/region.js';
 import type { Answer, Handover } from '../work/flight.js';
 import { ALL_WORK, type RestoreTicket, type Tickets, WaitingWrite, type Work } from '../work/tickets.js';
-import { type Archived, exportEntry, restoreEntry } from './archive.js';
+import { exportEntry, restoreEntry } from './archive.js';
 import type { Limits } from './budget.js';
 import { type Lease, leasesOf } from './leases.js';
 import { Parts, type StoreOptions } from './parts.js';
-import type { RemovalReason, StoreEvents } from './placement.js';
+import type { Archived, RemovalReason, StoreEvents } from './placement.js';
 import { Reads } from './reads.js';
 import { type Accounts, accountsOf, type EntryInfo, infoOf, waitingInfoOf } from './report.js';
 import type { Pace } from './room.js';
@@ -59,6 +59,10 @@ export class Store<K> {
 
   get size(): number {
     return this.#parts.size;
+  }
+
+  get hasTags(): boolean {
+    return this.#tiers.tags.size > 0;
   }
 
   get limits(): Limits {
@@ -152,10 +156,10 @@ export class Store<K> {
   }
 
   /** Lets a write that has to wait replace its key's value now, as far as reads can tell. */
-  announce({ key, decoded, expiresAt }: Write<K>): WaitingWrite {
+  announce({ key, decoded, expiresAt, tags }: Write<K>): WaitingWrite {
     return this.change('background', () => {
       this.remove(key, 'replaced');
-      return this.tickets.issue(key, new WaitingWrite(decoded, expiresAt));
+      return this.tickets.issue(key, new WaitingWrite(decoded, expiresAt, tags));
     });
   }
 
@@ -166,6 +170,19 @@ export class Store<K> {
       const slot = this.#entries.find(key);
       if (slot !== NONE) this.#parts.placement.remove(slot, reason);
       else this.#parts.auto.forget(key);
+    });
+  }
+
+  /** Removes the entries with a tag, and returns how many. Work that is under way will hear of it too. */
+  removeTagged(tag: string): number {
+    return this.change('background', () => {
+      const slots = this.#tiers.tags.slotsWith(tag);
+      this.tickets.noteDeleted(tag);
+      for (const slot of slots) {
+        this.tickets.supersede(this.#entries.keyAt(slot), ['restore']);
+        this.#parts.placement.remove(slot, 'deleted');
+      }
+      return slots.length;
     });
   }
 
@@ -232,8 +249,9 @@ export class Store<K> {
   }
 
   /** Checks an entry from a dump, and adds it as the oldest if it is of use. A full store supersedes the ticket. */
-  restore(key: K, entry: Archived, ticket: RestoreTicket<K>): boolean {
-    const isNewer = ticket.isSuperseded || ticket.supersededKeys.has(key) || this.tickets.find(key, 'write');
+  restore(key: K, entry: Archived, ticket: RestoreTicket<K>, isDeleted: boolean): boolean {
+    const isChanged = ticket.supersededKeys.has(key) || this.tickets.deletedTags.includes(entry.tags, ticket.since);
+    const isNewer = ticket.isSuperseded || isDeleted || isChanged || this.tickets.find(key, 'write');
     const isWanted = !isNewer && this.#tiers.expiry.isWithin(entry.expiresAt, this.#tiers.expiry.grace);
     const outcome = restoreEntry(this.#parts, key, entry, isWanted);
     if (outcome === 'full') ticket.supersede();

@@ -10,6 +10,7 @@ import type { Compressor } from '../platform/compressor.js';
 import { Pool } from '../pool/pool.js';
 import { Entries } from '../table/entries.js';
 import { Expiry, type ExpiryOptions } from '../table/expiry.js';
+import { Tags } from '../table/tags.js';
 import type { ClassCodec } from '../values/classes.js';
 
 export interface TiersOptions extends ExpiryOptions {
@@ -25,6 +26,7 @@ export interface TiersOptions extends ExpiryOptions {
 export interface Tiers<K> {
   readonly entries: Entries<K>;
   readonly expiry: Expiry<K>;
+  readonly tags: Tags;
   readonly hot: HotTier<K>;
   readonly cold: ColdTier;
   readonly pool: Pool;
@@ -52,8 +54,9 @@ export function createTiers<K>(options: TiersOptions): Tiers<K> {
   ];
   const cold = new ColdTier(codec, options.dedupe, source, discard);
   // Not while all is hot, since the first detach slows every typed array, and so the hot `get`.
-  const entries = new Entries<K>(source, (column) => cold.bytes > 0 && discard(column));
+  const discardColumn = (column: ArrayBufferLike): unknown => cold.bytes > 0 && discard(column);
+  const [entries, tags] = [new Entries<K>(source, discardColumn), new Tags(source, discardColumn)];
   const [hot, expiry] = [new HotTier(entries, pool, garbage), new Expiry(entries, options)];
-  for (const owner of [hot, cold, expiry]) entries.attach(owner);
-  return { entries, expiry, hot, cold, pool, codec, garbage };
+  for (const owner of [hot, cold, expiry, tags]) entries.attach(owner);
+  return { entries, expiry, tags, hot, cold, pool, codec, garbage };
 }

@@ -18,17 +18,17 @@ export class TimedCodec<K> {
     this.#tickets = tickets;
   }
 
-  encode(decoded: Decoded, portable: boolean): Encoded {
+  encode(decoded: Decoded, portable: boolean, isVersion1: boolean = false): Encoded {
     const { codec, cold } = this.#tiers;
     const before = codec.encodeMs;
-    const blob = cold.encode(decoded, portable);
+    const blob = cold.encode(isVersion1 ? { isVersion1, ...decoded } : decoded, portable);
     this.#prices.demotion.add(codec.encodeMs - before, decoded.footprint);
     return blob;
   }
 
-  async encodeAsync(decoded: Decoded): Promise<Encoded> {
+  async encodeAsync(decoded: Decoded, isVersion1: boolean = false): Promise<Encoded> {
     const meter = new Meter();
-    const blob = await this.#tiers.cold.encodeAsync(decoded, meter);
+    const blob = await this.#tiers.cold.encodeAsync(isVersion1 ? { isVersion1, ...decoded } : decoded, meter);
     this.#prices.demotion.add(meter.busyMs + this.#tickets.shareOf(meter.waitMs), decoded.footprint);
     return blob;
   }

@@ -2,9 +2,11 @@ import { type Blob, INLINE_BYTES } from '../codec/codec.js';
 import { type Encoded, isLong } from '../cold/cold.js';
 import type { Decoded } from '../hot/decoded.js';
 import { NONE } from '../table/columns.js';
+import { NO_TAGS } from '../table/tags.js';
 import { freeSlices, type Slice } from '../values/strings.js';
 import { ALL_WORK, type Ticket } from '../work/tickets.js';
 import type { Parts } from './parts.js';
+import type { Arrival } from './placement.js';
 
 /** A blob of up to this size is copied into the pages at once. */
 const INLINE_COPY_BYTES = 1024 * 1024;
@@ -16,12 +18,14 @@ interface Origin {
 }
 
 /** A value on its way into the tiers. Whoever has one must `end` it. */
-export class Write<K> {
+export class Write<K> implements Arrival<K> {
   readonly key: K;
   readonly decoded: Decoded;
   readonly expiresAt: number;
-  /** What the fetch that brought it cost, if one did. */
   missMs: number | undefined;
+  tags = NO_TAGS;
+  /** Whether a release that knows only version 1 of the blob may read it from a shared tier. */
+  isVersion1 = false;
   /** Whether it will go out on a lease, which is charged in either tier. */
   isLoan = false;
   /** Whether the value only goes to its callers. Its commit then removes the key's older one, and stores nothing. */
@@ -67,7 +71,9 @@ export class Write<K> {
   /** Gets the value's blob into the pages, in steps. */
   async prepare(): Promise<void> {
     const { tiers, codec } = this.#parts;
-    this.#made = await (this.#given ? tiers.cold.copyAsync(this.#given) : codec.encodeAsync(this.decoded));
+    this.#made = await (this.#given
+      ? tiers.cold.copyAsync(this.#given)
+      : codec.encodeAsync(this.decoded, this.isVersion1));
   }
 
   /**
@@ -78,7 +84,7 @@ export class Write<K> {
     const { tiers, codec } = this.#parts;
     let portable: Uint8Array | undefined;
     if (isShared) {
-      this.#made ??= codec.encode(this.decoded, true);
+      this.#made ??= codec.encode(this.decoded, true, this.isVersion1);
       portable = tiers.cold.whole(this.#made).bytes;
     }
     const blob = this.#made ?? this.#given;
@@ -102,7 +108,7 @@ export class Write<K> {
       if (slot !== NONE) placement.remove(slot, 'replaced');
       return 'refused';
     }
-    this.#isTakenOver = placement.write(this.key, this.decoded, this.#made ?? this.#given, this.expiresAt, this.missMs);
+    this.#isTakenOver = placement.write(this, this.#made ?? this.#given);
     if (this.decoded.place !== 'none') freeSlices(this.#slices);
     return this.#isTakenOver ? 'kept' : 'refused';
   }

@@ -1,6 +1,8 @@
 // The later change wins. Work that takes time holds a ticket for its key. A change to the key supersedes the tickets
-// that were issued before it, and work whose ticket is superseded stores nothing.
+// that were issued before it, and work whose ticket is superseded stores nothing. Nor does work whose value
+// turns out to have a tag that has been deleted since it began.
 import type { Decoded } from '../hot/decoded.js';
+import { DeletedTags } from '../shared/deleted-tags.js';
 
 /** The work that a ticket is for. A `'restore'` reads a dump, and so is about every key. */
 export type Work = 'inflation' | 'load' | 'write' | 'restore';
@@ -10,6 +12,9 @@ export const ALL_WORK: readonly Work[] = ['inflation', 'load', 'write', 'restore
 export class Ticket {
   readonly work: Work;
   isSuperseded = false;
+  /** When the work began, on the clock of the deleted tags, and whether its value has one of those. */
+  since = 0;
+  hasDeletedTag = false;
   /** Gives the ticket back, when its work is done. */
   retire: () => void = () => {};
 
@@ -27,9 +32,11 @@ export class Ticket {
 export class WaitingWrite extends Ticket {
   readonly decoded: Decoded;
   readonly expiresAt: number;
+  readonly tags: readonly string[];
 
-  constructor(decoded: Decoded, expiresAt: number) {
+  constructor(decoded: Decoded, expiresAt: number, tags: readonly string[]) {
     super('write');
+    this.tags = tags;
     this.decoded = decoded;
     this.expiresAt = expiresAt;
   }
@@ -38,6 +45,8 @@ export class WaitingWrite extends Ticket {
 /** A ticket for every key, which a change supersedes for its own key alone. */
 export class RestoreTicket<K> extends Ticket {
   readonly supersededKeys = new Set<K>();
+  /** Each tells of the keys that a change has deleted without knowing them. */
+  readonly deletions: ((key: K) => boolean)[] = [];
 
   constructor() {
     super('restore');
@@ -47,9 +56,10 @@ export class RestoreTicket<K> extends Ticket {
 /** The tickets that are out. They are kept apart from the entries, so nothing can evict one. */
 export class Tickets<K> {
   waitingWrites = 0;
+  readonly deletedTags = new DeletedTags();
   /** In the order of issue, with at most one for each kind of work. */
   #byKey = new Map<K, Set<Ticket>>();
-  readonly #restores = new Set<RestoreTicket<K>>();
+  readonly restores = new Set<RestoreTicket<K>>();
 
   /** What a wait costs. It overlaps the other work that is under way, as time on the event loop does not. */
   shareOf(waitMs: number): number {
@@ -60,6 +70,7 @@ export class Tickets<K> {
     this.find(key, ticket.work)?.supersede();
     const tickets = this.#byKey.get(key) ?? new Set();
     this.#byKey.set(key, tickets.add(ticket));
+    ticket.since = this.deletedTags.now;
     if (ticket.work === 'write') this.waitingWrites++;
     // Assigned straight to a property, V8 would put it in the old generation, where it keeps the work's value alive.
     const retire = (): void => {
@@ -69,6 +80,7 @@ export class Tickets<K> {
       // A map that has grown old makes each of its later tables in the old generation.
       if (this.#byKey.size === 1) this.#byKey = new Map();
       else this.#byKey.delete(key);
+      this.#forgetTagsIfIdle();
     };
     ticket.retire = retire;
     return ticket;
@@ -76,8 +88,9 @@ export class Tickets<K> {
 
   issueForRestore(): RestoreTicket<K> {
     const ticket = new RestoreTicket<K>();
-    this.#restores.add(ticket);
-    ticket.retire = () => this.#restores.delete(ticket);
+    this.restores.add(ticket);
+    ticket.since = this.deletedTags.now;
+    ticket.retire = () => this.restores.delete(ticket) && this.#forgetTagsIfIdle();
     return ticket;
   }
 
@@ -93,8 +106,8 @@ export class Tickets<K> {
 
   /** A change that is itself the result of work gives its `own` ticket, and leaves the later ones alone. */
   supersede(key: K, works: readonly Work[], own?: Ticket): void {
-    if (this.#restores.size > 0 && works.includes('restore')) {
-      for (const restore of this.#restores) restore.supersededKeys.add(key);
+    if (this.restores.size > 0 && works.includes('restore')) {
+      for (const restore of this.restores) restore.supersededKeys.add(key);
     }
     const tickets = this.#byKey.size > 0 ? this.#byKey.get(key) : undefined;
     if (!tickets) return;
@@ -105,7 +118,16 @@ export class Tickets<K> {
   }
 
   supersedeAll(works: readonly Work[]): void {
-    if (works.includes('restore')) for (const restore of this.#restores) restore.supersede();
+    if (works.includes('restore')) for (const restore of this.restores) restore.supersede();
     for (const key of this.#byKey.keys()) this.supersede(key, works);
+  }
+
+  noteDeleted(tag: string): void {
+    this.deletedTags.add(tag);
+    this.#forgetTagsIfIdle();
+  }
+
+  #forgetTagsIfIdle(): void {
+    if (this.#byKey.size + this.restores.size === 0) this.deletedTags.forget();
   }
 }

@@ -1,6 +1,6 @@
-import { type Countdown, TimeoutError, within } from '../shared/timeout.js';
+import { type Countdown, TimeoutError } from '../shared/timeout.js';
 import { type Argument, type Client, evaluate, listenTo } from './client.js';
-import type { Outcome } from './protocol.js';
+import { type Outcome, WRITE } from './scripts.js';
 import { Subscription, type SubscriptionEvents } from './subscription.js';
 
 export interface ConnectionEvents extends Pick<SubscriptionEvents, 'message' | 'failed' | 'probe'> {
@@ -10,10 +10,10 @@ export interface ConnectionEvents extends Pick<SubscriptionEvents, 'message' | '
 
 const RETRY_MS = 250;
 
-/** Runs scripts on the user's client, within a time-out and only while subscribed to word of others' writes. */
+/** Runs scripts on the user's client, and only while subscribed to word of others' writes. */
 export class Connection {
   readonly #client: Client;
-  readonly #timeout: number;
+  readonly #prefix: string;
   readonly #subscription: Subscription;
   readonly #waiters = new Set<() => void>();
   /** The deadlines of the writes that the client has been given, as the very buffers that it would send again. */
@@ -26,9 +26,9 @@ export class Connection {
   #hasGap = false;
   #isClosed = false;
 
-  constructor(client: Client, channel: string, timeout: number, events: ConnectionEvents) {
+  constructor(client: Client, prefix: string, channel: string, timeout: number, events: ConnectionEvents) {
     this.#client = client;
-    this.#timeout = timeout;
+    this.#prefix = prefix;
     this.#subscription = new Subscription(client, channel, timeout, {
       ...events,
       started: () => {
@@ -62,33 +62,40 @@ export class Connection {
     return this.#hasGap && !this.isUp;
   }
 
-  /** Runs a script, after `before`. */
-  read(script: string, key: string, args: Argument[], before?: Promise<unknown>): Promise<unknown> {
-    return this.#whenUp(() => evaluate(this.#client, script, key, args), before);
+  /** Runs a script on the key of this name. A reply gives the countdown its time anew, for the next step. */
+  async run(script: string, name: string, args: Argument[], countdown: Countdown): Promise<unknown[]> {
+    await this.#whenUp(countdown);
+    return this.#evaluate(script, name, args, countdown);
   }
 
   /**
-   * Runs a script that must not take effect late, when it could bury a newer write. Its last argument is the moment of
-   * the time-out on the server's clock, and it returns its outcome and that clock's time.
+   * Runs `WRITE`, which must not take effect late, when it could bury a newer write. Its last argument is the moment of
+   * the time-out on the server's clock.
    */
-  write(script: string, key: string, args: Argument[]): Promise<Outcome> {
-    return this.#whenUp(async (countdown) => {
-      for (;;) {
-        const sentAt = performance.now();
-        const deadline = Buffer.from(String(Math.floor(countdown.endsAt + this.#clockOffset)));
-        this.#deadlines.add(deadline);
-        const reply = await evaluate(this.#client, script, key, [...args, deadline]).catch((error) => {
-          this.#deadlines.delete(deadline);
-          throw error;
-        });
-        const [outcome, time] = (reply as unknown[]).map(String);
-        const wasCancelled = !this.#deadlines.delete(deadline);
-        if (Number(time) > 0) this.#correctClock(Number(time), sentAt);
-        if (outcome !== 'late' || countdown.isOver) return outcome as Outcome;
-        if (wasCancelled) throw new Error('the connection to Redis dropped during a write');
-        // There is time yet, so the guess at the server's clock was wrong or this process has stalled.
-      }
-    });
+  async write(name: string, args: Argument[], countdown: Countdown): Promise<{ outcome: Outcome; replaced: Buffer }> {
+    for (;;) {
+      await this.#whenUp(countdown);
+      const sentAt = performance.now();
+      const deadline = Buffer.from(String(Math.floor(countdown.endsAt + this.#clockOffset)));
+      this.#deadlines.add(deadline);
+      const reply = await this.#evaluate(WRITE, name, [...args, deadline]).catch((error) => {
+        this.#deadlines.delete(deadline);
+        throw error;
+      });
+      const [outcome, time] = [String(reply[0]) as Outcome, Number(reply[1])];
+      const wasCancelled = !this.#deadlines.delete(deadline);
+      if (time > 0) this.#correctClock(time, sentAt);
+      if (outcome !== 'late') countdown.renew();
+      if (outcome !== 'late') return { outcome, replaced: reply[2] as Buffer };
+      if (wasCancelled) throw new Error('the connection to Redis dropped during a write');
+      // If there is time yet, the guess at the server's clock was wrong or this process has stalled.
+    }
+  }
+
+  /** Why a call has timed out. */
+  complaint(): string {
+    if (!this.#subscription.isLive) this.#hasGap = true;
+    return `Redis ${this.isUp ? 'did not answer' : 'could not be reached'}`;
   }
 
   close(): void {
@@ -100,20 +107,15 @@ export class Connection {
   }
 
   /** Work that times out while it waits is never begun. */
-  #whenUp<T>(work: (countdown: Countdown) => Promise<T>, before?: Promise<unknown>): Promise<T> {
-    return within(
-      this.#timeout,
-      async (countdown) => {
-        if (before) await before;
-        while (!this.isUp && !countdown.isOver) await new Promise<void>((wake) => this.#waiters.add(wake));
-        if (countdown.isOver) throw new TimeoutError();
-        return work(countdown);
-      },
-      () => {
-        if (!this.#subscription.isLive) this.#hasGap = true;
-        return `Redis ${this.isUp ? 'did not answer' : 'could not be reached'}`;
-      },
-    );
+  async #whenUp(countdown: Countdown): Promise<void> {
+    while (!this.isUp && !countdown.isOver) await new Promise<void>((wake) => this.#waiters.add(wake));
+    if (countdown.isOver) throw new TimeoutError();
+  }
+
+  async #evaluate(script: string, name: string, args: Argument[], countdown?: Countdown): Promise<unknown[]> {
+    const reply = await evaluate(this.#client, script, this.#prefix + name, args);
+    countdown?.renew();
+    return reply as unknown[];
   }
 
   /** A client that reconnects sends its unanswered commands again, and has no way to take one back. */

@@ -42,6 +42,7 @@ class Callbacks {
 export class LoadWait {
   readonly #ms: number;
   readonly #sleepers = new Callbacks();
+  readonly #waiters = new Callbacks();
   readonly #holds = new Callbacks();
   #isClosed = false;
 
@@ -56,21 +57,38 @@ export class LoadWait {
     ask: Ask,
     release: (stamp: Uint8Array) => void,
   ): Promise<SharedEntry | undefined> {
-    const deadline = performance.now() + this.#ms;
-    while (!signal.aborted && !this.#isClosed) {
-      // If this cache is loading the key already, it has chosen not to join that load.
-      const mayWait = performance.now() < deadline && !this.#holds.byKey.has(key);
-      const answer = await this.#askAndSleep(key, signal, () => ask(mayWait ? this.#ms : 0), deadline);
-      if (typeof answer === 'number') continue;
-      const stamp = answer?.blob ? undefined : answer?.stamp;
-      return answer && stamp
-        ? { ttl: answer.ttl, stamp, end: this.#holds.add(key, signal, () => release(stamp)) }
-        : answer;
+    let deadline = performance.now() + this.#ms;
+    const stopWaiting = this.#waiters.add(key, signal, () => {
+      deadline = 0;
+    });
+    try {
+      while (!signal.aborted && !this.#isClosed) {
+        // If this cache is loading the key already, it has chosen not to join that load.
+        const mayWait = performance.now() < deadline && !this.#holds.byKey.has(key);
+        const answer = await this.#askAndSleep(key, signal, () => ask(mayWait ? this.#ms : 0), deadline);
+        if (typeof answer === 'number') continue;
+        const stamp = answer?.blob ? undefined : answer?.stamp;
+        if (!answer || !stamp) return answer;
+        const end = this.#holds.add(key, signal, () => release(stamp));
+        // Given up during the read, so the signal will not say so again.
+        if (signal.aborted) end();
+        return { ttl: answer.ttl, stamp, end };
+      }
+      return undefined;
+    } finally {
+      stopWaiting();
     }
-    return undefined;
   }
 
-  /** The key has changed or its claim has been released, so it is worth asking again. */
+  /** A load has stored nothing. The next may not either, so those who waited for it load side by side. */
+  release(key: SharedKey | undefined): void {
+    for (const each of key === undefined ? [...this.#waiters.byKey.keys()] : [key]) {
+      this.#waiters.call(each);
+      this.wake(each);
+    }
+  }
+
+  /** The key has changed, so it is worth asking again. */
   wake(key: SharedKey): void {
     this.#sleepers.call(key);
   }

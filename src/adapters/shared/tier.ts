@@ -1,26 +1,17 @@
-import {
-  CONNECT,
-  type Connectable,
-  type SharedLink,
-  type SharedListener,
-  type SharedTier,
-} from '../../../tiers/shared/contract.js';
+import { CONNECT, type Connectable, type SharedTier } from '../../../tiers/shared/contract.js';
+import type { Backend, Host, Settings } from './backend.js';
+import { Link } from './link.js';
 
 /** The tier that the function named `maker` returns. Its link is made when a cache takes it. */
-export function sharedTier(maker: string, connect: (listener: SharedListener) => SharedLink & SharedTier): SharedTier {
-  let link: (SharedLink & SharedTier) | undefined;
+export function sharedTier(maker: string, settings: Settings, connect: (host: Host) => Backend): SharedTier {
+  let link: Link | undefined;
   const tier: Connectable = {
     [CONNECT](listener) {
       if (link) throw new TypeError(`shared is in use by another cache: call ${maker}() once for each`);
-      link = connect(listener);
+      link = new Link(settings, listener, connect);
       return link;
     },
     close: async () => link?.close(),
   };
   return tier;
-}
-
-/** A view would take all of its buffer along, uncounted. */
-export function unshared(blob: Uint8Array): Uint8Array {
-  return blob.length === blob.buffer.byteLength ? blob : new Uint8Array(blob);
 }

@@ -7,6 +7,10 @@ export interface Countdown {
   isOver: boolean;
   /** The earliest that it can be over, on the `performance.now()` clock. A stall moves it on. */
   endsAt: number;
+  /** Resolves if it is over. */
+  readonly over: Promise<void>;
+  /** For work of several steps, after each. */
+  renew(): void;
 }
 
 /** Runs `work`, and rejects with a `TimeoutError` that says `explain()` if it takes over `ms`. */
@@ -16,13 +20,21 @@ export function within<T>(ms: number, work: (countdown: Countdown) => Promise<T>
     let ticksLeft = TICKS;
     // Timers count whole milliseconds, so they can be early by one.
     const earliestEnd = (): number => performance.now() + ticksLeft * tick - 1;
-    const countdown = { isOver: false, endsAt: earliestEnd() };
+    let end = (): void => {};
+    const over = new Promise<void>((ended) => {
+      end = ended;
+    });
+    const renew = (): void => {
+      ticksLeft = TICKS + 1;
+    };
+    const countdown = { isOver: false, endsAt: earliestEnd(), over, renew };
     const timer = setInterval(() => {
       ticksLeft--;
       countdown.endsAt = earliestEnd();
       if (ticksLeft > 0) return;
       clearInterval(timer);
       countdown.isOver = true;
+      end();
       reject(new TimeoutError(`${explain()} in ${ms} ms`));
     }, tick);
     work(countdown)

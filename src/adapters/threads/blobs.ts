@@ -1,31 +1,26 @@
 import { free } from '../../../tiers/memory/detach.js';
+import { PageSource } from '../../../tiers/memory/page-source.js';
 import type { SharedKey } from '../../../tiers/shared/contract.js';
-import {
-  BUFFER_BYTES,
-  HEAP_NUMBER,
-  literalBytes,
-  MAP_ENTRY_BYTES,
-  stringBytes,
-  VIEW_BYTES,
-} from '../../../tiers/values/heap.js';
+import { bytesPerSlot, NONE, resized, resizedArray, type SlotOwner } from '../../../tiers/table/columns.js';
+import { Entries } from '../../../tiers/table/entries.js';
+import { Tags } from '../../../tiers/table/tags.js';
+import { BUFFER_BYTES, HEAP_NUMBER, literalBytes, MAP_ENTRY_BYTES, VIEW_BYTES } from '../../../tiers/values/heap.js';
+import { keyBytes } from '../../../tiers/values/keys.js';
 
 export interface Entry {
-  readonly key: SharedKey;
-  readonly blob: Uint8Array;
-  readonly expiresAt: number;
+  blob: Uint8Array;
+  tags: readonly string[];
+  expiresAt: number;
   stamp: number;
-  older: Entry | undefined;
-  newer: Entry | undefined;
 }
 
-/** What a key takes in a `Map`, with a record of up to six fields. */
+/** What a key takes in a `Map`, with a record of up to six fields. That is more than a key or a tag takes in a table. */
 export function recordBytes(key: SharedKey): number {
-  const keyBytes = typeof key === 'string' ? stringBytes(key) : HEAP_NUMBER;
-  return keyBytes + MAP_ENTRY_BYTES + literalBytes(6) + 2 * HEAP_NUMBER;
+  return keyBytes(key) + MAP_ENTRY_BYTES + literalBytes(6) + 2 * HEAP_NUMBER;
 }
 
-export function entryBytes(key: SharedKey, blob: Uint8Array): number {
-  return recordBytes(key) + BUFFER_BYTES + VIEW_BYTES + blob.length;
+export function blobBytes(blob: Uint8Array): number {
+  return BUFFER_BYTES + VIEW_BYTES + blob.length;
 }
 
 /** Frees even a small blob at once: one that has lived in the hub would wait for a full collection. */
@@ -33,55 +28,94 @@ export function discard(blob: Uint8Array): void {
   free(blob.buffer, 0);
 }
 
-/** A hub's blobs, in the order of their use. */
-export class Blobs {
-  bytes = 0;
-  oldest: Entry | undefined;
-  #newest: Entry | undefined;
-  readonly #entries = new Map<SharedKey, Entry>();
+/** A hub's blobs, in the same kind of table as a cache's entries. */
+export class Blobs implements SlotOwner {
+  #blobs: (Uint8Array | undefined)[] = [];
+  #stamps = new Float64Array(1);
+  readonly slotBytes: number = bytesPerSlot(this.#blobs, this.#stamps);
+  #blobBytes = 0;
+  readonly #entries: Entries<SharedKey>;
+  readonly #tags: Tags;
+
+  constructor() {
+    const source = new PageSource(free);
+    this.#entries = new Entries(source, free);
+    this.#tags = new Tags(source, free);
+    this.#entries.allowExpiry();
+    for (const owner of [this, this.#tags]) this.#entries.attach(owner);
+  }
 
   get size(): number {
     return this.#entries.size;
   }
 
-  find(key: SharedKey): Entry | undefined {
-    return this.#entries.get(key);
+  get bytes(): number {
+    return this.#blobBytes + this.#entries.bytes + this.#tags.bytes;
+  }
+
+  /** Makes a key's entry the newest, or removes it if it has expired. */
+  use(key: SharedKey, now: number): Entry | undefined {
+    const slot = this.#entries.find(key);
+    const [blob, expiresAt] = [this.#blobs[slot], this.#entries.expiresAt(slot)];
+    if (!blob) return undefined;
+    if (expiresAt <= now) return void this.#remove([slot]);
+    this.#entries.order.touch(slot);
+    return { blob, expiresAt, tags: this.#tags.of(slot), stamp: this.#stamps[slot] };
+  }
+
+  stampOf(key: SharedKey): number | undefined {
+    const slot = this.#entries.find(key);
+    return slot === NONE ? undefined : this.#stamps[slot];
+  }
+
+  restamp(key: SharedKey, stamp: number): void {
+    this.#stamps[this.#entries.find(key)] = stamp;
   }
 
   /** For a key that has no entry. */
-  add(key: SharedKey, blob: Uint8Array, expiresAt: number, stamp: number): void {
-    const entry = { key, blob, expiresAt, stamp, older: undefined, newer: undefined };
-    this.#entries.set(key, entry);
-    this.#append(entry);
-    this.bytes += entryBytes(key, blob);
-  }
-
-  touch(entry: Entry): void {
-    this.#unlink(entry);
-    this.#append(entry);
+  add(key: SharedKey, { blob, tags, expiresAt, stamp }: Entry): void {
+    const slot = this.#entries.add(key, false);
+    this.#entries.describe(slot, 0, expiresAt);
+    this.#blobs[slot] = blob;
+    this.#stamps[slot] = stamp;
+    this.#blobBytes += blobBytes(blob);
+    this.#tags.add(slot, tags);
   }
 
   remove(key: SharedKey): void {
-    const entry = this.#entries.get(key);
-    if (!entry) return;
-    this.#entries.delete(key);
-    this.#unlink(entry);
-    this.bytes -= entryBytes(key, entry.blob);
-    discard(entry.blob);
+    const slot = this.#entries.find(key);
+    if (slot !== NONE) this.#remove([slot]);
   }
 
-  #append(entry: Entry): void {
-    entry.older = this.#newest;
-    entry.newer = undefined;
-    if (this.#newest) this.#newest.newer = entry;
-    else this.oldest = entry;
-    this.#newest = entry;
+  removeOldest(): void {
+    this.#remove([this.#entries.order.oldest]);
   }
 
-  #unlink({ older, newer }: Entry): void {
-    if (older) older.newer = newer;
-    else this.oldest = newer;
-    if (newer) newer.older = older;
-    else this.#newest = older;
+  removeTagged(tag: string): void {
+    this.#remove(this.#tags.slotsWith(tag));
+  }
+
+  resize(capacity: number): void {
+    this.#blobs = resizedArray(this.#blobs, capacity);
+    this.#stamps = resized(this.#stamps, capacity, free);
+  }
+
+  move(from: number, to: number): void {
+    [this.#blobs[to], this.#blobs[from]] = [this.#blobs[from], undefined];
+    this.#stamps[to] = this.#stamps[from];
+  }
+
+  #remove(slots: number[]): void {
+    for (const slot of slots) {
+      const blob = this.#blobs[slot] as Uint8Array;
+      this.#blobBytes -= blobBytes(blob);
+      discard(blob);
+      this.#blobs[slot] = undefined;
+      this.#tags.remove(slot);
+      this.#entries.remove(slot);
+    }
+    if (!this.#entries.isSparse) return;
+    this.#entries.compact();
+    this.#entries.shrink();
   }
 }

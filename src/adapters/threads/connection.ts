@@ -1,17 +1,14 @@
-import { within } from '../shared/timeout.js';
 import { Line } from './line.js';
 import { Notices } from './notices.js';
-import { IS_CHANGE_DROPPED, IS_CLOSED, type Notice, type Reply, type Request, type ThreadHandle } from './protocol.js';
+import { IS_CLOSED, LOCAL_HUBS, type Notice, type Reply, type Request, STEPS, type ThreadHandle } from './protocol.js';
 
-/** How long the hub's thread may take to answer. */
-const TIMEOUT_MS = 1000;
-/** The most requests to queue for a hub that has stopped answering. */
-const MAX_SENT_IN_SILENCE = 100_000;
+/** Node delivers all the messages that wait in one go, so more than these would stall the hub's thread. */
+const MOST_WAITING = 2048;
+/** A hub that takes no step for this long is busy with something else, and is not waited for until it takes one. */
+const PATIENCE_MS = 50;
 
-/** Requests, replies and notices, for one tier. Only a request that awaits its reply keeps the thread alive. */
+/** Requests, replies and notices, for one tier. */
 export class Connection {
-  /** A request has timed out, and nothing has come from the hub since. */
-  isSilent = false;
   readonly #handle: ThreadHandle;
   readonly #notices: Notices;
   readonly #awaited = new Map<number, (reply: Reply | undefined) => void>();
@@ -19,7 +16,7 @@ export class Connection {
   #id: number | undefined;
   #line: Line | undefined;
   #lastRequest = 0;
-  #sentInSilence = 0;
+  #stalledAt: number | undefined;
   #isClosed = false;
 
   constructor(handle: ThreadHandle, hear: (notice: Notice, isOwn: boolean) => void, missed: () => void) {
@@ -43,11 +40,6 @@ export class Connection {
   /** Returns whether the request has left, rather than being kept until the line is open. */
   send(request: Request): boolean {
     if (this.isClosed) return true;
-    if (this.isSilent && ++this.#sentInSilence > MAX_SENT_IN_SILENCE) {
-      Atomics.store(this.#handle.counters, IS_CHANGE_DROPPED, 1);
-      // With no backlog left, nothing else would have the hub look at that flag.
-      if (this.backlogBytes > 0) return true;
-    }
     if (!this.#line?.send(request, this.#id as number)) {
       const old = this.#line;
       this.#line = new Line(this.#handle, (reply) => this.#reply(reply));
@@ -58,41 +50,43 @@ export class Connection {
     return this.#line.isOpen;
   }
 
-  /** Undefined if the connection is closed first. `onReply` runs as soon as the reply is taken, even after the time-out. */
-  async ask(
-    make: (id: number) => Request,
-    onReply?: (reply: Reply, isLate: boolean) => void,
-  ): Promise<Reply | undefined> {
+  /** Undefined if the connection is closed first. `onReply` runs as soon as the reply is taken. */
+  async ask(make: (id: number) => Request, onReply?: (reply: Reply) => void): Promise<Reply | undefined> {
     if (this.isClosed) return undefined;
-    if (this.isSilent) throw new Error('the hub has stopped answering: its thread is busy or has ended');
     const id = ++this.#lastRequest;
-    let isLate = false;
-    const replied = new Promise<Reply | undefined>((resolve) =>
+    return new Promise((resolve) => {
       this.#awaited.set(id, (reply) => {
-        if (reply) onReply?.(reply, isLate);
+        if (reply) onReply?.(reply);
         resolve(reply);
-      }),
-    );
-    this.send(make(id));
-    return within(
-      TIMEOUT_MS,
-      () => replied,
-      () => {
-        this.isSilent = true;
-        isLate = true;
-        return "the hub's thread did not answer";
-      },
-    );
+      });
+      this.send(make(id));
+    });
   }
 
-  /** Takes what the event loop has yet to deliver. A pool may keep it from turning between one task and the next. */
-  catchUp(): void {
-    if (this.isSilent) this.takeReplies();
+  /** Holds up a loop that outruns the hub: by doing its work if it is of this thread, else for as long as it works. */
+  pace(mostBytes: number): void {
+    const { name, counters } = this.#handle;
+    const isBehind = (): boolean =>
+      !this.isClosed && (this.backlogBytes > mostBytes || (this.#line?.backlogCount ?? 0) > MOST_WAITING);
+    for (let idleMs = 0, seen = this.#stalledAt; isBehind(); ) {
+      this.takeReplies();
+      LOCAL_HUBS.get(name)?.();
+      const steps = Atomics.load(counters, STEPS);
+      idleMs = steps === seen ? idleMs + 1 : 0;
+      seen = steps;
+      if (idleMs === PATIENCE_MS) this.#stalledAt = steps;
+      if (steps === this.#stalledAt) return;
+      if (isBehind()) Atomics.wait(counters, STEPS, steps, 1);
+    }
+  }
+
+  /** Takes the notices that the event loop has yet to deliver. A pool may keep it from turning between tasks. */
+  takeNotices(): void {
     this.#notices.catchUp();
   }
 
   takeReplies(): void {
-    this.#line?.catchUp();
+    if (this.#awaited.size > 0 || !this.#line?.isOpen) this.#line?.catchUp();
   }
 
   close(): void {
@@ -105,8 +99,6 @@ export class Connection {
   }
 
   #reply(reply: Reply): void {
-    this.isSilent = false;
-    this.#sentInSilence = 0;
     this.#awaited.get(reply.id)?.(reply);
     this.#awaited.delete(reply.id);
   }

@@ -1,4 +1,6 @@
-import type { ReadPurpose, SharedKey } from '../../../tiers/shared/contract.js';
+import type { SharedKey } from '../../../tiers/shared/contract.js';
+import { DeletedTags } from '../../../tiers/shared/deleted-tags.js';
+import { tagOf } from '../shared/backend.js';
 import { Blobs, discard, recordBytes } from './blobs.js';
 import { type Found, newHandle, now, type Request, type ThreadHandle } from './protocol.js';
 import { Switchboard } from './switchboard.js';
@@ -22,6 +24,8 @@ export interface ThreadHub {
   /** For `threadTier`, in this thread or any other. */
   readonly handle: ThreadHandle;
   stats(): ThreadHubStats;
+  /** Empties the hub, and every cache on it. Loads that are under way are not kept. */
+  clear(): void;
   /** Frees all blobs. The caches that used the hub carry on, each by itself. */
   close(): void;
 }
@@ -50,6 +54,8 @@ export class Hub implements ThreadHub {
   readonly #switchboard: Switchboard;
   readonly #blobs = new Blobs();
   readonly #claims = new Map<SharedKey, Claim>();
+  /** On the clock of the stamps, and only while there are claims. */
+  readonly #deletedTags = new DeletedTags();
   readonly #counts = { hits: 0, misses: 0, evictions: 0 };
   readonly #timer = setInterval(() => this.#sweep(), SWEEP_MS).unref();
   #claimBytes = 0;
@@ -69,6 +75,12 @@ export class Hub implements ThreadHub {
     return { entries: this.#blobs.size, bytes: this.#bytes, maxBytes: this.handle.maxBytes, ...this.#counts };
   }
 
+  clear(): void {
+    this.#switchboard.serve();
+    this.#clear();
+    this.#switchboard.announce('cleared', '');
+  }
+
   close(): void {
     clearInterval(this.#timer);
     this.#switchboard.close();
@@ -76,39 +88,38 @@ export class Hub implements ThreadHub {
   }
 
   get #bytes(): number {
-    return this.#blobs.bytes + this.#claimBytes;
+    return this.#blobs.bytes + this.#claimBytes + this.#deletedTags.bytes;
   }
 
   #clear(): void {
-    while (this.#blobs.oldest) this.#blobs.remove(this.#blobs.oldest.key);
+    while (this.#blobs.size > 0) this.#blobs.removeOldest();
     for (const key of this.#claims.keys()) this.#removeClaim(key);
   }
 
   #answer(request: Request, from: number): Found | undefined {
-    if (request.type === 'read') return this.#read(request.key, request.purpose, request.patience);
+    if (request.type === 'read') return this.#read(request);
     if (request.type === 'write') this.#write(request, from);
     if (request.type === 'release') this.#release(request.key, request.stamp);
     return undefined;
   }
 
-  #read(key: SharedKey, purpose: ReadPurpose, patience: number): Found {
+  #read({ key, purpose, patience, mostBytes }: Request & { type: 'read' }): Found {
     const time = now();
-    if ((this.#blobs.find(key)?.expiresAt ?? Infinity) <= time) this.#blobs.remove(key);
-    const entry = this.#blobs.find(key);
     if (purpose === 'refresh') {
       // A new stamp, so that no earlier load is stored.
       this.#removeClaim(key);
-      if (entry) entry.stamp = ++this.#lastStamp;
+      this.#blobs.restamp(key, ++this.#lastStamp);
       return this.#claim(key, time, true);
     }
+    const entry = this.#blobs.use(key, time);
+    if (entry && entry.blob.length > mostBytes) return { neededBytes: entry.blob.length };
     if (entry) {
       this.#counts.hits++;
-      this.#blobs.touch(entry);
-      return { blob: entry.blob, expiresAt: entry.expiresAt, stamp: entry.stamp };
+      return entry;
     }
     const claim = this.#claims.get(key);
-    const wait = claim?.isHeld ? claim.renewedAt + patience - time : 0;
-    if (wait > 0) return { wait };
+    const waitMs = claim?.isHeld ? claim.renewedAt + patience - time : 0;
+    if (waitMs > 0) return { waitMs };
     this.#counts.misses++;
     return purpose === 'load' ? this.#claim(key, time, false) : {};
   }
@@ -123,16 +134,23 @@ export class Hub implements ThreadHub {
     return { stamp };
   }
 
-  #write({ key, blob, expiresAt = 0, stamp }: Request & { type: 'write' }, from: number): void {
+  #write({ key, blob, tags = [], expiresAt = 0, stamp }: Request & { type: 'write' }, from: number): void {
+    const tag = tagOf(key);
+    if (tag !== undefined) {
+      this.#blobs.removeTagged(tag);
+      this.#deletedTags.add(tag, ++this.#lastStamp);
+      if (this.#claims.size === 0) this.#deletedTags.forget();
+    }
     const claim = this.#claims.get(key);
-    const isBeaten = stamp !== undefined && stamp !== claim?.stamp && stamp !== this.#blobs.find(key)?.stamp;
-    const isStored = blob !== undefined && !isBeaten && expiresAt > now();
+    const isBeaten = stamp !== undefined && stamp !== claim?.stamp && stamp !== this.#blobs.stampOf(key);
+    const hasDeletedTag = stamp !== undefined && this.#deletedTags.includes(tags, stamp);
+    const isStored = blob !== undefined && !isBeaten && !hasDeletedTag && expiresAt > now();
     if (blob && !isStored) discard(blob);
     // A plain load found no value, so if it brings none there is nothing for the others to drop.
-    if (isBeaten || (!isStored && stamp !== undefined && !claim?.isForced)) return;
+    if (isBeaten || (!isStored && stamp !== undefined && !claim?.isForced && !hasDeletedTag)) return;
     this.#blobs.remove(key);
     this.#removeClaim(key);
-    if (isStored) this.#blobs.add(key, blob, expiresAt, ++this.#lastStamp);
+    if (isStored) this.#blobs.add(key, { blob, tags, expiresAt, stamp: ++this.#lastStamp });
     this.#switchboard.announce(isStored ? 'set' : 'deleted', key, from);
     this.#makeRoom();
   }
@@ -147,6 +165,7 @@ export class Hub implements ThreadHub {
 
   #removeClaim(key: SharedKey): void {
     if (this.#claims.delete(key)) this.#claimBytes -= recordBytes(key);
+    if (this.#claims.size === 0) this.#deletedTags.forget();
   }
 
   /** The value of the claim's load will be refused, so one that it was forced to replace goes now. */
@@ -160,11 +179,12 @@ export class Hub implements ThreadHub {
   #makeRoom(): void {
     const blobs = this.#blobs;
     const { maxBytes } = this.handle;
-    while (blobs.oldest && (this.#bytes > maxBytes || blobs.size > MAX_ENTRIES)) {
-      blobs.remove(blobs.oldest.key);
+    if (this.#deletedTags.bytes > maxBytes / 16) this.#deletedTags.forget();
+    while (blobs.size > 0 && (this.#bytes > maxBytes || blobs.size > MAX_ENTRIES)) {
+      blobs.removeOldest();
       this.#counts.evictions++;
     }
-    while (this.#bytes > maxBytes) {
+    while (this.#bytes > maxBytes && this.#claims.size > 0) {
       const [[key, claim]] = this.#claims;
       this.#abandon(key, claim);
     }
@@ -173,6 +193,7 @@ export class Hub implements ThreadHub {
   #sweep(): void {
     const cutoff = now() - CLAIM_MS;
     for (const [key, claim] of this.#claims) if (claim.renewedAt < cutoff) this.#abandon(key, claim);
+    this.#switchboard.step();
     this.#switchboard.hangUpIdle();
   }
 }

@@ -1,5 +1,6 @@
 import {
   Channel,
+  COUNT,
   type Envelope,
   LINE_IS_OPEN,
   LINES_OPEN,
@@ -9,6 +10,7 @@ import {
   type Request,
   sharedCounters,
   type ThreadHandle,
+  WEIGHT,
   WEIGHT_BYTES,
   weightOf,
 } from './protocol.js';
@@ -17,7 +19,7 @@ import {
 export class Line {
   readonly #counters: Int32Array;
   readonly #channel: Channel<Reply, Envelope>;
-  readonly #backlog = sharedCounters(1);
+  readonly #backlog = sharedCounters(2);
   readonly #hear: (reply: Reply) => void;
   readonly number: number;
   /** Until the hub has opened its end, what is posted would be lost. */
@@ -38,12 +40,17 @@ export class Line {
 
   /** The size of the requests that the hub has yet to handle. */
   get backlogBytes(): number {
-    return Math.max(0, Atomics.load(this.#backlog, 0)) * WEIGHT_BYTES;
+    return Math.max(0, Atomics.load(this.#backlog, WEIGHT)) * WEIGHT_BYTES;
+  }
+
+  get backlogCount(): number {
+    return Atomics.load(this.#backlog, COUNT);
   }
 
   /** Returns false if the hub has hung up. It does so only with no backlog, so no request is ever lost to that. */
   send(request: Request, from: number): boolean {
-    if (Atomics.add(this.#backlog, 0, weightOf(request)) < 0) return false;
+    if (Atomics.add(this.#backlog, WEIGHT, weightOf(request)) < 0) return false;
+    Atomics.add(this.#backlog, COUNT, 1);
     const envelope: Envelope = { request, from, order: Atomics.add(this.#counters, REQUESTS, 1) };
     if (this.#isNew) envelope.backlog = this.#backlog;
     this.#isNew = false;

@@ -3,6 +3,7 @@
 import { types } from 'node:util';
 import { BroadcastChannel, receiveMessageOnPort } from 'node:worker_threads';
 import type { ReadPurpose, SharedKey } from '../../../tiers/shared/contract.js';
+import { bytesOf } from '../shared/outbox.js';
 
 /** Leads to a hub from any thread of its process. It survives structured cloning. Its fields are private. */
 export interface ThreadHandle {
@@ -12,7 +13,7 @@ export interface ThreadHandle {
 }
 
 /** It has the version of this protocol, so that a release that speaks another one refuses the handle. */
-const NAME_START = 'coldpack-hub-1:';
+const NAME_START = 'coldpack-hub-2:';
 
 // The places in `counters`, which is shared memory. Each is changed in one atomic step, so there is no lock to die with.
 export const LINES_TAKEN = 0;
@@ -20,7 +21,8 @@ export const LINES_OPEN = 1;
 export const REQUESTS = 2;
 export const NOTICES = 3;
 export const IS_CHANGE_DROPPED = 4;
-export const IS_CLOSED = 5;
+export const STEPS = 5;
+export const IS_CLOSED = 6;
 
 export function sharedCounters(count: number): Int32Array {
   return new Int32Array(new SharedArrayBuffer(count * Int32Array.BYTES_PER_ELEMENT));
@@ -29,6 +31,9 @@ export function sharedCounters(count: number): Int32Array {
 export function newHandle(maxBytes: number): ThreadHandle {
   return Object.freeze({ name: NAME_START + crypto.randomUUID(), maxBytes, counters: sharedCounters(IS_CLOSED + 1) });
 }
+
+/** For each hub of this thread, by its name, what makes it handle all requests at once. */
+export const LOCAL_HUBS = new Map<string, () => void>();
 
 export function isHandle(value: unknown): value is ThreadHandle {
   const { name, counters } = Object(value);
@@ -40,10 +45,10 @@ export function now(): number {
   return Number(process.hrtime.bigint()) / 1e6;
 }
 
-/** A write with no blob deletes. With a `stamp`, it takes effect only if the key still has that one. */
+/** A write with no blob deletes a key or a tag. With a `stamp`, it takes effect only if the key still has that one. */
 export type Request =
-  | { type: 'read'; id: number; key: SharedKey; purpose: ReadPurpose; patience: number }
-  | { type: 'write'; key: SharedKey; blob?: Uint8Array; expiresAt?: number; stamp?: number }
+  | { type: 'read'; id: number; key: SharedKey; purpose: ReadPurpose; patience: number; mostBytes: number }
+  | { type: 'write'; key: SharedKey; blob?: Uint8Array; tags?: readonly string[]; expiresAt?: number; stamp?: number }
   | { type: 'release'; key: SharedKey; stamp: number }
   | { type: 'flush'; id: number };
 
@@ -53,25 +58,29 @@ export interface Envelope {
   from: number;
   /** From `REQUESTS`, and so the order in which all threads made their requests. It wraps round. */
   order: number;
-  /** Only in a line's first envelope: the sum of `weightOf` its requests that the hub has yet to handle. */
+  /** Only in a line's first envelope: the `WEIGHT` and the `COUNT` of its requests that the hub has yet to handle. */
   backlog?: Int32Array;
 }
 
-/** The backlog of a line that the hub has closed. */
+export const WEIGHT = 0;
+export const COUNT = 1;
+/** The weight of a line that the hub has closed. */
 export const HUNG_UP = -(2 ** 31);
-/** A backlog counts in these, so that it fits in 32 bits. */
+/** A weight counts in these, so that it fits in 32 bits. */
 export const WEIGHT_BYTES = 256;
 
 export function weightOf(request: Request): number {
-  return 1 + (request.type === 'write' ? Math.floor((request.blob?.length ?? 0) / WEIGHT_BYTES) : 0);
+  return Math.ceil(bytesOf('key' in request ? request : { key: '' }) / WEIGHT_BYTES);
 }
 
-/** What a read finds: a blob, a claim's stamp, the milliseconds to wait for another's load, or nothing. */
+/** What a read finds: a blob, a claim's stamp, the milliseconds to wait for another's load, a blob's length, or nothing. */
 export interface Found {
   blob?: Uint8Array;
   expiresAt?: number;
   stamp?: number;
-  wait?: number;
+  tags?: readonly string[];
+  waitMs?: number;
+  neededBytes?: number;
 }
 
 export interface Reply extends Found {
@@ -84,7 +93,8 @@ export interface Reply extends Found {
 export const LINE_IS_OPEN = 0;
 
 export interface Notice {
-  event: 'set' | 'deleted' | 'released' | 'cleared' | 'closed';
+  /** `'overrun'` is `'cleared'` since changes were lost. */
+  event: 'set' | 'deleted' | 'released' | 'cleared' | 'overrun' | 'closed';
   key: SharedKey;
   /** The tier that caused it, if one did. */
   from?: number;

@@ -1,6 +1,7 @@
 import type { SharedKey } from '../../../tiers/shared/contract.js';
 import {
   Channel,
+  COUNT,
   type Envelope,
   type Found,
   HUNG_UP,
@@ -9,6 +10,7 @@ import {
   LINE_IS_OPEN,
   LINES_OPEN,
   LINES_TAKEN,
+  LOCAL_HUBS,
   NOTICES,
   NOTICES_PER_CHANNEL,
   type Notice,
@@ -16,7 +18,9 @@ import {
   REQUESTS,
   type Reply,
   type Request,
+  STEPS,
   type ThreadHandle,
+  WEIGHT,
   weightOf,
 } from './protocol.js';
 
@@ -31,6 +35,11 @@ interface OpenLine {
 /** Lines are opened ahead of need, so that a new tier can send at once, even if its event loop never turns again. */
 const SPARE_LINES = 16;
 
+/** How long the hub may keep its thread from other work. */
+const STEP_MS = 2;
+
+type Received = Envelope & { line: OpenLine; isVoid?: boolean };
+
 /** The hub's end of the channels. It handles the requests of all threads in the order in which they were made. */
 export class Switchboard {
   readonly #handle: ThreadHandle;
@@ -38,7 +47,10 @@ export class Switchboard {
   readonly #clear: () => void;
   #notices: Channel<never, Notice>;
   readonly #lines = new Set<OpenLine>();
-  #inbox: (Envelope & { line: OpenLine })[] = [];
+  #inbox: Received[] = [];
+  /** Those whose turn is settled, the first last. */
+  #due: Received[] = [];
+  #isStepPlanned = false;
   #version = 0;
 
   constructor(handle: ThreadHandle, answer: (request: Request, from: number) => Found | undefined, clear: () => void) {
@@ -47,39 +59,38 @@ export class Switchboard {
     this.#clear = clear;
     this.#notices = new Channel(handle, noticeChannel(0), () => {});
     this.#openLines();
+    LOCAL_HUBS.set(handle.name, () => this.serve());
   }
 
   /** Handles all requests that have been made so far. */
   serve(): void {
+    if (this.#due.length > 0) this.step(Infinity);
+    this.step(Infinity);
+  }
+
+  /** Handles requests for about `ms`, and leaves the rest to later turns of the event loop. */
+  step(ms: number = STEP_MS): void {
     if (this.#isClosed) return;
-    const { counters } = this.#handle;
-    const isChangeDropped = Atomics.exchange(counters, IS_CHANGE_DROPPED, 0) === 1;
-    const next = Atomics.load(counters, REQUESTS);
-    // A request that is made from now on may follow one on a line that has been emptied already, so it has to wait.
-    const isDue = ({ order }: Envelope): boolean => ((order - next) | 0) < 0;
-    const taken = this.#openLines();
-    for (const line of this.#lines) {
-      if (line.number >= taken) break;
-      if (line.backlog && Atomics.load(line.backlog, 0) === 0) continue;
-      for (let envelope = line.channel.take(); envelope; envelope = isDue(envelope) ? line.channel.take() : undefined)
-        this.#receive(line, envelope);
-    }
-    const due = this.#inbox.filter(isDue).sort((a, b) => (a.order - b.order) | 0);
-    this.#inbox = this.#inbox.filter((envelope) => !isDue(envelope));
-    // Its key is not known, so it may have been meant to replace anything that is held or that these requests bring.
-    if (isChangeDropped) {
-      this.#clear();
-      this.announce('cleared', '');
-    }
-    for (const { line, request, from } of due) {
+    const [{ counters }, end] = [this.#handle, performance.now() + ms];
+    if (this.#due.length === 0) this.#takeDue();
+    if (this.#due.length > 0) Atomics.add(counters, STEPS, 1);
+    for (let next = this.#due.pop(); next; next = performance.now() < end ? this.#due.pop() : undefined) {
+      const { line, request, from, isVoid } = next;
       // Before the blob can be freed.
       const weight = weightOf(request);
-      const found = isChangeDropped && request.type === 'write' ? undefined : this.#answer(request, from);
+      const found = isVoid ? undefined : this.#answer(request, from);
       // Before the reply, so that a tier that has flushed finds its backlog gone.
-      Atomics.sub(line.backlog as Int32Array, 0, weight);
+      Atomics.sub(line.backlog as Int32Array, COUNT, 1);
+      Atomics.sub(line.backlog as Int32Array, WEIGHT, weight);
       if ('id' in request) line.channel.post({ id: request.id, version: this.#version, ...found });
     }
-    if (this.#inbox.length > 0 || Atomics.load(counters, IS_CHANGE_DROPPED)) setImmediate(() => this.serve());
+    const hasMore = this.#due.length + this.#inbox.length > 0 || Atomics.load(counters, IS_CHANGE_DROPPED);
+    if (this.#isStepPlanned || !(hasMore || performance.now() >= end)) return;
+    this.#isStepPlanned = true;
+    setImmediate(() => {
+      this.#isStepPlanned = false;
+      this.step();
+    });
   }
 
   announce(event: Notice['event'], key: SharedKey, from?: number): void {
@@ -95,7 +106,7 @@ export class Switchboard {
   /** Nothing tells of a thread's end, so any line that was quiet since the last call is closed. A tier takes another. */
   hangUpIdle(): void {
     for (const line of this.#lines) {
-      if (line.isIdle && line.backlog && Atomics.compareExchange(line.backlog, 0, 0, HUNG_UP) === 0) {
+      if (line.isIdle && line.backlog && Atomics.compareExchange(line.backlog, WEIGHT, 0, HUNG_UP) === 0) {
         line.channel.close();
         this.#lines.delete(line);
       }
@@ -107,6 +118,7 @@ export class Switchboard {
     if (this.#isClosed) return;
     this.serve();
     Atomics.store(this.#handle.counters, IS_CLOSED, 1);
+    LOCAL_HUBS.delete(this.#handle.name);
     this.announce('closed', '');
     this.#notices.close();
     for (const { channel } of this.#lines) channel.close();
@@ -116,6 +128,28 @@ export class Switchboard {
 
   get #isClosed(): boolean {
     return Atomics.load(this.#handle.counters, IS_CLOSED) === 1;
+  }
+
+  #takeDue(): void {
+    const { counters } = this.#handle;
+    const isChangeDropped = Atomics.exchange(counters, IS_CHANGE_DROPPED, 0) === 1;
+    const next = Atomics.load(counters, REQUESTS);
+    // A request that is made from now on may follow one on a line that has been emptied already, so it has to wait.
+    const isDue = ({ order }: Envelope): boolean => ((order - next) | 0) < 0;
+    const taken = this.#openLines();
+    for (const line of this.#lines) {
+      if (line.number >= taken) break;
+      if (line.backlog && Atomics.load(line.backlog, WEIGHT) === 0) continue;
+      for (let envelope = line.channel.take(); envelope; envelope = isDue(envelope) ? line.channel.take() : undefined)
+        this.#receive(line, envelope);
+    }
+    this.#due = this.#inbox.filter(isDue).sort((a, b) => (b.order - a.order) | 0);
+    this.#inbox = this.#inbox.filter((envelope) => !isDue(envelope));
+    // Its key is not known, so it may have been meant to replace anything that is held or that these requests bring.
+    if (!isChangeDropped) return;
+    for (const received of this.#due) received.isVoid = received.request.type === 'write';
+    this.#clear();
+    this.announce('overrun', '');
   }
 
   #receive(line: OpenLine, envelope: Envelope): void {
@@ -131,7 +165,7 @@ export class Switchboard {
     for (let number = Atomics.load(counters, LINES_OPEN); number < taken + SPARE_LINES; number++) {
       const channel = new Channel<Envelope, Reply>(this.#handle, number, (envelope) => {
         this.#receive(line, envelope);
-        this.serve();
+        if (!this.#isStepPlanned) this.step();
       });
       const line: OpenLine = { number, channel, isIdle: false };
       this.#lines.add(line);

@@ -11,9 +11,12 @@ import {
   ENTRY,
   MAGIC,
   MAX_DICTIONARY_NUMBER,
+  TAGS,
+  TAGS_VERSION,
   VERSION,
   writeKey,
   writeRecord,
+  writeTagList,
 } from './format.js';
 
 /** Small records are gathered into chunks of about this size. */
@@ -27,8 +30,8 @@ async function* records<K>({ store, lifetimes, notifier }: CacheParts<K>): Async
   const defined: (Dictionary | undefined)[] = [undefined];
   let definitions = 0;
 
-  /** An entry's record, after its dictionary's if that is new. */
-  function recordsOf(name: Uint8Array, { blob, decodedBytes, expiresAt }: Archived): Uint8Array[] {
+  /** An entry's record, after its dictionary's if that is new, and that of its tags. */
+  function recordsOf(name: Uint8Array, { blob, decodedBytes, expiresAt, tags }: Archived): Uint8Array[] {
     const written: Uint8Array[] = [];
     let dictionary = defined.indexOf(blob.dictionary);
     if (blob.dictionary && dictionary < 0) {
@@ -36,10 +39,12 @@ async function* records<K>({ store, lifetimes, notifier }: CacheParts<K>): Async
       defined[dictionary] = blob.dictionary;
       written.push(writeRecord({ ...plain, type: DICTIONARY, dictionary }, NOTHING, blob.dictionary.bytes, checksum));
     }
+    if (tags.length > 0) written.push(writeRecord({ ...plain, type: TAGS }, NOTHING, writeTagList(tags), checksum));
     return [...written, writeRecord({ type: ENTRY, dictionary, decodedBytes, expiresAt }, name, blob.bytes, checksum)];
   }
 
-  yield checksum.add(Uint8Array.of(...MAGIC, VERSION));
+  const { hasTags } = store;
+  yield checksum.add(Uint8Array.of(...MAGIC, hasTags ? TAGS_VERSION : VERSION));
   const clocks = { type: DICTIONARY, dictionary: 1, decodedBytes: CLOCKS, expiresAt: lifetimes.now() };
   yield writeRecord(clocks, NOTHING, timeOfDay(), checksum);
   for (const key of store.keys()) {
@@ -54,7 +59,8 @@ async function* records<K>({ store, lifetimes, notifier }: CacheParts<K>): Async
       continue;
     }
     if (!entry) continue;
-    const written = recordsOf(name, entry);
+    // Tags that were not there at the start belong to a later value, which a dump need not have.
+    const written = hasTags || entry.tags.length === 0 ? recordsOf(name, entry) : [];
     store.discard(entry);
     yield* written;
   }

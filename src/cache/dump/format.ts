@@ -5,19 +5,24 @@ import { joinInto } from '../../../tiers/codec/format/bytes.js';
 import { flatten } from '../../../tiers/codec/structure/flatten.js';
 import { rebuild } from '../../../tiers/codec/structure/rebuild.js';
 import { Classes } from '../../../tiers/values/classes.js';
+import { readTags } from '../../input/tags.js';
 
 export const MAGIC: Uint8Array = new TextEncoder().encode('coldpack');
+/** Version 2 only adds the record of tags, so a dump with none is still written as version 1. */
 export const VERSION = 1;
+export const TAGS_VERSION = 2;
 
 export const END = 0;
 export const ENTRY = 1;
 export const DICTIONARY = 2;
+export const TAGS = 3;
 
 /** As the decoded size of a dictionary record, this says that it holds the writer's clocks instead. */
 export const CLOCKS = 1;
 
 export const HEAD_BYTES = 26;
 export const MAX_KEY_BYTES = 16 * 1024 * 1024;
+export const MAX_TAGS_BYTES = 32 * 1024 * 1024;
 export const MAX_DICTIONARY_NUMBER = 255;
 
 /** What comes before each record's key and body. */
@@ -117,4 +122,16 @@ export function readKey(bytes: Uint8Array): unknown {
   }
   if (!isPortable(key)) throw damagedDump('a key is an object');
   return key;
+}
+
+export function writeTagList(tags: readonly string[]): Uint8Array {
+  return new TextEncoder().encode(JSON.stringify(tags));
+}
+
+export function readTagList(bytes: Uint8Array): readonly string[] {
+  try {
+    return readTags('tags', JSON.parse(new TextDecoder().decode(bytes)));
+  } catch {
+    throw damagedDump('a list of tags cannot be read');
+  }
 }

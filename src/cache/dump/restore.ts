@@ -2,6 +2,7 @@ import { Dictionary } from '../../../tiers/codec/deflate/dictionary.js';
 import { readUint32, sameBytes } from '../../../tiers/codec/format/bytes.js';
 import { MAX_DECODED_BYTES, MAX_DICTIONARY_BYTES } from '../../../tiers/codec/format/limits.js';
 import type { RestoreTicket } from '../../../tiers/store/index.js';
+import { NO_TAGS } from '../../input/tags.js';
 import type { CacheParts } from '../parts.js';
 import { ChunkReader, type Chunks } from './chunks.js';
 import { clockShift } from './clocks.js';
@@ -13,7 +14,8 @@ function checkHead({ type, dictionary, keyLength, bodyLength, decodedBytes, expi
       ? keyLength <= format.MAX_KEY_BYTES && decodedBytes <= MAX_DECODED_BYTES && !Number.isNaN(expiresAt)
       : type === format.DICTIONARY
         ? keyLength === 0 && dictionary > 0 && bodyLength <= MAX_DICTIONARY_BYTES
-        : type === format.END && keyLength === 0 && bodyLength === 0;
+        : keyLength === 0 &&
+          (type === format.TAGS ? bodyLength <= format.MAX_TAGS_BYTES : type === format.END && bodyLength === 0);
   if (!valid) throw format.damagedDump(`a record of type ${type} is outside the format's limits`);
 }
 
@@ -22,6 +24,8 @@ class Restore<K> {
   #added = 0;
   /** From the writer's clock to this cache's. */
   #shift = 0;
+  /** Those of the next entry. */
+  #tags = NO_TAGS;
   readonly #parts: CacheParts<K>;
   readonly #reader: ChunkReader;
   readonly #checksum = new format.Checksum();
@@ -42,8 +46,8 @@ class Restore<K> {
     if (!sameBytes(start.subarray(0, -1), format.MAGIC))
       throw new Error('this is not a coldpack dump: it does not start with "coldpack"');
     const version = start[format.MAGIC.length];
-    if (version !== format.VERSION) {
-      throw new Error(`the dump has format version ${version}; this coldpack reads version ${format.VERSION}`);
+    if (version !== format.VERSION && version !== format.TAGS_VERSION) {
+      throw new Error(`the dump has format version ${version}; this coldpack reads versions 1 and 2`);
     }
 
     for (;;) {
@@ -51,8 +55,11 @@ class Restore<K> {
       checkHead(head);
       const content = await this.#readContent(head);
       if (head.type === format.END) break;
+      const tags = this.#tags;
+      this.#tags = NO_TAGS;
       if (!content) continue;
-      if (head.type === format.ENTRY) this.#add(head, content);
+      if (head.type === format.ENTRY) this.#add(head, content, tags);
+      else if (head.type === format.TAGS) this.#tags = format.readTagList(content);
       else if (head.decodedBytes === format.CLOCKS && content.length === 8) {
         this.#shift = clockShift(head.expiresAt, content, this.#parts.lifetimes.now());
       } else this.#dictionaries.set(head.dictionary, new Dictionary(content));
@@ -74,12 +81,26 @@ class Restore<K> {
     return content;
   }
 
-  #add({ dictionary, keyLength, decodedBytes, expiresAt }: format.Head, content: Uint8Array): void {
+  #add(
+    { dictionary, keyLength, decodedBytes, expiresAt }: format.Head,
+    content: Uint8Array,
+    tags: readonly string[],
+  ): void {
     const key = format.readKey(content.subarray(0, keyLength)) as K;
     const blob = { bytes: content.subarray(keyLength), dictionary: this.#dictionaries.get(dictionary) };
-    const entry = { blob, decodedBytes, expiresAt: expiresAt === Infinity ? expiresAt : expiresAt + this.#shift };
+    const entry = { blob, decodedBytes, tags, expiresAt: expiresAt === Infinity ? expiresAt : expiresAt + this.#shift };
     this.#parts.checkKey(key);
-    if (this.#parts.store.restore(key, entry, this.#ticket)) this.#added++;
+    if (this.#parts.store.restore(key, entry, this.#ticket, this.#isDeleted(key))) this.#added++;
+  }
+
+  /** Whether a `deleteWhere` since the start would have deleted the key. If its function cannot tell, it would. */
+  #isDeleted(key: K): boolean {
+    try {
+      return this.#ticket.deletions.some((matches) => matches(key));
+    } catch (error) {
+      this.#parts.notifier.report(error, key);
+      return true;
+    }
   }
 }
 

@@ -117,13 +117,14 @@ class Flattener implements Recorder {
 
 /** Turns a value into bytes, or throws the `TypeError` that names the part of it that could not come back exactly. */
 export function flatten(known: Known, classes: Classes): Flat {
-  const plain = known.isPlain && packPlain(known, classes);
+  const plain = known.isPlain && !known.isVersion1 && packPlain(known, classes);
   if (plain) {
     const { structure } = plain;
     return { layout: PLAIN, isShort: structure.length <= SHORT_BYTES, structure, binaries: [], plain };
   }
   const { packer, binaries, sides } = record(known, classes, () => new Flattener());
-  const layout = binaries.length > 0 && repeatEachOther(packer.written(), binaries) ? JOINED : TAGGED;
+  const isJoined = binaries.length > 0 && !known.isVersion1 && repeatEachOther(packer.written(), binaries);
+  const layout = isJoined ? JOINED : TAGGED;
   const large: Part[] = [];
   for (const part of binaries) {
     if (part.elementSize > 0 && part.bytes.length >= sectionBytesOf(layout)) large.push(part);

@@ -1,0 +1,144 @@
+import type { SharedEntry, SharedKey } from '../../../tiers/shared/contract.js';
+import { type Answer, type Backend, type Change, type Host, type Query, replaces, tagOf } from '../shared/backend.js';
+import type { Countdown } from '../shared/timeout.js';
+import type { Client } from './client.js';
+import { Connection } from './connection.js';
+import { type Label, labelBytes, newLabel, readLabel, writeLabel } from './label.js';
+import { Notices } from './notices.js';
+import { nameOf, RELEASED, STAMP_BYTES, STAMP_START, Stamps, writeNotice } from './protocol.js';
+import * as scripts from './scripts.js';
+import { TagLists } from './tag-lists.js';
+
+export interface RedisSettings {
+  prefix: string;
+  timeout: number;
+  maxBlobBytes: number;
+}
+
+/** Reads, writes and deletes in Redis. */
+export class RedisBackend implements Backend {
+  readonly #settings: RedisSettings;
+  readonly #host: Host;
+  readonly #stamps: Stamps;
+  readonly #notices: Notices;
+  readonly #connection: Connection;
+  readonly #lists: TagLists;
+
+  constructor(client: Client, settings: RedisSettings, host: Host) {
+    this.#settings = settings;
+    this.#host = host;
+    this.#stamps = new Stamps(client.options?.keyPrefix ?? '');
+    this.#notices = new Notices(client, settings.prefix, this.#stamps, host);
+    this.#connection = new Connection(client, settings.prefix, this.#notices.channel, settings.timeout, {
+      message: (text) => this.#notices.hear(text),
+      gap: host.distrust,
+      probe: () => this.probe(),
+      failed: host.failed,
+    });
+    this.#lists = new TagLists(this.#connection, this.#notices);
+  }
+
+  get isDown(): boolean {
+    return this.#connection.isKnownDown;
+  }
+
+  readonly changes = async (change: Change, countdown: Countdown): Promise<'beaten' | undefined> => {
+    const tag = tagOf(change.key);
+    if (tag === undefined) return this.#write(change, countdown);
+    await this.#lists.deleteTag(tag, countdown);
+    return undefined;
+  };
+
+  async read(query: Query, countdown: Countdown): Promise<Answer> {
+    const { key, purpose, patience, mostBytes } = query;
+    const { maxBlobBytes } = this.#settings;
+    const [name, start] = [nameOf(key), performance.now()];
+    const args = [STAMP_BYTES + Math.min(mostBytes, maxBlobBytes), purpose === 'look' ? '' : this.#stamps.next()];
+    const [read, restamp] =
+      patience === undefined ? [scripts.READ, scripts.RESTAMP] : [scripts.READ_AND_HOLD, scripts.RESTAMP_AND_HOLD];
+    if (patience !== undefined) args.push(patience);
+    const reply = await this.#connection.run(purpose === 'refresh' ? restamp : read, name, args, countdown);
+
+    const [length, left, value] = [Number(reply[0]), Number(reply[1]), reply[2] as Buffer];
+    const [isCut, neededBytes] = [length > value.length, length - STAMP_BYTES];
+    if (length < 0) return { waitMs: left };
+    if (isCut && neededBytes <= maxBlobBytes) return { neededBytes };
+    const stamp = value.length > 0 ? value.subarray(0, STAMP_BYTES) : undefined;
+    if (isCut) this.#host.failed(this.#tooLarge(neededBytes), key);
+    const { blob, label } = (isCut || !stamp ? undefined : this.#open(key, value)) ?? {};
+    if (label && !(await this.#lists.confirm(name, label, countdown))) return this.read(query, countdown);
+    // On a miss, the load is yet to begin.
+    if (blob) query.answered((version) => version !== String(stamp));
+    const ttl = left < 0 ? Infinity : Math.max(0, left - (performance.now() - start));
+    return { blob, stamp, ttl, tags: label?.tags };
+  }
+
+  release(key: SharedKey, stamp: Uint8Array, countdown: Countdown): Promise<unknown> {
+    const [name, notices] = [nameOf(key), this.#notices];
+    const args = [Buffer.from(stamp), notices.channel, notices.ofDelete(RELEASED + name)];
+    return this.#connection.run(scripts.RELEASE, name, args, countdown);
+  }
+
+  refusal({ blob, tags = [] }: Change): Error | undefined {
+    const bytes = (blob?.length ?? 0) + labelBytes(tags);
+    return bytes > this.#settings.maxBlobBytes ? this.#tooLarge(bytes) : undefined;
+  }
+
+  complaint(): string {
+    return this.#connection.complaint();
+  }
+
+  probe(): Promise<unknown> {
+    return this.#notices.probe();
+  }
+
+  close(): void {
+    this.#connection.close();
+  }
+
+  /** The parts of a value after its stamp. A claim has none. */
+  #open(key: SharedKey, value: Buffer): (Pick<SharedEntry, 'blob'> & { label?: Label }) | undefined {
+    try {
+      if (value.length < STAMP_BYTES || value.toString('latin1', 0, STAMP_START.length) !== STAMP_START)
+        throw new Error('it has no stamp');
+      const { label, rest } = readLabel(value.subarray(STAMP_BYTES));
+      return rest.length > 0 ? { blob: rest, label } : undefined;
+    } catch (cause) {
+      const message = 'the value in Redis is damaged, or of a format that this coldpack cannot read';
+      this.#host.failed(new Error(message, { cause }), key);
+      return undefined;
+    }
+  }
+
+  /** A value is listed under its tags before it is written, and the one that it replaces is taken off afterwards. */
+  async #write(change: Change, countdown: Countdown): Promise<'beaten' | undefined> {
+    const { key, blob, tags = [], expiresAt = Infinity, stamp: expected, claimedAt = Infinity } = change;
+    const [name, stamp] = [nameOf(key), this.#stamps.next()];
+    const label = blob && tags.length > 0 ? newLabel(stamp, tags) : undefined;
+    const ttl = (): number | '' =>
+      expiresAt < Number.MAX_SAFE_INTEGER / 2 ? Math.ceil(expiresAt - performance.now()) : '';
+    if (label) await this.#lists.add(name, label, ttl(), expected !== undefined, countdown);
+    const life = ttl();
+    const isStored = blob && !change.hasDeletedTag && (life === '' || life > 0);
+    const value = isStored ? Buffer.concat([Buffer.from(stamp + (label ? writeLabel(label) : '')), blob]) : '';
+    const notice = writeNotice({ stamp, deleted: !isStored, key });
+    const args = [this.#notices.channel, notice, Number(replaces(change)), Buffer.from(expected ?? []), value, life];
+    const { outcome, replaced } = await this.#connection.write(name, args, countdown).catch((error) => {
+      if (label) this.#lists.remove(name, label, countdown).catch(() => {});
+      throw error;
+    });
+    const unused = [readLabel(replaced, true).label, isStored && outcome === 'done' ? undefined : label];
+    // The write stands whatever comes of this, since a listing with no value is harmless.
+    await Promise.allSettled(unused.map((each) => each && this.#lists.remove(name, each, countdown)));
+    if (outcome === 'done') return undefined;
+    if (outcome !== 'beaten' && performance.now() - claimedAt >= scripts.CLAIM_MS)
+      throw new Error('a loaded value was not stored in Redis, since its load took over ten minutes');
+    if (outcome === 'evicted')
+      throw new Error('a loaded value was not stored in Redis, which may have evicted its key: see maxmemory');
+    return 'beaten';
+  }
+
+  #tooLarge(length: number): RangeError {
+    return new RangeError(`a blob of ${length} bytes is over maxBlobBytes, which is ${this.#settings.maxBlobBytes}`);
+  }
+}

@@ -1,0 +1,66 @@
+import type { Backend } from './backend.js';
+import { type Countdown, within } from './timeout.js';
+
+const FIRST_DELAY_MS = 500;
+const LONGEST_DELAY_MS = 8000;
+
+/** The pauses between tries of something that keeps failing. */
+export class Backoff {
+  #ms = 0;
+
+  next(): number {
+    this.#ms = Math.min(2 * this.#ms || FIRST_DELAY_MS, LONGEST_DELAY_MS);
+    return this.#ms;
+  }
+
+  reset(): void {
+    this.#ms = 0;
+  }
+}
+
+/** Times each call to a tier from when it is sent, and knows whether the tier has stopped answering. */
+export class Calls {
+  /** A call has timed out, and none has ended since. */
+  isSilent = false;
+  readonly #backend: Backend;
+  readonly #name: string;
+  readonly #timeout: number;
+  readonly #backoff = new Backoff();
+  #probeAt = 0;
+
+  constructor(backend: Backend, name: string, timeout: number) {
+    this.#backend = backend;
+    this.#name = name;
+    this.#timeout = timeout;
+  }
+
+  /** `onLate` gets a result that comes after the time-out. */
+  run<T>(work: (countdown: Countdown) => Promise<T>, onLate?: (result: T) => void): Promise<T> {
+    const timed = async (countdown: Countdown): Promise<T> => {
+      const result = await work(countdown).finally(this.#ended);
+      if (countdown.isOver) onLate?.(result);
+      return result;
+    };
+    return within(this.#timeout, timed, () => {
+      this.isSilent = true;
+      return this.#backend.complaint();
+    });
+  }
+
+  /** Throws if a call would only wait out its time, and add to the replies that the tier has to hold. */
+  checkAnswering(): void {
+    if (this.#backend.isDown) throw new Error(`${this.#name} cannot be reached`);
+    if (!this.isSilent) return;
+    if (performance.now() >= this.#probeAt) {
+      this.#probeAt = performance.now() + this.#backoff.next();
+      this.#backend.probe?.().then(this.#ended, () => {});
+    }
+    throw new Error(`${this.#name} has stopped answering`);
+  }
+
+  readonly #ended = (): void => {
+    this.isSilent = false;
+    this.#probeAt = 0;
+    this.#backoff.reset();
+  };
+}

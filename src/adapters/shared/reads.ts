@@ -1,0 +1,129 @@
+import type { Abortable, ReadPurpose, SharedEntry, SharedKey, SharedListener } from '../../../tiers/shared/contract.js';
+import { Allowance } from './allowance.js';
+import { type Answer, type Backend, keyOfTag, type Query, type Version } from './backend.js';
+import type { Calls } from './calls.js';
+import type { LoadWait } from './load-wait.js';
+import type { Outbox } from './outbox.js';
+
+/** A read that is under way. Word of a write often arrives during the very read that finds it. */
+interface Read extends Pick<Query, 'key' | 'purpose'> {
+  readonly fetch: Abortable;
+  /** The last change to its key that has been heard of. */
+  heard?: Version;
+  /** Known once it has an answer. */
+  isLater?: (version: Version) => boolean;
+}
+
+interface Parts {
+  backend: Backend;
+  calls: Calls;
+  outbox: Outbox | undefined;
+  loadWait: LoadWait | undefined;
+  listener: SharedListener;
+  release(key: SharedKey, stamp: Uint8Array): void;
+}
+
+/** A link's reads: after its own changes, within the allowance, and waiting for the loads of others. */
+export class Reads {
+  readonly #parts: Parts;
+  readonly #allowance = new Allowance();
+  /** Each key's latest. */
+  readonly #underWay = new Map<SharedKey, Read>();
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  async read(key: SharedKey, purpose: ReadPurpose, fetch: Abortable): Promise<SharedEntry | undefined> {
+    const { backend, loadWait, listener, release } = this.#parts;
+    const read: Read = { key, purpose, fetch };
+    this.#underWay.set(key, read);
+    try {
+      if (!loadWait || purpose === 'look') return (await this.#ask(read, undefined)) as SharedEntry | undefined;
+      const ask = (patience: number): Promise<SharedEntry | number | undefined> => this.#ask(read, patience);
+      return await loadWait.read(key, fetch.signal, ask, (stamp) => release(key, stamp));
+    } catch (error) {
+      listener.failed(error, key);
+      return undefined;
+    } finally {
+      // While the read is still known, or the notices from before its answer would pass for later ones.
+      backend.catchUp?.(false);
+      if (read.heard !== undefined && read.isLater?.(read.heard)) listener.overtaken(key);
+      if (this.#underWay.get(key) === read) this.#underWay.delete(key);
+    }
+  }
+
+  /** Whether another's change comes after what a fetch of this key has found. If that cannot be told yet, it will be. */
+  isOvertaken(key: SharedKey, version: Version): boolean {
+    const read = this.#underWay.get(key);
+    if (!read) return true;
+    read.heard = version;
+    return read.isLater?.(version) === true;
+  }
+
+  /** This cache's own changes come first, or the read would bring back what they replace. */
+  async #ask(read: Read, patience: number | undefined): Promise<SharedEntry | number | undefined> {
+    const { calls, outbox } = this.#parts;
+    calls.checkAnswering();
+    const isDeletingTags = outbox?.isDeletingTags;
+    const settled = new Set<SharedKey>();
+    for (let unsettled = [read.key]; ; ) {
+      for (const key of unsettled) {
+        const changes = outbox?.settled(key);
+        if (changes) await changes;
+        settled.add(key);
+      }
+      const answer = await this.#askInTurn(read, patience);
+      if (typeof answer !== 'object' || !isDeletingTags) return answer;
+      unsettled = (answer.tags ?? []).map(keyOfTag).filter((key) => !settled.has(key));
+      if (unsettled.length === 0) return answer;
+      answer.end?.();
+    }
+  }
+
+  /** A blob keeps its part of the allowance until the entry's `end`. */
+  async #askInTurn(
+    read: Read,
+    patience: number | undefined,
+    bytes: number = 0,
+  ): Promise<SharedEntry | number | undefined> {
+    const granted = this.#allowance.take(bytes);
+    const mostBytes = typeof granted === 'number' ? granted : await granted;
+    let answer: Answer | undefined;
+    let heldBytes = 0;
+    try {
+      if (!read.fetch.isAbandoned) answer = await this.#call(read, patience, mostBytes);
+      if (answer && 'ttl' in answer && answer.blob) heldBytes = answer.blob.length;
+    } finally {
+      this.#allowance.give(mostBytes - heldBytes);
+    }
+    if (!answer || 'waitMs' in answer) return answer?.waitMs;
+    if ('neededBytes' in answer) return this.#askInTurn(read, patience, answer.neededBytes);
+    const { end: free, ...entry } = answer;
+    const end = (): void => {
+      this.#allowance.give(heldBytes);
+      heldBytes = 0;
+      free?.();
+    };
+    return { end, ...entry };
+  }
+
+  #call(read: Read, patience: number | undefined, mostBytes: number): Promise<Answer | undefined> {
+    const { backend, calls, release } = this.#parts;
+    const { key, purpose } = read;
+    calls.checkAnswering();
+    read.heard = read.isLater = undefined;
+    const answered: Query['answered'] = (isLater) => {
+      read.isLater = isLater;
+    };
+    return calls.run(
+      (countdown) => backend.read({ key, purpose, patience, mostBytes, answered }, countdown),
+      (late) => {
+        if (!late || !('ttl' in late)) return;
+        late.end?.();
+        // Nobody will load under its claim, and others would wait for that.
+        if (patience !== undefined && late.stamp && !late.blob) release(key, late.stamp);
+      },
+    );
+  }
+}
