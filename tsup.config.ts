@@ -6,6 +6,7 @@ rmSync('dist', { recursive: true, force: true });
 
 const index = 'src/index.ts';
 const adapters = {
+  disk: 'src/adapters/disk.ts',
   keyv: 'src/adapters/keyv.ts',
   prometheus: 'src/adapters/prometheus.ts',
   redis: 'src/adapters/redis.ts',
@@ -46,7 +47,7 @@ export default defineConfig([
   split('index', 'node'),
   split('browser', 'browser'),
   { ...common, entry: adapters, format: 'esm' },
-  { ...common, entry: { index, ...adapters }, format: 'cjs' },
+  { ...common, entry: { index, ...adapters }, format: 'cjs', shims: true },
   // For Jest with jsdom, which requires under the browser condition.
   { ...common, entry: { browser: index }, platform: 'browser', format: 'cjs' },
   {

@@ -22,6 +22,7 @@ const PARTS = [
   'stall',
   'crop',
   'policies',
+  'disk',
   'redis',
   'threads',
 ];

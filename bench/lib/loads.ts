@@ -93,6 +93,8 @@ export interface Case {
   load: string;
   format: Format;
   budget: number;
+  /** For the contenders that have a disk. */
+  folder?: string;
 }
 
 export const CASES: Case[] = Object.entries(LOADS).flatMap(([load, { formats, budgets }]) =>

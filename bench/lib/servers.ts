@@ -1,5 +1,7 @@
 // The contenders of the service benchmarks, each set up as its own users would.
-import { TieredCache } from 'coldpack';
+import cacache from 'cacache';
+import { type SharedTier, TieredCache } from 'coldpack';
+import { diskTier } from 'coldpack/disk';
 import { LRUCache } from 'lru-cache';
 import { decode, type Image } from './images.js';
 import { baseline, bytesLru, imageLru } from './peers.js';
@@ -16,8 +18,8 @@ function flushing(cache: { flush(): Promise<void> }, serve: Serve): Serve {
   return Object.assign(serve, { flush: () => cache.flush() });
 }
 
-function plainFetch(maxBytes: number, read: Read, hotRatio?: number): Serve {
-  const cache = new TieredCache<number, Image>({ maxBytes, hotRatio });
+function plainFetch(maxBytes: number, read: Read, hotRatio?: number, shared?: SharedTier): Serve {
+  const cache = new TieredCache<number, Image>({ maxBytes, hotRatio, shared });
   return flushing(cache, async (key, use) => use(await cache.fetch(key, async () => decode(await read(key)))));
 }
 
@@ -26,7 +28,7 @@ const FILE_SHARE = 0.5;
 
 export const FIXED_SHARES: number[] = [0.05, 0.2, 0.6, 1];
 
-export const SERVERS: Record<string, (maxBytes: number, read: Read) => Serve> = {
+export const SERVERS: Record<string, (maxBytes: number, read: Read, folder: string) => Serve> = {
   coldpack: (maxBytes, read) => plainFetch(maxBytes, read),
   'lru-cache of images'(maxSize, read) {
     // Its own fetch, so that it too loads once for all clients.
@@ -37,6 +39,30 @@ export const SERVERS: Record<string, (maxBytes: number, read: Read) => Serve> = 
       ignoreFetchAbort: true,
     });
     return async (key, use) => use(await cache.forceFetch(key));
+  },
+  'coldpack, disk': (maxBytes, read, folder) =>
+    plainFetch(maxBytes, read, undefined, diskTier(folder, { maxBytes: '4GiB' })),
+  'lru-cache, cacache'(maxSize, read, folder) {
+    const writes = new Set<Promise<unknown>>();
+    const fetchMethod = async (key: number): Promise<Image> => {
+      const found = await cacache.get(folder, `${key}`).catch(() => undefined);
+      if (found) return { ...found.metadata, data: found.data.subarray(0, -4) };
+      const image = await decode(await read(key));
+      const { data, ...metadata } = image;
+      // Many keys stand for each photo here, and cacache would keep one file for all of them. In the background.
+      const bytes = Buffer.concat([data, new Uint8Array(Uint32Array.of(key).buffer)]);
+      const write: Promise<unknown> = cacache.put(folder, `${key}`, bytes, { metadata }).then(() => writes.delete(write));
+      writes.add(write);
+      return image;
+    };
+    const cache = new LRUCache({
+      maxSize,
+      sizeCalculation: (image: Image) => image.data.length,
+      fetchMethod,
+      ignoreFetchAbort: true,
+    });
+    const flush = async (): Promise<void> => void (await Promise.all(writes));
+    return flushing({ flush }, async (key, use) => use(await cache.forceFetch(key)));
   },
   'coldpack, leases'(maxBytes, read) {
     const cache = new TieredCache<number, Image>({ maxBytes });

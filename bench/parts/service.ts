@@ -37,16 +37,20 @@ function watchFullCollections(): () => number {
   return () => count;
 }
 
-export async function serve(contender: string, { load, format, budget }: Case): Promise<Served> {
+export async function serve(contender: string, { load, format, budget, folder = '' }: Case): Promise<Served> {
   const { requests, warmUp, clients = 1, originMs } = LOADS[load];
   const files = await filesOf(LOADS[load], format);
   let misses = 0;
   // But for `originMs`, reading costs next to nothing here, which favours those who miss most.
-  const request = SERVERS[contender](budget * MiB, async (key) => {
-    misses++;
-    if (originMs) await setTimeout(originMs);
-    return new Uint8Array(files[key % files.length]);
-  });
+  const request = SERVERS[contender](
+    budget * MiB,
+    async (key) => {
+      misses++;
+      if (originMs) await setTimeout(originMs);
+      return new Uint8Array(files[key % files.length]);
+    },
+    folder,
+  );
   const use = ({ width, height, data }: Image): void => {
     if (data.length !== width * height * 4) throw new Error('an image came back with the wrong size');
   };

@@ -73,7 +73,7 @@ export interface TieredCacheOptions<K = unknown, Life = number, Tagging = readon
    * memory is freed at once. The first detach in a process slows V8's typed-array loops for good. Default `true`.
    */
   detach?: boolean;
-  /** A tier outside the thread, from `coldpack/threads` or `coldpack/redis`. Keys must then be strings or numbers. */
+  /** A tier outside the thread, from `coldpack/disk`, `coldpack/threads` or `coldpack/redis`. Keys must then be strings or numbers. */
   shared?: SharedTier;
   /** Called once for each entry that leaves, when the cache is consistent again. It may use the cache. */
   onRemove?: (key: K, reason: RemovalReason) => void;
@@ -144,7 +144,7 @@ export const CACHE_OPTIONS: Record<keyof TieredCacheOptions, is.Check> = {
   compressor: checkCompressor,
   workers: is.check('a whole number, 0 or more', (count) => Number.isInteger(count) && (count as number) >= 0),
   detach: is.flag,
-  shared: is.check('the result of redisTier() or threadTier()', (tier) => CONNECT in Object(tier)),
+  shared: is.check('the result of diskTier(), redisTier() or threadTier()', (tier) => CONNECT in Object(tier)),
   onRemove: is.callback,
   onError: is.callback,
   now: is.callback,

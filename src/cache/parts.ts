@@ -61,6 +61,7 @@ export class CacheParts<K> {
       distrust: () => store.clear(['load', 'restore']),
       // A moment later, since the tier may report from within a write.
       failed: (error, key) => queueMicrotask(() => notifier.report(error, key as K)),
+      detaches: detach,
       discard: discarder(detach),
     });
   }

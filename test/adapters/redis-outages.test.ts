@@ -177,6 +177,21 @@ describe.skipIf(!hasRedis)('a server under strain', () => {
     },
   );
 
+  test('that is one node of a cluster does not stop reads from the others', async () => {
+    const nodes = await startCluster();
+    const cache = cacheOn(connectToCluster(nodes), { timeout: 500 });
+    for (let key = 0; key < 12; key++)
+      await eventually(() => store(cache, key, key).then(() => cache.errors.splice(0))).toEqual([]);
+    const hung = await nodes[0].admin.dbsize();
+    await nodes[0].admin.client('PAUSE', 60000, 'WRITE');
+    for (let key = 0; key < 12; key++) {
+      cache.clear();
+      await cache.fetch(key);
+    }
+    await nodes[0].admin.client('UNPAUSE');
+    expect([hung > 0, cache.errors.filter((message) => /stopped answering/.test(message))]).toEqual([true, []]);
+  });
+
   test('that pauses in a read leaves no claim for others to wait on, and gets no more reads meanwhile', async () => {
     const server = await startServer();
     const [admin, cache] = [connect(server), cacheOn(connect(server), { loadWait: 500_000, timeout: 500 })];

@@ -67,6 +67,19 @@ describe.skipIf(!hasRedis)('tags in Redis', () => {
     expect(Number(/cmdstat_eval:calls=(\d+)/.exec(stats)[1])).toBeLessThan(15);
   });
 
+  test('changes that have nothing to do with a tag pass its deletion', async () => {
+    const [cache, messages] = [create(), await overhear(server)];
+    for (let key = 0; key < 2000; key++) await cache.setAsync(key, key, { tags: ['t'] });
+    await cache.flush();
+    cache.deleteTag('t');
+    cache.set('waits', 1, { tags: ['t'] });
+    cache.delete('passes');
+    await eventually(() => messages.at(-1)).toContain('+s:waits');
+    expect(messages.findIndex((text) => text.endsWith('passes'))).toBeLessThan(
+      messages.findLastIndex((text) => text.endsWith('#t')),
+    );
+  });
+
   test('a load is not stored if word of its deleted tag is still on the way', async () => {
     const [client, held] = [connect(server), []];
     const duplicate = client.duplicate.bind(client);
@@ -137,9 +150,15 @@ describe.skipIf(!hasRedis)('tags in Redis', () => {
       await admin.zadd(`coldpack:t:${tag}`, '+inf', `${value.subarray(40, 76)}s:k`);
     await admin.set('coldpack:s:k', value);
     expect([await cache.fetch('k'), cache.deleteTag('\ud800')]).toEqual([record(1), 1]);
-    await admin.set('coldpack:s:cut', value.subarray(0, 80));
-    expect(await cache.fetch('cut', () => 'loaded')).toBe('loaded');
-    await cache.flush();
-    expect([await admin.keys('*'), ...cache.errors]).toEqual([['coldpack:s:cut'], expect.stringMatching(/damaged/)]);
+    for (const damaged of [value.subarray(0, 80), Buffer.from(value).fill(0xe9, 50, 51)]) {
+      await admin.set('coldpack:s:cut', damaged);
+      cache.clear();
+      expect(await cache.fetch('cut', () => 'loaded')).toBe('loaded');
+      await cache.flush();
+    }
+    expect([await admin.keys('*'), ...cache.errors]).toEqual([
+      ['coldpack:s:cut'],
+      ...Array(2).fill(expect.stringMatching(/damaged/)),
+    ]);
   });
 });

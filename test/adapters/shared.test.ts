@@ -83,6 +83,7 @@ onEachTier(({ create, count }) => {
 
   test('memoized results stay local', async () => {
     const cache = create();
+    await cache.fetch('connected');
     await memoize(async (n) => n, { cache })(1);
     await cache.flush();
     expect([cache.size, await count()]).toEqual([1, 0]);

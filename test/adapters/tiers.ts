@@ -1,6 +1,7 @@
 // Every kind of shared tier, for the suites that all must pass.
 import { threadHub, threadTier } from 'coldpack/threads';
 import { beforeEach, describe, onTestFinished } from 'vitest';
+import { cacheIn, hasSqlite, newFolder, query } from './disk-setup.js';
 import { cacheOn, connect, connectToCluster, hasRedis, startCluster, startServer } from './redis-setup.js';
 import { cacheWith } from './shared-setup.js';
 
@@ -16,6 +17,15 @@ const TIERS = {
       create: (options, own) => cacheWith(threadTier(hub.handle, options), own),
       count: () => hub.stats().entries,
       isEmpty: () => hub.stats().bytes === 0,
+    };
+  },
+  disk() {
+    const folder = newFolder();
+    const rows = (table) => query(folder, `SELECT count(*) AS n FROM ${table}`)[0].n;
+    return {
+      create: (options, own) => cacheIn(folder, { maxBytes: '1GiB', ...options }, own),
+      count: () => rows('entries'),
+      isEmpty: () => rows('entries') + rows('tags') + rows('claims') === 0,
     };
   },
   async redis() {
@@ -46,6 +56,7 @@ export function onEachTier(suite, { withCluster = false } = {}) {
     let tier;
     beforeEach(async ({ skip }) => {
       skip(['redis', 'cluster'].includes(name) && !hasRedis, 'needs redis-server');
+      skip(name === 'disk' && !hasSqlite, 'needs Node 22, or "npm rebuild better-sqlite3"');
       tier = await TIERS[name]();
     });
     suite({ create: (...args) => tier.create(...args), count: () => tier.count(), isEmpty: () => tier.isEmpty() });

@@ -44,7 +44,9 @@ export interface SharedListener {
   /** Changes may have gone unheard. */
   distrust(): void;
   failed(error: unknown, key?: SharedKey): void;
-  /** Frees a buffer now, if the cache may detach buffers. */
+  /** Whether the cache may detach buffers. */
+  readonly detaches: boolean;
+  /** Frees a buffer now, if it may. */
   discard(buffer: ArrayBufferLike): void;
 }
 
@@ -69,7 +71,7 @@ export interface SharedLink {
 /** How a cache attaches to its tier. A registered symbol, since each subpath export is a bundle of its own. */
 export const CONNECT = Symbol.for('coldpack.shared.connect');
 
-/** A tier outside the thread, made by `threadTier` or `redisTier`. It serves one cache. */
+/** A tier outside the thread, made by `diskTier`, `threadTier` or `redisTier`. It serves one cache. */
 export interface SharedTier {
   /** Sends what is queued and stops listening, so that the process can exit. The hub, or your own client, stays open. */
   close(): Promise<void>;

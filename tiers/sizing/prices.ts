@@ -39,6 +39,8 @@ export class Prices {
   readonly blob = new Mean();
   /** The size of the last few values that were written. */
   typicalBytes = 0;
+  /** Whether each value comes with its blob, which a shared tier needs or has supplied. */
+  hasFreeBlobs = false;
   #futile = 0;
 
   noteWrite(bytes: number, budget: number): void {
@@ -60,7 +62,11 @@ export class Prices {
   /** Milliseconds for each hot byte, for a value that `isLoaded` or was set. */
   rates(budget: number, isLoaded: boolean): Rates {
     return {
-      miss: isLoaded ? this.miss.perByte : UNTIMED_MISS * (this.coldHit.perByte || this.demotion.perByte),
+      // A shared tier gives back values that were set too.
+      miss:
+        isLoaded || (this.hasFreeBlobs && this.miss.perByte)
+          ? this.miss.perByte
+          : UNTIMED_MISS * (this.coldHit.perByte || this.demotion.perByte),
       coldHit: this.coldHit.hopedPerByte(WARM_UP * budget),
       demotion: this.demotion.hopedPerByte(this.typicalBytes),
     };

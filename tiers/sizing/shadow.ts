@@ -61,7 +61,8 @@ export class Shadow {
     const [isHot, isCold] = [sample.hot & this.#bit, sample.cold & this.#bit];
     const cost = isHot ? 0 : isCold ? rates.coldHit : rates.miss;
     if (!isHot && isCold && !this.#promotes(sample, budget)) return count * cost * sample.bytes;
-    const keepsBlob = isCold !== 0 && this.#isWorthBlob(sample, this.#hotBytes / budget);
+    const hasBlob = isCold !== 0 || (!isHot && this.#prices.hasFreeBlobs);
+    const keepsBlob = hasBlob && this.#isWorthBlob(sample, this.#hotBytes / budget);
     this.#place(sample, true, keepsBlob, !isHot && !isCold && count === 1);
     return cost * sample.bytes;
   }

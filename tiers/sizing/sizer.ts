@@ -60,6 +60,11 @@ export class Sizer {
     return isWorthBlob(this.plan, this.#sketch.estimate(hash), isLoaded, hotBytes / this.#budget);
   }
 
+  /** Whether some plan would have kept this key. */
+  knows(hash: number): boolean {
+    return this.#samples.has(hash);
+  }
+
   /** Whether a key should have the place of a hot one. A cold key has to lead by more than its latest read. */
   outranks(hash: number, rival: number, isCold: boolean): boolean {
     return this.#sketch.outranks(hash, rival, Number(isCold));

@@ -14,6 +14,9 @@ const MOST_REPORTED = 32;
 /** Under a ceiling, reads take the hot tier up to this share, once they have gone on for a while with no write. */
 const SETTLED_SHARE = 0.5;
 
+/** Whether a new value has come from a shared tier, or goes to one. */
+export type Exchange = 'none' | 'received' | 'sent';
+
 /**
  * `hotRatio: 'auto'`: tells the sizer of each use in numbers, and turns its answers into entries. The sizer runs only
  * while the entries do not fit decoded. Without it, every value may be hot and every value is worth a blob.
@@ -125,10 +128,19 @@ export class Auto<K> {
     return !this.#isOrdered && this.#sizer?.plan !== PLAIN_LRU && this.#tiers.entries.isLoaded(slot);
   }
 
+  /** Whether a new hot value should keep the blob that it comes with. */
+  keepsBlob(key: K, isLoaded: boolean): boolean {
+    return this.#sizer?.isWorthBlob(hashKey(key), isLoaded) !== false;
+  }
+
   /** Call before the entry is touched. `missMs` is what its fetch cost, if it had one. */
-  noteWrite(key: K, { footprint }: Decoded, missMs: number | undefined): void {
-    this.#prices.noteWrite(footprint, this.#budget.limits.maxBytes);
-    if (missMs !== undefined) this.#prices.miss.add(missMs, footprint);
+  noteWrite(key: K, { footprint }: Decoded, missMs: number | undefined, exchange: Exchange): void {
+    const prices = this.#prices;
+    prices.noteWrite(footprint, this.#budget.limits.maxBytes);
+    prices.hasFreeBlobs = exchange !== 'none';
+    // What counts is the miss that a plan could have saved. Behind a shared tier, a key's first load is no guide to that.
+    const isTypical = exchange !== 'sent' || prices.miss.perValue === 0 || this.#sizer?.knows(hashKey(key));
+    if (missMs !== undefined && isTypical) prices.miss.add(missMs, footprint);
     this.#catchUp(false)?.write(hashKey(key), footprint, missMs !== undefined);
     this.#hasWritten = this.#sizer !== undefined;
     this.#coldHitsInARow = 0;

@@ -5,7 +5,7 @@ import { createPolicy, isBusy } from '../policies/create.js';
 import { leastRecent } from '../policies/custom.js';
 import type { Policy, PolicyName, SlotPolicy } from '../policies/policy.js';
 import { NONE } from '../table/columns.js';
-import type { Auto } from './auto.js';
+import type { Auto, Exchange } from './auto.js';
 import type { Budget } from './budget.js';
 import type { Tiers } from './tiers.js';
 import type { TimedCodec } from './timed-codec.js';
@@ -28,6 +28,7 @@ export interface Arrival<K> {
   readonly expiresAt: number;
   readonly missMs: number | undefined;
   readonly tags: readonly string[];
+  readonly exchange: Exchange;
 }
 
 /** All that there is to an entry, but its key. */
@@ -106,14 +107,16 @@ export class Placement<K> {
    * Stores a value as the newest entry: hot if it should be or has no `blob`, else cold. False if it does not fit.
    * Either way the key's older value is gone.
    */
-  write({ key, decoded, expiresAt: deadline, missMs, tags }: Arrival<K>, blob: Encoded | undefined): boolean {
+  write({ key, decoded, expiresAt: deadline, missMs, tags, exchange }: Arrival<K>, blob: Encoded | undefined): boolean {
     const [{ entries, expiry, hot, cold }, budget] = [this.#tiers, this.#budget];
     const [expiresAt, isLoaded] = [expiry.prepare(deadline), missMs !== undefined];
     const tagBytes = this.#tiers.tags.bytesAlone(tags);
     const blobBytes = blob ? cold.bytesAlone(blob) + tagBytes : Infinity;
     const hasChoice = budget.couldHold(key, blobBytes);
     const isHot = budget.couldHold(key, tagBytes, decoded.bytes) && (!hasChoice || this.admits(key, decoded, isLoaded));
-    const keepsBlob = isHot ? budget.couldHold(key, blobBytes, decoded.bytes) : hasChoice;
+    const keepsBlob = isHot
+      ? budget.couldHold(key, blobBytes, decoded.bytes) && this.#auto.keepsBlob(key, isLoaded)
+      : hasChoice;
     let slot = entries.find(key);
     hot.passedBytes += hot.charge(key, decoded.decodedBytes);
     if (!isHot && !keepsBlob) {
@@ -122,7 +125,7 @@ export class Placement<K> {
     }
 
     if (slot !== NONE) this.#auto.forget(key);
-    this.#auto.noteWrite(key, decoded, missMs);
+    this.#auto.noteWrite(key, decoded, missMs, exchange);
     if (slot === NONE) slot = this.#addRow(key, isHot);
     else {
       this.#events.removed(key, this.#reasonFor(slot, 'replaced'));
@@ -137,7 +140,7 @@ export class Placement<K> {
     this.#fill(slot, keepsBlob ? blob : undefined, tags);
     if (isHot) hot.add(slot, decoded, 'unread');
     else hot.noteGarbage(decoded, false);
-    if (!isHot) this.#auto.noteBlob(slot, decoded);
+    if (keepsBlob) this.#auto.noteBlob(slot, decoded);
     this.#sparesNewest = true;
     return true;
   }

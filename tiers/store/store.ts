@@ -148,11 +148,11 @@ export class Store<K> {
 
   /** `startWrite` for a value that arrives as a blob, which is inflated in steps. */
   async startWriteOf(key: K, blob: Blob, isLoan: boolean, expiresAt: number): Promise<Write<K>> {
-    const { codec, pool } = this.#tiers;
-    const decoded = new Decoded(await codec.decodeAsync(blob, pool.allocator(isLoan)), true);
+    const decoded = await this.#parts.codec.decodeAsync(blob, this.#tiers.pool.allocator(isLoan));
     // At a share of 1 nothing is demoted, so a hot value has no use for its blob.
-    const staysHot = this.limits.hotRatio === 1 && this.#parts.placement.admits(key, decoded, true);
-    return new Write(this.#parts, key, decoded, expiresAt, staysHot ? {} : { blob });
+    const isOfUse = this.limits.hotRatio !== 1 && this.#parts.auto.keepsBlob(key, true);
+    const origin = isOfUse || !this.#parts.placement.admits(key, decoded, true) ? { blob } : {};
+    return Object.assign(new Write(this.#parts, key, decoded, expiresAt, origin), { exchange: 'received' });
   }
 
   /** Lets a write that has to wait replace its key's value now, as far as reads can tell. */

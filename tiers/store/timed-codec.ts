@@ -1,3 +1,4 @@
+import type { Blob } from '../codec/codec.js';
 import type { Allocate } from '../codec/structure/rebuild.js';
 import type { Encoded } from '../cold/cold.js';
 import { Decoded } from '../hot/decoded.js';
@@ -42,9 +43,12 @@ export class TimedCodec<K> {
     return decoded;
   }
 
-  async decodeAsync(slot: number, allocate: Allocate): Promise<Decoded> {
-    const meter = new Meter();
-    const decoded = new Decoded(await this.#tiers.cold.decodeAsync(slot, allocate, meter), true);
+  /** Of the entry in a slot, or of a blob from a shared tier. */
+  async decodeAsync(from: number | Blob, allocate: Allocate): Promise<Decoded> {
+    const [{ cold, codec }, meter] = [this.#tiers, new Meter()];
+    const sized =
+      typeof from === 'number' ? cold.decodeAsync(from, allocate, meter) : codec.decodeAsync(from, allocate, meter);
+    const decoded = new Decoded(await sized, true);
     this.#prices.coldHit.add(meter.busyMs + this.#tickets.shareOf(meter.waitMs), decoded.footprint);
     return decoded;
   }

@@ -5,6 +5,7 @@ import { NONE } from '../table/columns.js';
 import { NO_TAGS } from '../table/tags.js';
 import { freeSlices, type Slice } from '../values/strings.js';
 import { ALL_WORK, type Ticket } from '../work/tickets.js';
+import type { Exchange } from './auto.js';
 import type { Parts } from './parts.js';
 import type { Arrival } from './placement.js';
 
@@ -24,6 +25,7 @@ export class Write<K> implements Arrival<K> {
   readonly expiresAt: number;
   missMs: number | undefined;
   tags = NO_TAGS;
+  exchange: Exchange = 'none';
   /** Whether a release that knows only version 1 of the blob may read it from a shared tier. */
   isVersion1 = false;
   /** Whether it will go out on a lease, which is charged in either tier. */
@@ -84,6 +86,7 @@ export class Write<K> implements Arrival<K> {
     const { tiers, codec } = this.#parts;
     let portable: Uint8Array | undefined;
     if (isShared) {
+      this.exchange = 'sent';
       this.#made ??= codec.encode(this.decoded, true, this.isVersion1);
       portable = tiers.cold.whole(this.#made).bytes;
     }

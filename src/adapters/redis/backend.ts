@@ -15,8 +15,12 @@ export interface RedisSettings {
   maxBlobBytes: number;
 }
 
+/** A tagged value may be replaced between its read and the check of its tags. */
+const MOST_TRIES = 20;
+
 /** Reads, writes and deletes in Redis. */
 export class RedisBackend implements Backend {
+  readonly isSpread: boolean;
   readonly #settings: RedisSettings;
   readonly #host: Host;
   readonly #stamps: Stamps;
@@ -25,6 +29,7 @@ export class RedisBackend implements Backend {
   readonly #lists: TagLists;
 
   constructor(client: Client, settings: RedisSettings, host: Host) {
+    this.isSpread = client.nodes !== undefined;
     this.#settings = settings;
     this.#host = host;
     this.#stamps = new Stamps(client.options?.keyPrefix ?? '');
@@ -49,7 +54,7 @@ export class RedisBackend implements Backend {
     return undefined;
   };
 
-  async read(query: Query, countdown: Countdown): Promise<Answer> {
+  async read(query: Query, countdown: Countdown, triesLeft: number = MOST_TRIES): Promise<Answer> {
     const { key, purpose, patience, mostBytes } = query;
     const { maxBlobBytes } = this.#settings;
     const [name, start] = [nameOf(key), performance.now()];
@@ -66,7 +71,10 @@ export class RedisBackend implements Backend {
     const stamp = value.length > 0 ? value.subarray(0, STAMP_BYTES) : undefined;
     if (isCut) this.#host.failed(this.#tooLarge(neededBytes), key);
     const { blob, label } = (isCut || !stamp ? undefined : this.#open(key, value)) ?? {};
-    if (label && !(await this.#lists.confirm(name, label, countdown))) return this.read(query, countdown);
+    if (label && !(await this.#lists.confirm(name, label, countdown))) {
+      if (triesLeft === 1) throw new Error('the value in Redis was gone each time that its tags were checked');
+      return this.read(query, countdown, triesLeft - 1);
+    }
     // On a miss, the load is yet to begin.
     if (blob) query.answered((version) => version !== String(stamp));
     const ttl = left < 0 ? Infinity : Math.max(0, left - (performance.now() - start));

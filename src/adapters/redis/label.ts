@@ -41,10 +41,9 @@ export function readLabel(bytes: Buffer, isLenient: boolean = false): { label?: 
   ];
   try {
     const tags = readTags('tags', JSON.parse(bytes.toString('utf8', start + ID_BYTES, start + length)));
-    return {
-      label: { id: bytes.toString('latin1', start, start + ID_BYTES), tags },
-      rest: bytes.subarray(start + length),
-    };
+    const id = bytes.toString('latin1', start, start + ID_BYTES);
+    if (!/^[0-9a-f]+$/.test(id)) throw new Error('its id is not hexadecimal');
+    return { label: { id, tags }, rest: bytes.subarray(start + length) };
   } catch (error) {
     if (isLenient) return { rest: bytes };
     throw error;

@@ -77,6 +77,10 @@ export interface Backend {
   readonly isDown?: boolean;
   /** Whether it has gone for good. */
   readonly isGone?: boolean;
+  /** If it answers in order, a number that changes while it works. A call that only waits its turn does not time out. */
+  readonly progress?: number;
+  /** Whether it has several servers, of which one may hang while the others answer. */
+  readonly isSpread?: boolean;
   /** A tier that can fail a change is sent each from an `Outbox`. */
   readonly changes: Pipe | Send;
   /** Undefined if the tier closed first. */
@@ -95,7 +99,7 @@ export interface Backend {
 }
 
 /** How a backend speaks to its link. */
-export interface Host extends Pick<SharedListener, 'distrust' | 'failed' | 'discard'> {
+export interface Host extends Pick<SharedListener, 'distrust' | 'failed' | 'detaches' | 'discard'> {
   /** A key or a tag has been set or deleted, by this cache or another. */
   heard(key: SharedKey, change: { isDeleted: boolean; isOwn: boolean; version: Version }): void;
   /** A load of this key has ended with nothing stored. With no key, all may have. */

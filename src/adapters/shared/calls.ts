@@ -3,6 +3,7 @@ import { type Countdown, within } from './timeout.js';
 
 const FIRST_DELAY_MS = 500;
 const LONGEST_DELAY_MS = 8000;
+const UNANSWERED_IF_SPREAD = 64;
 
 /** The pauses between tries of something that keeps failing. */
 export class Backoff {
@@ -20,8 +21,9 @@ export class Backoff {
 
 /** Times each call to a tier from when it is sent, and knows whether the tier has stopped answering. */
 export class Calls {
-  /** A call has timed out, and none has ended since. */
-  isSilent = false;
+  /** The calls that have timed out since one last ended. */
+  #unanswered = 0;
+  #endings = 0;
   readonly #backend: Backend;
   readonly #name: string;
   readonly #timeout: number;
@@ -34,6 +36,10 @@ export class Calls {
     this.#timeout = timeout;
   }
 
+  get isSilent(): boolean {
+    return this.#unanswered >= (this.#backend.isSpread ? UNANSWERED_IF_SPREAD : 1);
+  }
+
   /** `onLate` gets a result that comes after the time-out. */
   run<T>(work: (countdown: Countdown) => Promise<T>, onLate?: (result: T) => void): Promise<T> {
     const timed = async (countdown: Countdown): Promise<T> => {
@@ -41,10 +47,13 @@ export class Calls {
       if (countdown.isOver) onLate?.(result);
       return result;
     };
-    return within(this.#timeout, timed, () => {
-      this.isSilent = true;
-      return this.#backend.complaint();
-    });
+    const [backend, endings] = [this.#backend, this.#endings];
+    const explain = (): string => {
+      // If others have been answered meanwhile, only a part of a spread tier hangs.
+      if (!backend.isSpread || endings === this.#endings) this.#unanswered++;
+      return backend.complaint();
+    };
+    return within(this.#timeout, timed, explain, () => backend.progress);
   }
 
   /** Throws if a call would only wait out its time, and add to the replies that the tier has to hold. */
@@ -59,7 +68,8 @@ export class Calls {
   }
 
   readonly #ended = (): void => {
-    this.isSilent = false;
+    this.#unanswered = 0;
+    this.#endings++;
     this.#probeAt = 0;
     this.#backoff.reset();
   };

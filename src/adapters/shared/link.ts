@@ -52,6 +52,7 @@ export class Link implements SharedLink {
     const loadWait = settings.loadWait === undefined ? undefined : new LoadWait(settings.loadWait);
     const backend = connect({
       failed: listener.failed,
+      detaches: listener.detaches,
       discard: listener.discard,
       heard: (key, change) => this.#hear(key, change),
       released: (key) => loadWait?.release(key),

@@ -6,6 +6,8 @@ import { TimeoutError } from './timeout.js';
 
 interface Queued extends Change {
   readonly bytes: number;
+  /** The tag that it deletes, if it does. */
+  readonly tag: string | undefined;
   /** A repeat of something whose failure has been reported. */
   readonly isRetry: boolean;
   /** Resolves to the error, if there was one. */
@@ -15,17 +17,18 @@ interface Queued extends Change {
 
 const MOST_SENT_BYTES = 1024 * 1024;
 const MOST_SENT = 128;
+const MOST_PARKED = 512;
 const MOST_OWED = 100_000;
 
 /** What a change takes while it waits. */
 export function bytesOf({ key, blob, tags = [] }: Pick<Change, 'key' | 'blob' | 'tags'>): number {
-  return tags.reduce((sum, tag) => sum + 64 + 2 * tag.length, 1024 + 2 * String(key).length + (blob?.length ?? 0));
+  return tags.reduce((sum, tag) => sum + 32 + tag.length, 512 + String(key).length + (blob?.length ?? 0));
 }
 
 /** Whether two changes have to keep their order, which a cluster's redirects or a change's several steps could upset. */
-function conflict(a: Change, b: Change): boolean {
-  const deletesTagOf = (one: Change, other: Change): boolean => other.tags?.includes(tagOf(one.key) as string) === true;
-  return a.key === b.key || deletesTagOf(a, b) || deletesTagOf(b, a);
+function conflict(a: Queued, b: Queued): boolean {
+  if (a.key === b.key) return true;
+  return (a.tag !== undefined && !!b.tags?.includes(a.tag)) || (b.tag !== undefined && !!a.tags?.includes(b.tag));
 }
 
 /**
@@ -40,6 +43,8 @@ export class Outbox {
   readonly #queue = new Fifo<Queued>();
   readonly #sent = new Set<Queued>();
   #sentBytes = 0;
+  /** Those that wait for an earlier change, in order. Others pass them, since a tag can take long to delete. */
+  readonly #parked: Queued[] = [];
   #last: Queued | undefined;
   #isSendDue = false;
   /** Each key's last change, until it has been tried. */
@@ -67,16 +72,15 @@ export class Outbox {
     const tried = new Promise((resolve) => {
       finish = resolve;
     });
-    const queued: Queued = { bytes: bytesOf(change), isRetry, tried, finish, ...change };
+    const queued: Queued = { bytes: bytesOf(change), tag: tagOf(change.key), isRetry, tried, finish, ...change };
     this.#queue.push(queued);
     this.#last = queued;
     this.#latest.set(change.key, queued);
     if (!change.stamp) this.#owed.delete(change.key);
     else if (change.tags?.length) this.#taggedLoads.add(queued);
-    if (tagOf(change.key) !== undefined) this.#deletedTags.add(change.key);
+    if (queued.tag !== undefined) this.#deletedTags.add(change.key);
     this.bytes += queued.bytes;
-    if (!this.#isSendDue) queueMicrotask(() => this.#sendDue());
-    this.#isSendDue = true;
+    this.#planSend();
     return tried;
   }
 
@@ -110,9 +114,9 @@ export class Outbox {
   /** Resolves when all that is queued has been tried, and then what is owed. */
   async flush(): Promise<void> {
     const hasOwed = this.#owed.size > 0;
-    // Once the last has been sent, so have all before it.
-    await Promise.all([this.#last, ...this.#sent].map((change) => change?.tried));
-    await Promise.all([...this.#sent].map((change) => change.tried));
+    // Once the last has left the queue, so have all before it.
+    await this.#last?.tried;
+    await Promise.all([...this.#sent, ...this.#parked].map((change) => change.tried));
     if (hasOwed) await this.#repay();
   }
 
@@ -145,23 +149,36 @@ export class Outbox {
     }, this.#backoff.next()).unref();
   }
 
-  #sendDue(): void {
-    this.#isSendDue = false;
-    for (let next = this.#queue.first; next && this.#maySend(next); next = this.#queue.first) {
-      const change = this.#queue.shift() as Queued;
-      this.#sent.add(change);
-      this.#sentBytes += change.bytes;
-      this.#send(change).then(
-        (outcome) => this.#end(change, undefined, outcome),
-        (error) => this.#end(change, error, undefined),
-      );
-    }
+  get #hasRoom(): boolean {
+    return this.#sent.size < MOST_SENT && this.#sentBytes <= MOST_SENT_BYTES;
   }
 
-  #maySend(change: Change): boolean {
-    if (this.#sent.size >= MOST_SENT || this.#sentBytes > MOST_SENT_BYTES) return false;
-    for (const sent of this.#sent) if (conflict(sent, change)) return false;
-    return true;
+  #sendDue(): void {
+    this.#isSendDue = false;
+    for (const change of this.#parked.splice(0)) this.#sendOrPark(change);
+    while (this.#hasRoom && this.#parked.length < MOST_PARKED && this.#queue.first)
+      this.#sendOrPark(this.#queue.shift() as Queued);
+  }
+
+  #sendOrPark(change: Queued): void {
+    let mustWait = !this.#hasRoom;
+    for (const sent of this.#sent) mustWait ||= conflict(sent, change);
+    if (mustWait || this.#parked.some((parked) => conflict(parked, change))) {
+      this.#parked.push(change);
+      return;
+    }
+    this.#sent.add(change);
+    this.#sentBytes += change.bytes;
+    this.#send(change).then(
+      (outcome) => this.#end(change, undefined, outcome),
+      (error) => this.#end(change, error, undefined),
+    );
+  }
+
+  /** Once for all that happens at one moment. */
+  #planSend(): void {
+    if (!this.#isSendDue) queueMicrotask(() => this.#sendDue());
+    this.#isSendDue = true;
   }
 
   #end(change: Queued, error: unknown, outcome: 'beaten' | undefined): void {
@@ -171,10 +188,13 @@ export class Outbox {
     if (!error) this.#backoff.reset();
     this.#retire(change, error);
     // The rest would only wait out the same time-out, one lot after another.
-    if (error instanceof TimeoutError) while (this.#queue.first) this.#retire(this.#queue.shift() as Queued, error);
+    if (error instanceof TimeoutError) {
+      for (const parked of this.#parked.splice(0)) this.#retire(parked, error);
+      while (this.#queue.first) this.#retire(this.#queue.shift() as Queued, error);
+    }
     // Another cache got there first, so what was loaded here is not to be trusted either.
     if (outcome === 'beaten' && isLatest) this.#listener.changed(change.key, false);
-    this.#sendDue();
+    this.#planSend();
   }
 
   #retire(change: Queued, error: unknown): void {
@@ -182,7 +202,7 @@ export class Outbox {
     this.bytes -= change.bytes;
     this.#taggedLoads.delete(change);
     if (this.#last === change) this.#last = undefined;
-    if (error && !change.isRetry) this.#listener.failed(error, tagOf(key) === undefined ? key : undefined);
+    if (error && !change.isRetry) this.#listener.failed(error, change.tag === undefined ? key : undefined);
     if (this.#latest.get(key) === change) {
       this.#latest.delete(key);
       if (error && replaces(change)) this.owe(key);

@@ -13,11 +13,16 @@ export interface Countdown {
   renew(): void;
 }
 
-/** Runs `work`, and rejects with a `TimeoutError` that says `explain()` if it takes over `ms`. */
-export function within<T>(ms: number, work: (countdown: Countdown) => Promise<T>, explain: () => string): Promise<T> {
+/** Runs `work`, and rejects with a `TimeoutError` that says `explain()` if it takes over `ms` with no `progress`. */
+export function within<T>(
+  ms: number,
+  work: (countdown: Countdown) => Promise<T>,
+  explain: () => string,
+  progress: () => unknown = () => 0,
+): Promise<T> {
   return new Promise((resolve, reject) => {
     const tick = Math.ceil(ms / TICKS);
-    let ticksLeft = TICKS;
+    let [ticksLeft, reached] = [TICKS, progress()];
     // Timers count whole milliseconds, so they can be early by one.
     const earliestEnd = (): number => performance.now() + ticksLeft * tick - 1;
     let end = (): void => {};
@@ -29,7 +34,8 @@ export function within<T>(ms: number, work: (countdown: Countdown) => Promise<T>
     };
     const countdown = { isOver: false, endsAt: earliestEnd(), over, renew };
     const timer = setInterval(() => {
-      ticksLeft--;
+      ticksLeft = reached === progress() ? ticksLeft - 1 : TICKS;
+      reached = progress();
       countdown.endsAt = earliestEnd();
       if (ticksLeft > 0) return;
       clearInterval(timer);

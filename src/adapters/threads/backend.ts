@@ -1,8 +1,9 @@
 import type { SharedKey } from '../../../tiers/shared/contract.js';
 import type { Answer, Backend, Change, Host, Pipe, Query } from '../shared/backend.js';
+import { now } from '../shared/clock.js';
 import { blobBytes, recordBytes } from './blobs.js';
 import { Connection } from './connection.js';
-import { IS_CHANGE_DROPPED, type Notice, now, type Request, type ThreadHandle } from './protocol.js';
+import { HANDLED, IS_CHANGE_DROPPED, type Notice, type Request, type ThreadHandle } from './protocol.js';
 
 /** The most memory for the writes of one tier that the hub has yet to take. */
 export const MAX_BACKLOG_BYTES = 32 * 1024 * 1024;
@@ -28,6 +29,10 @@ export class HubBackend implements Backend, Pipe {
 
   get isGone(): boolean {
     return this.#connection.isClosed;
+  }
+
+  get progress(): number {
+    return Atomics.load(this.#handle.counters, HANDLED);
   }
 
   get bytes(): number {

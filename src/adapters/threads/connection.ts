@@ -1,11 +1,19 @@
 import { Line } from './line.js';
 import { Notices } from './notices.js';
-import { IS_CLOSED, LOCAL_HUBS, type Notice, type Reply, type Request, STEPS, type ThreadHandle } from './protocol.js';
+import {
+  HANDLED,
+  IS_CLOSED,
+  LOCAL_HUBS,
+  type Notice,
+  type Reply,
+  type Request,
+  type ThreadHandle,
+} from './protocol.js';
 
 /** Node delivers all the messages that wait in one go, so more than these would stall the hub's thread. */
 const MOST_WAITING = 2048;
-/** A hub that takes no step for this long is busy with something else, and is not waited for until it takes one. */
-const PATIENCE_MS = 50;
+/** A hub that handles nothing for this long is busy with something else, and is not waited for until it is back. */
+const PATIENCE_MS = 20;
 
 /** Requests, replies and notices, for one tier. */
 export class Connection {
@@ -71,12 +79,12 @@ export class Connection {
     for (let idleMs = 0, seen = this.#stalledAt; isBehind(); ) {
       this.takeReplies();
       LOCAL_HUBS.get(name)?.();
-      const steps = Atomics.load(counters, STEPS);
-      idleMs = steps === seen ? idleMs + 1 : 0;
-      seen = steps;
-      if (idleMs === PATIENCE_MS) this.#stalledAt = steps;
-      if (steps === this.#stalledAt) return;
-      if (isBehind()) Atomics.wait(counters, STEPS, steps, 1);
+      const handled = Atomics.load(counters, HANDLED);
+      idleMs = handled === seen ? idleMs + 1 : 0;
+      seen = handled;
+      if (idleMs === PATIENCE_MS) this.#stalledAt = handled;
+      if (handled === this.#stalledAt) return;
+      if (isBehind()) Atomics.wait(counters, HANDLED, handled, 1);
     }
   }
 

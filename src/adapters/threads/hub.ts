@@ -1,8 +1,9 @@
 import type { SharedKey } from '../../../tiers/shared/contract.js';
 import { DeletedTags } from '../../../tiers/shared/deleted-tags.js';
 import { tagOf } from '../shared/backend.js';
+import { now } from '../shared/clock.js';
 import { Blobs, discard, recordBytes } from './blobs.js';
-import { type Found, newHandle, now, type Request, type ThreadHandle } from './protocol.js';
+import { type Found, newHandle, type Request, type ThreadHandle } from './protocol.js';
 import { Switchboard } from './switchboard.js';
 
 /** A snapshot of a hub. Counts run from its start. */

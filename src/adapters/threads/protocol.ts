@@ -21,7 +21,7 @@ export const LINES_OPEN = 1;
 export const REQUESTS = 2;
 export const NOTICES = 3;
 export const IS_CHANGE_DROPPED = 4;
-export const STEPS = 5;
+export const HANDLED = 5;
 export const IS_CLOSED = 6;
 
 export function sharedCounters(count: number): Int32Array {
@@ -38,11 +38,6 @@ export const LOCAL_HUBS = new Map<string, () => void>();
 export function isHandle(value: unknown): value is ThreadHandle {
   const { name, counters } = Object(value);
   return typeof name === 'string' && name.startsWith(NAME_START) && types.isSharedArrayBuffer(counters?.buffer);
-}
-
-/** Milliseconds on a clock that all threads share. */
-export function now(): number {
-  return Number(process.hrtime.bigint()) / 1e6;
 }
 
 /** A write with no blob deletes a key or a tag. With a `stamp`, it takes effect only if the key still has that one. */
@@ -69,8 +64,11 @@ export const HUNG_UP = -(2 ** 31);
 /** A weight counts in these, so that it fits in 32 bits. */
 export const WEIGHT_BYTES = 256;
 
+/** What Node takes for a message that waits, beside what is in it. */
+const MESSAGE_BYTES = 512;
+
 export function weightOf(request: Request): number {
-  return Math.ceil(bytesOf('key' in request ? request : { key: '' }) / WEIGHT_BYTES);
+  return Math.ceil((MESSAGE_BYTES + bytesOf('key' in request ? request : { key: '' })) / WEIGHT_BYTES);
 }
 
 /** What a read finds: a blob, a claim's stamp, the milliseconds to wait for another's load, a blob's length, or nothing. */

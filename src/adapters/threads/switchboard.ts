@@ -4,6 +4,7 @@ import {
   COUNT,
   type Envelope,
   type Found,
+  HANDLED,
   HUNG_UP,
   IS_CHANGE_DROPPED,
   IS_CLOSED,
@@ -18,7 +19,6 @@ import {
   REQUESTS,
   type Reply,
   type Request,
-  STEPS,
   type ThreadHandle,
   WEIGHT,
   weightOf,
@@ -35,8 +35,9 @@ interface OpenLine {
 /** Lines are opened ahead of need, so that a new tier can send at once, even if its event loop never turns again. */
 const SPARE_LINES = 16;
 
-/** How long the hub may keep its thread from other work. */
+/** A step of a backlog takes as long as the thread's other work has since the last, within these bounds. */
 const STEP_MS = 2;
+const LONGEST_STEP_MS = 100;
 
 type Received = Envelope & { line: OpenLine; isVoid?: boolean };
 
@@ -73,7 +74,6 @@ export class Switchboard {
     if (this.#isClosed) return;
     const [{ counters }, end] = [this.#handle, performance.now() + ms];
     if (this.#due.length === 0) this.#takeDue();
-    if (this.#due.length > 0) Atomics.add(counters, STEPS, 1);
     for (let next = this.#due.pop(); next; next = performance.now() < end ? this.#due.pop() : undefined) {
       const { line, request, from, isVoid } = next;
       // Before the blob can be freed.
@@ -82,14 +82,16 @@ export class Switchboard {
       // Before the reply, so that a tier that has flushed finds its backlog gone.
       Atomics.sub(line.backlog as Int32Array, COUNT, 1);
       Atomics.sub(line.backlog as Int32Array, WEIGHT, weight);
+      Atomics.add(counters, HANDLED, 1);
       if ('id' in request) line.channel.post({ id: request.id, version: this.#version, ...found });
     }
     const hasMore = this.#due.length + this.#inbox.length > 0 || Atomics.load(counters, IS_CHANGE_DROPPED);
     if (this.#isStepPlanned || !(hasMore || performance.now() >= end)) return;
     this.#isStepPlanned = true;
+    const pausedAt = performance.now();
     setImmediate(() => {
       this.#isStepPlanned = false;
-      this.step();
+      this.step(Math.min(Math.max(STEP_MS, performance.now() - pausedAt), LONGEST_STEP_MS));
     });
   }
 

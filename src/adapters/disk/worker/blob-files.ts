@@ -1,0 +1,80 @@
+import { closeSync, existsSync, mkdirSync, opendirSync, openSync, readSync, unlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+const BLOCK_BYTES = 4096;
+
+function isMissing(error: unknown): boolean {
+  return (error as NodeJS.ErrnoException).code === 'ENOENT';
+}
+
+export function removeFile(path: string): void {
+  try {
+    unlinkSync(path);
+  } catch (error) {
+    if (!isMissing(error)) throw error;
+  }
+}
+
+/** What a file of this length takes, with its name. */
+export function fileBytes(length: number): number {
+  return Math.ceil(length / BLOCK_BYTES) * BLOCK_BYTES + 64;
+}
+
+/** The large blobs. They are numbered in order, and written only under the index's lock. */
+export class BlobFiles {
+  readonly #folder: string;
+
+  constructor(path: string) {
+    this.#folder = join(path, 'coldpack-blobs');
+  }
+
+  write(number: number, blob: Uint8Array): void {
+    if (!existsSync(this.#folder)) mkdirSync(this.#folder, { mode: 0o700 });
+    writeFileSync(this.#path(number), blob, { mode: 0o600 });
+  }
+
+  /** Undefined if the file is missing or too short. */
+  read(number: number, length: number): Uint8Array | undefined {
+    let file: number | undefined;
+    try {
+      file = openSync(this.#path(number), 'r');
+      const blob = Buffer.allocUnsafeSlow(length);
+      for (let at = 0, count = 0; at < length; at += count) {
+        count = readSync(file, blob, at, length - at, at);
+        if (count === 0) return undefined;
+      }
+      return blob;
+    } catch (error) {
+      if (isMissing(error)) return undefined;
+      throw error;
+    } finally {
+      if (file !== undefined) closeSync(file);
+    }
+  }
+
+  remove(number: number): void {
+    removeFile(this.#path(number));
+  }
+
+  /** Those that a transaction wrote and did not live to commit. The last goes first, so that this can be cut short too. */
+  removeAfter(last: number): void {
+    let end = last;
+    while (existsSync(this.#path(end + 1))) end++;
+    for (; end > last; end--) this.remove(end);
+  }
+
+  removeAll(): void {
+    if (!existsSync(this.#folder)) return;
+    const listing = opendirSync(this.#folder);
+    try {
+      for (let entry = listing.readSync(); entry; entry = listing.readSync())
+        if (entry.isFile() && /^\d+\.blob$/.test(entry.name)) removeFile(join(this.#folder, entry.name));
+    } finally {
+      listing.closeSync();
+    }
+  }
+
+  #path(number: number): string {
+    return join(this.#folder, `${Number(number)}.blob`);
+  }
+}

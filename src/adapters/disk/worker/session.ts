@@ -1,0 +1,84 @@
+import type { Report, Request, Result, Setup } from '../protocol.js';
+import { Entries } from './entries.js';
+import { Folder } from './folder.js';
+import { Log } from './log.js';
+import { CLAIM_MS, Requests } from './requests.js';
+
+export type Job = [id: number, request: Request];
+
+const UPKEEP_MS = 500;
+const MOST_TOUCHED = 4096;
+
+/** One opening of a folder. */
+export class Session {
+  readonly folder: Folder;
+  readonly requests: Requests;
+  readonly #entries: Entries;
+  readonly #log: Log;
+  readonly #maxBytes: number;
+  readonly #report: Report;
+  /** There are files to remove, or entries to evict. A folder may have been left so, or have had a larger `maxBytes`. */
+  isUntidy = true;
+  #upkeepAt = 0;
+  #sweepAt = 0;
+
+  /** What it has to tell is added to `report`. */
+  constructor(setup: Setup, report: Report, complain: (message: string) => void) {
+    this.folder = new Folder(setup);
+    this.#maxBytes = setup.maxBytes;
+    this.#report = report;
+    this.#entries = new Entries(this.folder, setup.maxBytes);
+    this.#log = new Log(this.folder);
+    this.requests = new Requests(this.folder, this.#entries, this.#log, complain);
+  }
+
+  /** Whether a transaction is worth its while with no job in it. */
+  get needsUpkeep(): boolean {
+    const { touched } = this.requests;
+    for (const position of touched) if (touched.size <= MOST_TOUCHED || !touched.delete(position)) break;
+    if (this.isUntidy || touched.size >= this.#entries.mostChanged) return true;
+    if (performance.now() < this.#upkeepAt) return false;
+    this.#upkeepAt = performance.now() + UPKEEP_MS;
+    return touched.size > 0 || this.#entries.hasExpired;
+  }
+
+  listen(): void {
+    const notices = this.#log.read();
+    if (!notices) this.#report.hasGap = true;
+    else for (const notice of notices) this.#report.notices.push(notice);
+  }
+
+  /** Does the first few jobs in one transaction, and gives their results. */
+  work(jobs: Job[]): Result[] {
+    const [{ folder, requests }, entries, results] = [this, this.#entries, [] as Result[]];
+    folder.transaction(() => {
+      this.listen();
+      entries.removed = entries.trashBytes = 0;
+      for (const position of [...requests.touched].slice(0, entries.mostChanged)) {
+        requests.touched.delete(position);
+        entries.touch(position);
+      }
+      let bytes = 0;
+      for (const [, request] of jobs.slice(0, entries.mostChanged)) {
+        const length = (request.type === 'write' && request.blob?.length) || 0;
+        if (bytes > this.#maxBytes / 32 || entries.removed >= entries.mostChanged) break;
+        // Room for a small blob is made afterwards, for all of them at once.
+        if (length > 0 && (this.isUntidy || length > this.#maxBytes / 1024) && !entries.makeRoom(length)) break;
+        results.push(requests.answer(request));
+        bytes += length + request.name.length;
+      }
+      this.#log.trim(this.#maxBytes);
+      this.#sweep();
+      entries.removeExpired();
+      this.isUntidy = !entries.makeRoom(0) || entries.trashBytes > 0;
+    });
+    this.#log.seen = folder.state.position;
+    return results;
+  }
+
+  #sweep(): void {
+    if (performance.now() < this.#sweepAt) return;
+    this.#sweepAt = performance.now() + CLAIM_MS / 10;
+    this.folder.sql.run('DELETE FROM claims WHERE renewed < ?', Date.now() - CLAIM_MS);
+  }
+}

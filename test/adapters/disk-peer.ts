@@ -1,0 +1,45 @@
+// Another process on a folder. It runs the calls that it is sent, and answers once they are flushed.
+import { TieredCache } from 'coldpack';
+import { diskTier } from 'coldpack/disk';
+import { valueFor } from '../support/versions.js';
+
+const [folder, maxBytes] = process.argv.slice(2);
+const errors = [];
+const shared = diskTier(folder, { maxBytes, loadWait: 300 });
+const cache = new TieredCache({ maxBytes: '4MiB', shared, onError: (error) => errors.push(error.message) });
+const tell = (message) => new Promise((sent) => process.send(message, sent));
+
+const CALLS = {
+  put: (key, version) => cache.setAsync(key, valueFor(key, version)),
+  async get(key) {
+    cache.clear();
+    return (await cache.fetch(key))?.version;
+  },
+  become: (user) => process.seteuid(user),
+  hang: (key) => new Promise((loading) => cache.fetch(key, () => new Promise(() => loading()))),
+
+  /** Each round sets or deletes a dozen keys from `first` on, and is reported once it is flushed. */
+  async churn(first, version, rounds = 100_000) {
+    for (let round = 0; round < rounds; round++, version++) {
+      for (let key = first; key < first + 12; key++) {
+        if ((key + version) % 5 === 0) cache.delete(key);
+        else cache.set(key, valueFor(key, version), { tags: (key + version) % 5 === 1 ? [`of ${first}`] : [] });
+      }
+      cache.deleteTag(`of ${first}`);
+      await cache.flush();
+      await tell({ flushed: version, errors });
+    }
+  },
+
+  async exitInWork() {
+    for (let key = 0; key < 5000; key++) cache.set(key, key);
+    await new Promise((resolve) => setTimeout(resolve, 5 + 30 * Math.random()));
+    process.exit(0);
+  },
+};
+
+process.on('message', async ([name, ...args]) => {
+  const result = await CALLS[name](...args);
+  await cache.flush();
+  await tell({ result, errors: errors.splice(0) });
+});

@@ -1,0 +1,222 @@
+import assert from 'node:assert/strict';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { diskTier } from 'coldpack/disk';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { buildWorkerCode } from '../../scripts/build-disk.js';
+import { WORKER_CODE } from '../../src/adapters/disk/worker-code.js';
+import { noise, photo, ROOT, record, retained, tick } from '../support/data.js';
+import { taggedFixtureEntries } from '../support/fixture.js';
+import { cacheIn, hasSqlite, listing, newFolder, openIndex, query } from './disk-setup.js';
+import { eventually, store } from './shared-setup.js';
+
+const sizeOf = (folder) => listing(folder).reduce((sum, [, { size, blocks }]) => sum + Math.max(size, 512 * blocks), 0);
+const contentsOf = (folder) =>
+  listing(folder).map(([name, stat]) => [name, stat.isFile() && readFileSync(`${folder}/${name}`, 'hex')]);
+
+test("the thread's code is built from its source", () => {
+  expect(WORKER_CODE === buildWorkerCode(), 'run "npm run build:disk"').toBe(true);
+});
+
+test.each([
+  [['', { maxBytes: '1GB' }], /^path must be a folder's path/],
+  [[{ maxBytes: '1GB' }], /^path must be a folder's path, not an object/],
+  [['x'], /options of diskTier must be an object with any of maxBytes, loadWait/],
+  [['x', {}], /^maxBytes must be a number of bytes/],
+  [['x', { maxBytes: '50%' }], /a percentage is of memory/],
+  [['x', { maxBytes: '10kB' }], /must be 1 MB or more, not 10000 bytes/],
+  [['x', { maxBytes: '1GB', ttl: 1 }], /diskTier has no option "ttl"/],
+])('bad arguments are refused by name: %j', (args, cause) => {
+  expect(() => diskTier(...args)).toThrow(cause);
+});
+
+describe.skipIf(!hasSqlite)('a folder', () => {
+  test('keeps values, tags and expiry through a restart', async () => {
+    const folder = newFolder();
+    const first = cacheIn(folder);
+    first.set('lasting', photo(300, 300), { tags: ['t'], ttl: 600_000 });
+    first.set('brief', 1, { ttl: 1 });
+    first.set('other', 2);
+    await first.tier.close();
+    const second = cacheIn(folder);
+    assert.deepEqual(await second.fetch('lasting'), photo(300, 300));
+    expect(second.info('lasting').expiresAt - Date.now()).toSatisfy((ms) => ms > 400_000 && ms <= 600_000);
+    expect([await second.fetch('brief'), second.deleteTag('t'), await second.fetch('other')]).toEqual([
+      undefined,
+      1,
+      2,
+    ]);
+    await second.tier.close();
+    expect(listing(folder).map(([name]) => name)).toEqual(['coldpack-blobs', 'coldpack.sqlite']);
+  });
+
+  test('of version 1 opens, whole', async () => {
+    const folder = newFolder();
+    cpSync(`${ROOT}test/fixtures/v1-disk`, folder, { recursive: true });
+    const cache = cacheIn(folder);
+    for (const [key, value] of [...taggedFixtureEntries(), ['file', noise(40_000)]])
+      assert.deepEqual(await cache.fetch(key), value);
+    cache.clear();
+    cache.deleteTag('both');
+    expect([await cache.fetch('pixels'), await cache.fetch(1), await cache.fetch('empty'), ...cache.errors]).toEqual([
+      undefined,
+      undefined,
+      null,
+    ]);
+  });
+
+  test.each([
+    ['a later version', 'PRAGMA user_version = 2', /format version 2, and this coldpack reads 1, so it is left alone/],
+    ['another program', 'PRAGMA application_id = 7', /another program's, so it is left alone/],
+  ])('of %s is left alone', async (_name, change, cause) => {
+    const folder = newFolder();
+    const first = cacheIn(folder);
+    first.set('k', noise(100_000));
+    await first.tier.close();
+    const index = openIndex(folder);
+    index.exec(change);
+    index.close();
+    const [before, cache] = [contentsOf(folder), cacheIn(folder)];
+    await store(cache, 'other', noise(100_000));
+    expect([await cache.fetch('k', () => 'loaded'), ...new Set(cache.errors)]).toEqual([
+      'loaded',
+      expect.stringMatching(cause),
+    ]);
+    await cache.tier.close();
+    expect(contentsOf(folder)).toEqual(before);
+  });
+
+  test("is its owner's alone, makes no path of a key, and keeps the files of others through eviction and repair", async () => {
+    const folder = newFolder();
+    const cache = cacheIn(folder, { maxBytes: '1MiB' });
+    const keys = ['../escape', '/abs', 'a\0b', '.', 'CON', 'x'.repeat(5000), Number.NaN, -1.5];
+    for (const key of keys) await store(cache, key, noise(40_000));
+    cache.clear();
+    for (const key of keys) expect((await cache.fetch(key)).length).toBe(40_000);
+    expect(readdirSync(dirname(folder))).toEqual(['cache']);
+    for (const [name, { mode }] of [...listing(folder), ['coldpack-blobs', statSync(folder)]])
+      expect([name, mode & 0o077]).toEqual([
+        expect.stringMatching(/^coldpack(\.sqlite(-wal|-shm)?|-blobs(\/\d+\.blob)?)$/),
+        0,
+      ]);
+
+    const others = ['notes.txt', '1.blob', 'coldpack-blobs/notes.txt'].map((name) => `${folder}/${name}`);
+    for (const path of others) writeFileSync(path, 'mine');
+    for (let key = 0; key < 50; key++) await store(cache, key, noise(40_000));
+    await cache.tier.close();
+    writeFileSync(`${folder}/coldpack.sqlite`, noise(8192));
+    await store(cacheIn(folder), 'k', 1);
+    expect([others.map(existsSync), readdirSync(`${folder}/coldpack-blobs`)]).toEqual([
+      [true, true, true],
+      ['notes.txt'],
+    ]);
+  });
+
+  test.each([1, 8])(
+    'stays within 1.25 times %i MB as the sizes of values shift, and is mostly used',
+    async (megabytes) => {
+      const [folder, maxBytes] = [newFolder(), megabytes * 1e6];
+      const caches = [cacheIn(folder, { maxBytes }), cacheIn(folder, { maxBytes })];
+      await store(caches[0], 'first', 1);
+      let [key, most] = [0, 0];
+      for (const length of [200, maxBytes / 20, 5000, maxBytes / 3, 2100, 40_000]) {
+        for (let written = 0; written < 2 * maxBytes; ) {
+          for (let i = 0; i < 200 && written < 2 * maxBytes; i++, written += length + 200)
+            await caches[i % 2].setAsync(key++, noise(length, key), { tags: [`${key % 10}`] });
+          await Promise.all(caches.map((cache) => cache.flush()));
+          most = Math.max(most, sizeOf(folder));
+        }
+        expect(query(folder, 'SELECT sum(length + 100) AS bytes FROM entries')[0].bytes).toBeGreaterThan(maxBytes / 4);
+      }
+      expect([most <= 1.25 * maxBytes, most, ...caches.flatMap(({ errors }) => errors)]).toEqual([true, most]);
+    },
+  );
+
+  test('loses the expired and then the least recently used, also across a restart with less room', async () => {
+    const folder = newFolder();
+    const first = cacheIn(folder, { maxBytes: '2MB' });
+    for (let key = 0; key < 10; key++) await store(first, key, noise(150_000));
+    first.clear();
+    await first.fetch(0);
+    first.set('expires', noise(150_000), { ttl: 50 });
+    await first.flush();
+    await eventually(() => first.has('expires')).toBe(false);
+    await store(first, 10, noise(150_000));
+    const held = () => query(folder, 'SELECT name FROM entries ORDER BY used').map(({ name }) => Number(name));
+    expect(held()).toEqual([1, 2, 3, 4, 5, 6, 7, 8, 9, 0, 10]);
+    await first.fetch(1);
+    await first.tier.close();
+    cacheIn(folder, { maxBytes: '1MB' });
+    await eventually(held).toEqual([8, 9, 0, 10, 1]);
+  });
+
+  test('refuses a blob that is too large, which takes the older value with it and evicts nothing', async () => {
+    const folder = newFolder();
+    const cache = cacheIn(folder, { maxBytes: '1MB' });
+    for (const key of ['k', 'stays']) await store(cache, key, 'old');
+    await store(cache, 'k', noise(900_000));
+    cache.clear();
+    expect([await cache.fetch('k'), await cache.fetch('stays'), ...cache.errors]).toEqual([
+      undefined,
+      'old',
+      expect.stringMatching(/does not fit in the disk's maxBytes/),
+    ]);
+  });
+
+  test('that another holds locked still gives hits, fails misses, and takes the waiting writes afterwards', async () => {
+    const folder = newFolder();
+    const cache = cacheIn(folder);
+    await store(cache, 'k', 'old');
+    cache.clear();
+    const other = openIndex(folder);
+    onTestFinished(() => other.close());
+    other.exec('BEGIN IMMEDIATE');
+    cache.set('waits', 1);
+    expect([await cache.fetch('k'), await cache.fetch('new', () => 'loaded')]).toEqual(['old', 'loaded']);
+    other.exec('COMMIT');
+    await cache.flush();
+    expect([await cacheIn(folder).fetch('waits'), ...cache.errors]).toEqual([
+      1,
+      expect.stringMatching(/keeps it locked/),
+    ]);
+  });
+
+  test("tells a cache of others' changes though its event loop does not turn, and not of older ones", async () => {
+    const folder = newFolder();
+    const [a, b] = [cacheIn(folder), cacheIn(folder)];
+    await b.fetch('k');
+    await store(a, 'k', 1);
+    await store(b, 'k', 2);
+    await b.fetch('other');
+    expect(b.get('k')).toBe(2);
+    a.delete('k');
+    await tick();
+    for (const end = Date.now() + 20_000; b.has('k') && Date.now() < end; );
+    expect(b.has('k')).toBe(false);
+  });
+
+  test('takes no more of the heap as its entries grow', async () => {
+    const cache = cacheIn(newFolder(), {}, { maxEntries: 10 });
+    const fill = async (from) => {
+      for (let key = from; key < from + 20_000; key++)
+        await cache.setAsync(`key ${key}`, record(key), { tags: [`${key}`] });
+      await cache.flush();
+      return retained();
+    };
+    const before = await fill(0);
+    expect((await fill(20_000)) - before).toBeLessThan(400_000);
+  });
+
+  test('that cannot be made is an onError, until it can', async () => {
+    const folder = newFolder();
+    writeFileSync(folder, 'a file');
+    const cache = cacheIn(`${folder}/inner`);
+    expect([await cache.fetch('k', () => 1), cache.errors[0]]).toEqual([
+      1,
+      expect.stringMatching(/cache\/inner: ENOTDIR/),
+    ]);
+    rmSync(folder);
+    mkdirSync(folder);
+    await eventually(() => store(cache, 'k', 2).then(() => cacheIn(`${folder}/inner`).fetch('k'))).toBe(2);
+  });
+});
