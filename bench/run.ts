@@ -23,6 +23,7 @@ const PARTS = [
   'crop',
   'policies',
   'disk',
+  'shared',
   'redis',
   'threads',
 ];

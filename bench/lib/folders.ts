@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { existsSync, mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { sum } from './measure.js';
 
@@ -16,4 +17,9 @@ export function folderBytes(folder: string): number {
 export function dropFromPageCache(folder: string): boolean {
   const drop = ['oflag=nocache', 'conv=notrunc,fdatasync', 'count=0'];
   return filesIn(folder).every((path) => spawnSync('dd', [`of=${path}`, ...drop]).status === 0);
+}
+
+export async function inFolder<T>(work: (folder: string) => Promise<T>): Promise<T> {
+  const folder = mkdtempSync(`${tmpdir()}/coldpack-bench-`);
+  return work(folder).finally(() => rmSync(folder, { recursive: true }));
 }

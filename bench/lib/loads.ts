@@ -30,14 +30,14 @@ const skewed = (): number[] => skewedRequests(KEYS, COUNT, 1);
 const warmSkewed = { requests: () => skewedRequests(KEYS, 4500, 1), warmUp: 3000 };
 
 /** The start of a trace of the corpus, with its keys numbered as they come. Without the trace there are no cases. */
-function traced(name: string): Load {
+function traced(name: string, warmUp: number = 1500): Load {
   const path = `${corpusFolder()}/traces/${name}.txt.gz`;
   const requests = (): number[] => {
-    const keys = readTrace(path).slice(0, 3900);
+    const keys = readTrace(path).slice(0, warmUp + 2400);
     const numbers = new Map([...new Set(keys)].map((key, i) => [key, i]));
     return keys.map((key) => numbers.get(key) as number);
   };
-  return { budgets: existsSync(path) ? [128] : [], formats: BOTH, requests, warmUp: 1500 };
+  return { budgets: existsSync(path) ? [128] : [], formats: BOTH, requests, warmUp };
 }
 
 export const LOADS: Record<string, Load> = {
@@ -69,6 +69,7 @@ export const LOADS: Record<string, Load> = {
     // Halfway through what is measured, other keys become the popular ones.
     requests: () => skewed().map((key, i) => (i < 0.75 * COUNT ? key : key + KEYS)),
   },
+  'web12, later': { ...traced('web12', 10_000), budgets: [] },
   'slow origin': { budgets: [], formats: [], requests: skewed, ...EIGHT_CLIENTS },
   'distant origin': { budgets: [], formats: [], requests: skewed, clients: 8, originMs: 200 },
   'far origin': { budgets: [], formats: [], requests: skewed, clients: 8, originMs: 500 },

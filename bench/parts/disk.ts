@@ -1,8 +1,6 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { TieredCache } from 'coldpack';
 import { diskTier } from 'coldpack/disk';
-import { dropFromPageCache, folderBytes } from '../lib/folders.js';
+import { dropFromPageCache, folderBytes, inFolder } from '../lib/folders.js';
 import { isolated, takingTurns } from '../lib/isolate.js';
 import { LOADS } from '../lib/loads.js';
 import { MiB, time, turn, watchRss, watchStall } from '../lib/measure.js';
@@ -14,22 +12,23 @@ import { serve } from './service.js';
 type Row = (string | number)[];
 
 const CONTENDERS = ['lru-cache of images', 'coldpack, disk', 'lru-cache, cacache'];
+const RUNS = {
+  'empty disk': 'web12',
+  restart: 'web12',
+  'restart, files not in the page cache': 'web12',
+  'after 10,000 requests': 'web12, later',
+};
 const RECORDS = 1_000_000;
-
-async function inFolder<T>(work: (folder: string) => Promise<T>): Promise<T> {
-  const folder = mkdtempSync(`${tmpdir()}/coldpack-bench-`);
-  return work(folder).finally(() => rmSync(folder, { recursive: true }));
-}
 
 /** Each run is by new processes, on the folders that the last one left. */
 async function serviceRows(folder: string): Promise<Row[]> {
   const rows: Row[] = [];
-  for (const name of ['first run', 'restart', 'restart, files not in the page cache']) {
-    if (name.includes('not in') && !dropFromPageCache(folder)) break;
+  for (const [name, load] of Object.entries(RUNS)) {
+    if (name.includes('not in') && !dropFromPageCache(folder)) continue;
     const calls = CONTENDERS.map(
       (contender, i): Parameters<typeof serve> => [
         contender,
-        { load: 'web12', format: 'PNG', budget: 128, folder: `${folder}/${i}` },
+        { load, format: 'PNG', budget: 128, folder: `${folder}/${i}` },
       ],
     );
     const served = await takingTurns(new URL('service.ts', import.meta.url).href, serve, calls);
@@ -106,7 +105,6 @@ export async function run(): Promise<Report> {
     LOADS.web12.budgets.length === 0
       ? 'The service was skipped: the corpus has no web12.'
       : table([...head, 'peak RSS growth, MiB', 'on disk, MiB'], await inFolder(serviceRows));
-  if (process.env.ONLY) return { text: service };
   const records = table(
     [
       'records',

@@ -33,12 +33,16 @@ function integer(query: URLSearchParams, name: string, min: number, max: number,
   throw new Refusal(400, `${name} must be a whole number from ${min} to ${max}`);
 }
 
-/** The real path of a file in the folder. Links are followed first, so that none leads outside. */
+/** The cache outlasts the process, so a key also has the size and the time of its file. */
+const pathOf = (key: string): string => JSON.parse(key)[0];
+
+/** The key of a file in the folder. Links are followed first, so that none leads outside. */
 async function locate(folder: string, encodedName: string): Promise<string> {
   const root = await realpath(folder);
   try {
     const path = await realpath(join(root, decodeURIComponent(encodedName)));
-    if (path.startsWith(root + sep) && (await stat(path)).isFile()) return path;
+    const file = path.startsWith(root + sep) ? await stat(path) : undefined;
+    if (file?.isFile()) return JSON.stringify([path, file.size, file.mtimeMs]);
   } catch {}
   // The same answer for a file that is missing and one that is outside, which tells nothing of what is there.
   throw new Refusal(404, 'no such image in this folder');
@@ -62,8 +66,8 @@ export function createImageServer(folder: string, cache: TieredCache<string, Ima
   const registry = new Registry();
   registerMetrics(cache, { registry, name: 'images' });
 
-  async function decode(path: string): Promise<Image> {
-    const decoding = sharp(path).autoOrient().toColourspace('srgb').ensureAlpha().raw({ depth: 'uchar' });
+  async function decode(key: string): Promise<Image> {
+    const decoding = sharp(pathOf(key)).autoOrient().toColourspace('srgb').ensureAlpha().raw({ depth: 'uchar' });
     const { data, info } = await decoding.toBuffer({ resolveWithObject: true }).catch(() => {
       throw new Refusal(415, 'that file is not an image that can be read');
     });
@@ -73,27 +77,27 @@ export function createImageServer(folder: string, cache: TieredCache<string, Ima
     return { width: info.width, height: info.height, data: pixels };
   }
 
-  async function thumbnail(path: string, query: URLSearchParams, signal: AbortSignal): Promise<Buffer> {
+  async function thumbnail(key: string, query: URLSearchParams, signal: AbortSignal): Promise<Buffer> {
     const size = integer(query, 'size', 1, MAX_THUMBNAIL, 128);
     // A client that leaves stops waiting at once. But once sharp has the pixels, the lease lasts until it is done.
-    using lease = await cache.fetchLease(path, decode, { signal, transfer: true });
+    using lease = await cache.fetchLease(key, decode, { signal, transfer: true });
     return await open(lease.value).resize(size, size, { fit: 'inside' }).png().toBuffer();
   }
 
-  function cropCached(path: string, box: Box): Image | undefined {
+  function cropCached(key: string, box: Box): Image | undefined {
     try {
       // `has` first, or a miss would count twice: here, and in the fetch that follows.
-      return cache.has(path) ? cache.crop(path, box) : undefined;
+      return cache.has(key) ? cache.crop(key, box) : undefined;
     } catch (error) {
       throw error instanceof RangeError ? new Refusal(400, OUTSIDE) : error;
     }
   }
 
-  async function crop(path: string, query: URLSearchParams, signal: AbortSignal): Promise<Buffer> {
+  async function crop(key: string, query: URLSearchParams, signal: AbortSignal): Promise<Buffer> {
     const box = boxOf(query);
-    const part = box.height <= MAX_CROPPED_ROWS ? cropCached(path, box) : undefined;
+    const part = box.height <= MAX_CROPPED_ROWS ? cropCached(key, box) : undefined;
     if (part) return open(part).png().toBuffer();
-    using lease = await cache.fetchLease(path, decode, { signal, transfer: true });
+    using lease = await cache.fetchLease(key, decode, { signal, transfer: true });
     const { width, height } = lease.value;
     if (box.left + box.width > width || box.top + box.height > height) throw new Refusal(400, OUTSIDE);
     return await open(lease.value).extract(box).png().toBuffer();

@@ -222,7 +222,7 @@ export class TieredCache<K = unknown, V = unknown> {
    * An entry whose key is an object or a symbol is left out, and `onError` hears of it.
    */
   dump(): AsyncIterable<Uint8Array> {
-    return dump(this.#parts, () => this.#writing.settled());
+    return dump(this.#parts);
   }
 
   /**

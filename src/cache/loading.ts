@@ -143,7 +143,8 @@ export class Loading<K> {
     const link = this.#parts.sharedFor(key);
     const purpose = options.forceRefresh ? 'refresh' : load ? 'load' : 'look';
     // An earlier write that reached the shared tier after the read would pass for a newer one.
-    if (link && this.#parts.store.tickets.find(key, 'write')) await this.#writing.settled();
+    const { tickets } = this.#parts.store;
+    if (link && (tickets.find(key, 'write') ?? tickets.find(key, 'share'))) await this.#parts.settled();
     const start = performance.now();
     const entry = link && (await link.read(key as SharedKey, purpose, flight));
     try {
@@ -174,8 +175,12 @@ export class Loading<K> {
     write.missMs = this.#parts.store.tickets.shareOf(performance.now() - start);
     write.isLoan = request.handover.isLoan;
     try {
-      await this.#writing.commitAsync(write, sharing, flight);
+      const later = sharing && !request.options.forceRefresh && this.#writing.mayShareLater(write, sharing) && sharing;
+      if (later) write.exchange = 'sent';
+      const isKept = await this.#writing.commitAsync(write, later ? undefined : sharing, flight);
+      const shared = later && isKept && this.#writing.shareLater(write, later);
       this.#parts.store.change('background', () => flight.answer(write.decoded));
+      if (shared) await shared;
     } finally {
       write.end();
     }

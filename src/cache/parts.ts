@@ -17,6 +17,8 @@ export class CacheParts<K> {
   readonly shared: SharedLink | undefined;
   /** Those that the store does not keep. */
   readonly counts = { sharedHits: 0, misses: 0, loads: 0, loadErrors: 0, refusals: 0 };
+  /** The writes that wait for room or for their blob. None of these rejects. */
+  readonly underWay = new Set<Promise<unknown>>();
   readonly #tags: Tags<K>;
 
   constructor(options: CacheOptionsOf<K>) {
@@ -58,12 +60,18 @@ export class CacheParts<K> {
       changed: (key, deleted) => store.remove(key as K, deleted ? 'deleted' : 'replaced', ['restore']),
       overtaken: (key) => store.tickets.supersede(key as K, ['load']),
       tagDeleted: (tag) => store.removeTagged(tag),
-      distrust: () => store.clear(['load', 'restore']),
+      distrust: () => store.clear(['load', 'share', 'restore']),
       // A moment later, since the tier may report from within a write.
       failed: (error, key) => queueMicrotask(() => notifier.report(error, key as K)),
+      settled: () => this.settled(),
       detaches: detach,
       discard: discarder(detach),
     });
+  }
+
+  /** Resolves when the writes that are waiting now have reached the store and the shared tier's queue. */
+  async settled(): Promise<void> {
+    await Promise.all(this.underWay);
   }
 
   checkKey(key: K): void {

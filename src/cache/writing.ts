@@ -1,7 +1,7 @@
 import { platform } from '#platform';
 import { Turnstile } from '../../tiers/platform/turnstile.js';
 import type { SharedKey, SharedLink } from '../../tiers/shared/contract.js';
-import type { Pace, Ticket, WaitingWrite, Write } from '../../tiers/store/index.js';
+import { type Pace, Ticket, type WaitingWrite, type Write } from '../../tiers/store/index.js';
 import { hasMethods } from '../input/check.js';
 import type { SetOptionsOf } from './options.js';
 import type { CacheParts } from './parts.js';
@@ -16,7 +16,6 @@ export interface Sharing {
 export class Writing<K> {
   readonly #parts: CacheParts<K>;
   readonly #turnstile = new Turnstile(platform.threads);
-  readonly #underWay = new Set<Promise<unknown>>();
 
   constructor(parts: CacheParts<K>) {
     this.#parts = parts;
@@ -81,6 +80,26 @@ export class Writing<K> {
     return this.#commitInTurn(write, sharing, ticket);
   }
 
+  /** Whether a loaded value may be committed and answered now, and compressed for the shared tier afterwards. */
+  mayShareLater(write: Write<K>, { link }: Sharing): boolean {
+    const isCalm = this.#parts.underWay.size < platform.threads && !link.isFull;
+    return isCalm && !link.isImmediate && write.isSlow(true) && !write.isSlow(false);
+  }
+
+  /** For such a value, once it is committed. Any change since then has taken the claim, so the tier would refuse it too. */
+  async shareLater(write: Write<K>, { link, stamp }: Sharing): Promise<void> {
+    const { store, lifetimes, notifier } = this.#parts;
+    const { key, tags, expiresAt } = write;
+    const ticket = store.tickets.issue(key, new Ticket('share'));
+    const share = async (): Promise<void> => {
+      const blob = await write.compressCommitted();
+      if (ticket.isSuperseded || store.tickets.deletedTags.includes(tags, ticket.since)) return;
+      link.write(key as SharedKey, { blob, ttl: lifetimes.remaining(expiresAt), tags, stamp }, true);
+    };
+    await this.#inTurn(share).catch((error) => notifier.report(error, key));
+    ticket.retire();
+  }
+
   delete(key: K): boolean {
     const parts = this.#parts;
     return parts.store.change('inline', () => {
@@ -133,14 +152,9 @@ export class Writing<K> {
     });
   }
 
-  /** Resolves when the writes that are waiting now have reached the store. */
-  async settled(): Promise<void> {
-    await Promise.all(this.#underWay);
-  }
-
   async flush(): Promise<void> {
     const { store, shared } = this.#parts;
-    await this.settled();
+    await this.#parts.settled();
     await store.flush();
     await shared?.flush();
   }
@@ -163,7 +177,7 @@ export class Writing<K> {
   }
 
   #commitInTurn(write: Write<K>, sharing: Sharing | undefined, ticket: Ticket): Promise<boolean> {
-    const kept = this.#turnstile.run(async () => {
+    return this.#inTurn(async () => {
       while (!ticket.isSuperseded) {
         let wait = write.makeRoom() ?? (sharing?.link.isFull ? sharing.link.flush() : undefined);
         if (!wait && write.isSlow(sharing !== undefined)) {
@@ -177,10 +191,14 @@ export class Writing<K> {
       }
       return this.#commit(write, sharing, ticket, 'background');
     });
-    const forget = (): boolean => this.#underWay.delete(settled);
-    const settled: Promise<unknown> = kept.then(forget, forget);
-    this.#underWay.add(settled);
-    return kept;
+  }
+
+  #inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const [{ underWay }, result] = [this.#parts, this.#turnstile.run(work)];
+    const forget = (): boolean => underWay.delete(settled);
+    const settled: Promise<unknown> = result.then(forget, forget);
+    underWay.add(settled);
+    return result;
   }
 
   #commit(write: Write<K>, sharing: Sharing | undefined, ticket: Ticket | undefined, pace: Pace): boolean {

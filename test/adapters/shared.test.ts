@@ -25,6 +25,21 @@ onEachTier(({ create, count }) => {
     expect([a.stats().codec.encodeMs, b.stats().codec.encodeMs, b.stats().sharedHits]).toEqual([encodeMs, 0, 1]);
   });
 
+  test('a large loaded value is shared though the tier is closed straight after its fetch, unless it has changed', async () => {
+    const cache = create();
+    await cache.fetch('deleted', () => photo(600, 600));
+    cache.delete('deleted');
+    await cache.fetch('tagged', () => photo(600, 600), { tags: ['t'] });
+    cache.deleteTag('t');
+    await cache.fetch('set', () => photo(600, 600));
+    cache.set('set', 'later');
+    await cache.fetch('k', () => photo(600, 600));
+    await cache.tier.close();
+    const other = create();
+    assert.deepEqual(await other.fetch('k'), photo(600, 600));
+    expect([cache.get('set'), await other.fetch('set'), await count(), ...cache.errors]).toEqual(['later', 'later', 2]);
+  });
+
   test('with a hotRatio of 1, a shared value is kept without its blob', async () => {
     await store(create(), 'k', photo(300, 300));
     const cache = create();

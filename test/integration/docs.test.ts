@@ -6,7 +6,7 @@ import { buildSync } from 'esbuild';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { RedisServer } from '../../bench/lib/redis-server.js';
 import { ROOT } from '../support/data.js';
-import { findProgram } from '../support/needs.js';
+import { findProgram, hasSqlite } from '../support/needs.js';
 
 const pages = ['README.md', ...readdirSync(`${ROOT}docs`).map((name) => `docs/${name}`)].filter((name) =>
   name.endsWith('.md'),
@@ -41,6 +41,7 @@ test('every sample compiles under strict', () => {
 test.for(samples)('$name runs, and prints what it says', async ({ name, code }, { skip }) => {
   const env = { ...process.env, FORCE_COLOR: '0' };
   skip(code.includes('coldpack/zstd') && !zlib.zstdCompressSync, 'needs Node 22.15');
+  skip(code.includes('coldpack/disk') && !hasSqlite, 'needs SQLite');
   if (code.includes('REDIS_URL')) {
     skip(!findProgram('redis-server'), 'needs redis-server');
     const server = await new RedisServer().start();

@@ -1,12 +1,14 @@
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { get } from 'node:http';
 import { tmpdir } from 'node:os';
 import { TieredCache } from 'coldpack';
 import sharp from 'sharp';
-import { afterAll, beforeAll, expect, test, vi } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { createImageServer } from '../../examples/image-server/server.js';
-import { collect, photo, same } from '../support/data.js';
+import { collect, photo, ROOT, same } from '../support/data.js';
+import { hasSqlite } from '../support/needs.js';
 
 const home = mkdtempSync(`${tmpdir()}/coldpack-`);
 const cache = new TieredCache({ maxBytes: '4MiB', hotRatio: 0.2 });
@@ -77,4 +79,21 @@ test('a client that goes away leaves no lease', async () => {
   }
   await Promise.allSettled(fetchLease.mock.results.map(({ value }) => value));
   await expect.poll(() => cache.stats().bytes.leased, { timeout: 30000 }).toBe(0);
+});
+
+test.skipIf(!hasSqlite)('the program is warm after a restart, but for a file that has changed', async () => {
+  const live = async () => {
+    const args = ['--import', 'tsx', 'examples/image-server/main.ts', `${home}/images`, '0', `${home}/cache`];
+    const child = spawn(process.execPath, args, { cwd: ROOT, stdio: ['ignore', 'pipe', 'inherit'] });
+    onTestFinished(() => child.kill('SIGKILL'));
+    const [origin] = /http:\/\/[\d.:]+/.exec(await once(child.stdout, 'data'));
+    for (const i of [0, 1, 2]) expect((await fetch(`${origin}/thumbnail/photo%20${i}.png`)).status).toBe(200);
+    const metrics = await (await fetch(`${origin}/metrics`)).text();
+    child.kill('SIGTERM');
+    await once(child, 'exit');
+    return Number(/^coldpack_loads_total\S* (\d+)/m.exec(metrics)[1]);
+  };
+  const loads = [await live(), await live()];
+  await source(7).toFile(`${home}/images/photo 2.png`);
+  expect([...loads, await live()]).toEqual([3, 0, 1]);
 });

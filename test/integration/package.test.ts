@@ -1,10 +1,10 @@
 // The package as a user gets it. It is installed from the npm registry, so these run only where .ci/run asks.
-import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { runInNewContext } from 'node:vm';
 import { buildSync } from 'esbuild';
-import { describe, expect, inject, test, vi } from 'vitest';
+import { describe, expect, inject, onTestFinished, test, vi } from 'vitest';
 import { ROOT } from '../support/data.js';
 import { install, run } from '../support/programs.js';
 
@@ -62,6 +62,27 @@ describe.runIf(app)('the package', { timeout: 900_000 }, () => {
     ]);
     expect(run(dist, tsc, ...STRICT, '--noEmit', ...declarations)).toBe('');
     expect(compileAndRun(app, `${app}/`)).toEqual(Array(2).fill('7 function function undefined\n'));
+  });
+
+  test('the disk tier finds SQLite, by import and by require', () => {
+    const use = `const shared = diskTier('disk-cache', { maxBytes: '1MiB' });
+      const cache = new TieredCache({ maxBytes: '1MiB', shared, onError: console.log });
+      cache.fetch('k', () => process.argv[1]).then(console.log).then(() => shared.close());`;
+    writeFileSync(
+      `${app}/disk.mjs`,
+      `import { TieredCache } from 'coldpack'; import { diskTier } from 'coldpack/disk'; ${use}`,
+    );
+    writeFileSync(
+      `${app}/disk.cjs`,
+      `const { TieredCache } = require('coldpack'), { diskTier } = require('coldpack/disk'); ${use}`,
+    );
+    // Above the project, where the other tests do not look.
+    const link = `${home}/node_modules/better-sqlite3`;
+    mkdirSync(dirname(link));
+    symlinkSync(`${ROOT}node_modules/better-sqlite3`, link);
+    onTestFinished(() => rmSync(link));
+    const printed = ['disk.mjs', 'disk.cjs'].map((file) => run(app, process.execPath, file));
+    expect(printed).toEqual(Array(2).fill(expect.stringMatching(/^\S+disk\.mjs\n$/)));
   });
 
   test('an imported and a required copy work together', () => {

@@ -44,6 +44,8 @@ export interface SharedListener {
   /** Changes may have gone unheard. */
   distrust(): void;
   failed(error: unknown, key?: SharedKey): void;
+  /** Resolves when the cache has handed over the writes that it is preparing now. */
+  settled(): Promise<unknown>;
   /** Whether the cache may detach buffers. */
   readonly detaches: boolean;
   /** Frees a buffer now, if it may. */
@@ -62,6 +64,8 @@ export interface SharedLink {
   deleteTag(tag: string): void;
   /** Whether a release that knows only version 1 of the blob may read what is written without tags. */
   readonly hasOldReaders: boolean;
+  /** Whether a write is on its way when `write` returns, even if the event loop never turns again. */
+  readonly isImmediate: boolean;
   /** Whether callers that can wait should, before they write. */
   readonly isFull: boolean;
   /** Resolves when all that is queued has been tried. */

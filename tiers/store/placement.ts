@@ -176,6 +176,16 @@ export class Placement<K> {
     this.counts.promotions++;
   }
 
+  /** Gives a blob to a key's entry, if that still has this value, and a use for it. */
+  offerBlob(key: K, decoded: Decoded, blob: Encoded): void {
+    const { entries, hot, cold } = this.#tiers;
+    const slot = entries.find(key);
+    if (hot.values[slot] !== decoded || cold.has(slot) || !this.#auto.keepsBlob(key, true)) return;
+    if (!this.#budget.couldHold(key, cold.bytesAlone(blob), decoded.bytes)) return;
+    cold.add(slot, blob);
+    this.#auto.noteBlob(slot, decoded);
+  }
+
   /** Makes a hot entry cold. If its value can no longer be stored, the entry is dropped. */
   demote(slot: number, encode?: () => Encoded): void {
     const { entries, hot, cold } = this.#tiers;

@@ -99,6 +99,16 @@ export class Write<K> implements Arrival<K> {
     return portable;
   }
 
+  /** For a value that has been committed without its blob: makes that in steps, and gives a copy. */
+  async compressCommitted(): Promise<Uint8Array> {
+    const { tiers, placement, room } = this.#parts;
+    if (!this.#made) await this.prepare();
+    const made = this.#made as Encoded;
+    const { bytes } = tiers.cold.whole(made);
+    room.change('background', () => placement.offerBlob(this.key, this.decoded, made));
+    return bytes;
+  }
+
   /** Stores the value, unless its `ticket` is superseded or it does not fit. Call it within a change, after `compress`. */
   commit(ticket: Ticket | undefined): 'kept' | 'refused' | 'superseded' {
     const { tiers, tickets, placement } = this.#parts;

@@ -4,10 +4,10 @@
 import type { Decoded } from '../hot/decoded.js';
 import { DeletedTags } from '../shared/deleted-tags.js';
 
-/** The work that a ticket is for. A `'restore'` reads a dump, and so is about every key. */
-export type Work = 'inflation' | 'load' | 'write' | 'restore';
+/** The work that a ticket is for. A `'share'` compresses a stored value for a shared tier. A `'restore'` reads a dump. */
+export type Work = 'inflation' | 'load' | 'share' | 'write' | 'restore';
 
-export const ALL_WORK: readonly Work[] = ['inflation', 'load', 'write', 'restore'];
+export const ALL_WORK: readonly Work[] = ['inflation', 'load', 'share', 'write', 'restore'];
 
 export class Ticket {
   readonly work: Work;

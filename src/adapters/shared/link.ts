@@ -78,6 +78,10 @@ export class Link implements SharedLink {
     return this.#isWorthWaitingFor && this.#queuedBytes > this.#settings.maxQueueBytes / 2;
   }
 
+  get isImmediate(): boolean {
+    return this.#pipe !== undefined;
+  }
+
   catchUp(): void {
     this.#backend.catchUp?.(this.#calls.isSilent);
   }
@@ -120,6 +124,7 @@ export class Link implements SharedLink {
   }
 
   async close(): Promise<void> {
+    if (!this.isImmediate) await this.#listener.settled();
     this.#loadWait?.close();
     this.#outbox?.stopRetrying();
     const flushed = this.flush();

@@ -67,9 +67,9 @@ async function* records<K>({ store, lifetimes, notifier }: CacheParts<K>): Async
   yield writeRecord({ ...plain, type: END }, NOTHING, NOTHING, checksum);
 }
 
-/** `writesSettled` is awaited first, since a waiting write has no blob yet. */
-export async function* dump<K>(parts: CacheParts<K>, writesSettled: () => Promise<void>): AsyncGenerator<Uint8Array> {
-  await writesSettled();
+export async function* dump<K>(parts: CacheParts<K>): AsyncGenerator<Uint8Array> {
+  // A waiting write has no blob yet.
+  await parts.settled();
   let pending: Uint8Array[] = [];
   let length = 0;
   const chunk = (): Uint8Array =>
