@@ -5,11 +5,13 @@ import { defineConfig, type Options } from 'tsup';
 rmSync('dist', { recursive: true, force: true });
 
 const index = 'src/index.ts';
+const unstorage = 'src/adapters/unstorage.ts';
 const adapters = {
   keyv: 'src/adapters/keyv.ts',
   prometheus: 'src/adapters/prometheus.ts',
   redis: 'src/adapters/redis.ts',
   threads: 'src/adapters/threads.ts',
+  undici: 'src/adapters/undici.ts',
   zstd: 'src/adapters/zstd.ts',
 };
 
@@ -45,13 +47,16 @@ function split(name: string, platform: Options['platform']): Options {
 export default defineConfig([
   split('index', 'node'),
   split('browser', 'browser'),
-  { ...common, entry: adapters, format: 'esm' },
+  { ...common, entry: { ...adapters, unstorage }, format: 'esm' },
   { ...common, entry: { index, ...adapters }, format: 'cjs' },
+  // `require` gives the driver itself, as it does for unstorage's own. `cjsInterop` below makes the types say so.
+  { ...common, entry: { unstorage }, format: 'cjs', footer: { js: 'module.exports = module.exports.default;' } },
   // For Jest with jsdom, which requires under the browser condition.
   { ...common, entry: { browser: index }, platform: 'browser', format: 'cjs' },
   {
-    entry: { index, ...adapters },
+    entry: { index, ...adapters, unstorage },
     external: common.external,
+    cjsInterop: true,
     format: ['esm', 'cjs'],
     // `using` needs Symbol.dispose, which a consumer's `lib` setting may lack.
     dts: { only: true, banner: '/// <reference lib="esnext.disposable" />' },
