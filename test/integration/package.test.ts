@@ -27,6 +27,21 @@ threadHub({ maxBytes: '1MiB' }).close();
 () => cache.set('k', 'text');
 (): ArrayBuffer => cache.pool.acquire(1).buffer;
 `;
+const USE_FRAMEWORKS = `
+import { TieredCache } from 'coldpack';
+import { cacheStore } from 'coldpack/undici';
+import coldpack from 'coldpack/unstorage';
+import { interceptors } from 'undici';
+import { createStorage } from 'unstorage';
+
+const interceptor = interceptors.cache({ store: cacheStore(new TieredCache({ maxBytes: '1MiB' })) });
+const storage = createStorage({ driver: coldpack({ maxBytes: '1MiB' }) });
+storage.setItem('k', 7).then(async () => console.log(await storage.getItem('k'), typeof interceptor));
+// @ts-expect-error: the types are real ones
+() => coldpack({ maxBytes: true });
+// @ts-expect-error: so are these
+() => cacheStore(new TieredCache({ maxBytes: 1 })).get('url');
+`;
 const STRICT = ['--strict', '--module', 'nodenext', '--target', 'es2022'];
 
 const { home, tarball, app } = inject('packed') ?? {};
@@ -34,9 +49,9 @@ const { home, tarball, app } = inject('packed') ?? {};
 describe.runIf(app)('the package', { timeout: 900_000 }, () => {
   const tool = (cwd, name, ...args) => run(cwd, `${ROOT}node_modules/.bin/${name}`, ...args);
 
-  function compileAndRun(folder, tsc) {
-    for (const file of ['use.mts', 'use.cts']) writeFileSync(`${folder}/${file}`, USE);
-    run(folder, `${tsc}node_modules/.bin/tsc`, ...STRICT, 'use.mts', 'use.cts', 'types.mts');
+  function compileAndRun(folder, tsc, program = USE, ...flags) {
+    for (const file of ['use.mts', 'use.cts']) writeFileSync(`${folder}/${file}`, program);
+    run(folder, `${tsc}node_modules/.bin/tsc`, ...STRICT, ...flags, 'use.mts', 'use.cts', 'types.mts');
     return ['use.mjs', 'use.cjs'].map((file) => run(folder, process.execPath, file));
   }
 
@@ -52,10 +67,18 @@ describe.runIf(app)('the package', { timeout: 900_000 }, () => {
     expect(compileAndRun(folder, ROOT)).toEqual(Array(2).fill('7 function function undefined\n'));
   });
 
-  test('TypeScript 5.2 reads every declaration file', () => {
+  test('the stores for undici and unstorage work by import and by require, with types', () => {
+    const folder = install(`${home}/frameworks`, tarball, 'undici@7', 'unstorage@1', '@types/node@22');
+    // unstorage's types import the packages of all its drivers.
+    expect(compileAndRun(folder, ROOT, USE_FRAMEWORKS, '--skipLibCheck')).toEqual(Array(2).fill('7 function\n'));
+  });
+
+  test('TypeScript 5.2 reads every other declaration file, with neither of those installed', () => {
     const tsc = `${app}/node_modules/.bin/tsc`;
     const dist = `${app}/node_modules/coldpack/dist`;
-    const declarations = readdirSync(dist).filter((name) => /\.d\.c?ts$/.test(name));
+    const declarations = readdirSync(dist).filter(
+      (name) => /\.d\.c?ts$/.test(name) && !/^(undici|unstorage)\./.test(name),
+    );
     expect([run(app, tsc, '--version'), declarations]).toEqual([
       expect.stringContaining(' 5.2.'),
       expect.arrayContaining(['index.d.ts', 'prometheus.d.cts']),
