@@ -1,4 +1,4 @@
-// npm start -- [FOLDER | FILE]: the same requests for images through coldpack and through lru-cache.
+// npm start -- [FOLDER | FILE]: the same requests for images through coldpack and through lru-cache, then records.
 import { existsSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join, resolve } from 'node:path';
@@ -10,6 +10,7 @@ import { isolated } from './lib/isolate.js';
 import { MiB, sum } from './lib/measure.js';
 import { type Original, type Plan, progress, type Replayed, replay } from './lib/replay.js';
 import { figure, percent, table } from './lib/report.js';
+import { fill } from './parts/density.js';
 
 /** Enough to show the difference, and no more: a folder of camera files would otherwise take an hour. */
 const MAX_DECODED_BYTES = 1024 * MiB;
@@ -18,6 +19,10 @@ const MAX_IMAGES = 500;
 const FEWEST_KEYS = 48;
 const REQUESTED_BYTES = 1500 * MiB;
 const BUDGET_SHARE = 0.5;
+const RECORDS_BUDGET = 8 * MiB;
+const WHY_THE_PEAK = `The peak is above the budget because the budget bounds what a cache retains, and the peak is of the whole
+process. It includes the decoder's working memory, buffers that await garbage collection, and freed memory that
+malloc keeps. To bound the whole process, give coldpack maxRss: see docs/memory.md.`;
 
 async function describe(path: string): Promise<Original> {
   if (!statSync(path).isFile()) throw new Error('it is not a file');
@@ -84,7 +89,7 @@ function conclude(own: Replayed, peer: Replayed): string {
   return `In the same budget, coldpack served ${pace} lru-cache${reason}, and its memory peaked ${memory} MiB ${own.peak > peer.peak ? 'higher' : 'lower'}.`;
 }
 
-async function main(args: string[], folder: string): Promise<void> {
+async function compareImages(args: string[], folder: string): Promise<void> {
   if (args.length > 1) throw new Error('usage: npm start -- [FOLDER | FILE]');
   const plan = planFor(args.length > 0 ? await readImages(args[0]) : await drawImages(folder));
   const planFile = join(folder, 'plan.json');
@@ -123,6 +128,29 @@ async function main(args: string[], folder: string): Promise<void> {
     ),
   );
   console.log(`\nEvery request gave back the exact pixels.\n${conclude(results[0], results[1])}`);
+  if (results[0].peak > maxBytes) console.log(`\n${WHY_THE_PEAK}`);
+}
+
+async function compareRecords(): Promise<void> {
+  console.log(`\nJSON records from MDN's browser data, until a budget of ${RECORDS_BUDGET / MiB} MiB is full\n`);
+  const url = new URL('./parts/density.ts', import.meta.url).href;
+  const own = await isolated(url, fill, 'records', 'coldpack', RECORDS_BUDGET);
+  const peer = await isolated(url, fill, 'records', 'lru-cache', RECORDS_BUDGET);
+  const rows = [
+    ['records held', own.entries, peer.entries],
+    ['memory retained, MiB', own.bytes / MiB, peer.bytes / MiB],
+    ['µs to read an older record', own.getUs, peer.getUs],
+  ];
+  const density = own.entries / own.bytes / (peer.entries / peer.bytes);
+  console.log(`${table(['', 'coldpack', 'lru-cache'], rows)}
+
+For each MiB retained, coldpack held ${density.toFixed(1)} times as many records. It inflates a cold one to read it.
+lru-cache cannot measure an object, so it was given the length of each record's JSON as its size.`);
+}
+
+async function main(args: string[], folder: string): Promise<void> {
+  await compareImages(args, folder);
+  await compareRecords();
 }
 
 const folder = mkdtempSync(join(tmpdir(), 'coldpack-'));
