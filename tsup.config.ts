@@ -7,6 +7,7 @@ rmSync('dist', { recursive: true, force: true });
 const index = 'src/index.ts';
 const adapters = {
   keyv: 'src/adapters/keyv.ts',
+  next: 'src/adapters/next.ts',
   prometheus: 'src/adapters/prometheus.ts',
   redis: 'src/adapters/redis.ts',
   threads: 'src/adapters/threads.ts',
