@@ -1,0 +1,4 @@
+import { cacheHandler } from 'coldpack/next';
+import { cache } from './cache.js';
+
+export default cacheHandler(cache);

@@ -1,0 +1,232 @@
+// The app in examples/next, with the packed package. It installs Next.js, so it runs only where .ci/run asks.
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { cpSync, existsSync, mkdtempSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { afterAll, beforeAll, describe, expect, inject, onTestFinished, test } from 'vitest';
+import { buildNext, NextServer } from '../../bench/lib/next-server.js';
+import { RedisServer } from '../../bench/lib/redis-server.js';
+import { findProgram } from '../support/needs.js';
+import { run } from '../support/programs.js';
+
+const { home, tarball, app: consumer } = inject('packed') ?? {};
+const app = `${home}/next`;
+// /posts/1 is left alone: Next.js puts its data in the route's shell, and serves that once after it is revalidated.
+const IMAGE = '/_next/image?url=%2Ftiles.png&w=64&q=75';
+const STAMP = /made by \w+ [\w-]{36}/g;
+
+const origin = createServer((_request, response) => response.end(`made by origin ${randomUUID()}`));
+const eventually = (read) => expect.poll(read, { timeout: 30_000, interval: 25 });
+
+/** `stamp` tells one rendering from another. /live has two: of a fetch, and of a 'use cache'. */
+async function visit(server, path, headers) {
+  const response = await fetch(server.url + path, { headers });
+  const body = await response.text();
+  expect(response.status, server.log).toBe(200);
+  const stamps = [...new Set(body.match(STAMP))];
+  return { state: response.headers.get('x-nextjs-cache'), stamp: stamps.join(), stamps };
+}
+
+async function revalidate(server, query) {
+  const response = await fetch(`${server.url}/api/revalidate?${new URLSearchParams(query)}`, { method: 'POST' });
+  expect(response.status).toBe(204);
+}
+
+/** Next.js answers before it has stored or revalidated. So this gives the first visit that passes a check. */
+async function firstVisit(server, path, passes) {
+  let seen;
+  await eventually(async () => {
+    seen = await visit(server, path);
+    return passes(seen);
+  }).toBe(true);
+  return seen;
+}
+const cached = (server, path) => firstVisit(server, path, ({ state }) => state === 'HIT');
+const uncached = (server, path) => firstVisit(server, path, ({ state }) => state !== 'HIT');
+const renewed = (server, path, old) =>
+  firstVisit(server, path, ({ stamps }) => stamps.every((stamp) => !old.stamps.includes(stamp)));
+
+function edit(file, from, to) {
+  const text = readFileSync(file, 'utf8');
+  expect(text).toContain(from);
+  writeFileSync(file, text.replace(from, to));
+}
+
+/** A copy of the built app, so that servers have no file in common. */
+function deploy() {
+  const folder = mkdtempSync(`${home}/deployed-`);
+  const filter = (path) => path !== `${app}/node_modules` && path !== `${app}/.next/cache`;
+  cpSync(app, folder, { recursive: true, preserveTimestamps: true, filter });
+  symlinkSync(`${app}/node_modules`, `${folder}/node_modules`);
+  return folder;
+}
+
+async function start(env, folder = deploy(), args = undefined) {
+  const server = new NextServer(folder, { ORIGIN: `http://127.0.0.1:${origin.address().port}`, ...env });
+  onTestFinished(() => server.stop());
+  return server.start(args);
+}
+
+async function restart(server) {
+  await server.stop();
+  await server.start();
+}
+
+/** Each makes an empty tier, and gives the environment that names it. */
+const TIERS = {
+  async redis() {
+    const redis = await new RedisServer().start();
+    onTestFinished(() => redis.stop());
+    return { REDIS_URL: `redis://127.0.0.1:${redis.port}` };
+  },
+};
+
+describe.runIf(tarball)('the Next.js example', { timeout: 300_000 }, () => {
+  beforeAll(async () => {
+    cpSync(`${consumer}/node_modules/coldpack/examples/next`, app, { recursive: true });
+    const next = process.env.COLDPACK_NEXT ? [`next@${process.env.COLDPACK_NEXT}`] : [];
+    run(app, 'npm', 'install', '--include=dev', '--prefer-offline', '--no-audit', '--ignore-scripts', tarball, ...next);
+    await buildNext(app);
+    await once(origin.listen(0, '127.0.0.1'), 'listening');
+  }, 900_000);
+  afterAll(() => origin.close());
+
+  test('a project that does not ask for Next.js does not get it', () => {
+    expect(existsSync(`${consumer}/node_modules/next`)).toBe(false);
+  });
+
+  test('one server serves the build, and caches pages, fetches, images and "use cache" with no files', async () => {
+    const folder = deploy();
+    const files = () => run(folder, 'find', '.next', '-type', 'f');
+    const before = files();
+    const server = await start({}, folder);
+    for (const path of ['/posts/5', '/feed', '/classic/1']) {
+      expect(await visit(server, path)).toMatchObject({ state: 'HIT', stamp: expect.stringContaining('by build') });
+    }
+    for (const path of ['/posts/100', '/classic/100']) {
+      const { stamp } = await visit(server, path);
+      expect(await cached(server, path)).toMatchObject({ stamp, stamps: [expect.stringContaining('by server')] });
+    }
+    expect((await visit(server, '/posts/100', { rsc: '1' })).stamp).toBe((await visit(server, '/posts/100')).stamp);
+    const live = await visit(server, '/live');
+    expect([live.stamps.length, await visit(server, '/live')]).toEqual([2, live]);
+    expect((await visit(server, IMAGE)).state).toBe('MISS');
+    await cached(server, IMAGE);
+    expect(files()).toBe(before);
+    expect(server.log).not.toMatch(/coldpack could|coldpack does|Error/);
+  });
+
+  test('a page that cannot be cached is served', async () => {
+    const server = await start();
+    const first = await visit(server, '/classic/odd');
+    expect((await renewed(server, '/classic/odd', first)).state).toBe('MISS');
+    await eventually(() => server.log).toMatch(/coldpack could not cache .*stamp is a function/);
+  });
+
+  test('a revalidated page from the build comes back neither after eviction nor after a restart', async () => {
+    const folder = deploy();
+    edit(`${folder}/cache/cache.js`, 'maxBytes:', 'maxEntries: 2, maxBytes:');
+    const server = await start({}, folder);
+    const built = await visit(server, '/posts/5');
+    await revalidate(server, { path: '/posts/5' });
+    await renewed(server, '/posts/5', built);
+    for (const id of [2, 3, 4]) expect((await visit(server, `/posts/${id}`)).stamp).toContain('by build');
+    expect(await visit(server, '/posts/5')).toMatchObject({
+      state: expect.not.stringMatching('HIT'),
+      stamp: expect.stringContaining('by server'),
+    });
+    await restart(server);
+    for (const path of ['/posts/5', '/posts/100']) expect((await visit(server, path)).stamp).toContain('by server');
+  });
+
+  describe.for(Object.keys(TIERS))('two servers on %s', (name) => {
+    async function startTwo(skip) {
+      skip(name === 'redis' && !findProgram('redis-server'), 'needs redis-server');
+      const env = await TIERS[name]();
+      return [await start(env), await start(env), env];
+    }
+
+    test('share pages, fetches, images and "use cache"', async ({ skip }) => {
+      const [a, b] = await startTwo(skip);
+      const paths = ['/live', '/posts/100', '/classic/100', IMAGE];
+      const made = [await visit(a, '/live')];
+      for (const path of paths.slice(1)) made.push(await cached(a, path));
+      // Writes are shared in the background. Once a later revalidation has come through, so have they.
+      const built = await visit(b, '/feed');
+      await revalidate(a, { tag: 'feed' });
+      await renewed(b, '/feed', built);
+      for (const [i, path] of paths.entries()) expect(await visit(b, path)).toEqual(made[i]);
+    });
+
+    test('share revalidations, at once and in the background', async ({ skip }) => {
+      const [a, b] = await startTwo(skip);
+      const cases = [
+        ['/posts/5', { path: '/posts/5' }],
+        ['/posts/2', { tag: 'post-2' }],
+        ['/posts/3', { tag: 'post-3', profile: 'max' }],
+        ['/posts/101', { path: '/posts/101' }],
+        ['/posts/102', { tag: 'post-102' }],
+        ['/posts/103', { tag: 'post-103', profile: 'max' }],
+        ['/feed', { tag: 'feed', profile: 'max' }],
+        ['/feed', { path: '/feed' }],
+      ];
+      for (const [path, query] of cases) {
+        const old = await cached(b, path);
+        await revalidate(a, query);
+        const next = await uncached(b, path);
+        if (query.profile) expect(next, path).toEqual({ ...old, state: 'STALE' });
+        else expect(next.stamp, path).not.toBe(old.stamp);
+        await renewed(b, path, old);
+        await eventually(async () => (await cached(a, path)).stamp === (await cached(b, path)).stamp).toBe(true);
+        expect((await visit(a, path)).stamp).not.toBe(old.stamp);
+      }
+      for (const query of [{ tag: 'news' }, { path: '/live' }, { tag: 'news', profile: 'max' }]) {
+        const old = await visit(b, '/live');
+        await revalidate(a, query);
+        expect((await renewed(b, '/live', old)).stamps).toHaveLength(2);
+      }
+      expect((await visit(b, '/posts/4')).stamp).toContain('by build');
+      expect(a.log + b.log).not.toMatch(/coldpack could|coldpack does|Error/);
+    });
+
+    test('keep pages and revalidations through a restart, and tell a new server', async ({ skip }) => {
+      const [a, b, env] = await startTwo(skip);
+      const page = await cached(a, '/posts/100');
+      const built = await visit(b, '/feed');
+      await revalidate(a, { tag: 'post-5' });
+      await revalidate(a, { tag: 'post-2', profile: 'max' });
+      await revalidate(a, { tag: 'feed' });
+      await renewed(b, '/feed', built);
+      await b.stop();
+      await restart(a);
+      expect(await visit(a, '/posts/100')).toEqual(page);
+      expect((await visit(a, '/posts/3')).stamp).toContain('by build');
+      await a.stop();
+      const c = await start(env);
+      expect((await visit(c, '/posts/5')).stamp).toContain('by server');
+      expect(await visit(c, '/posts/2')).toMatchObject({ state: 'STALE', stamp: expect.stringContaining('by build') });
+    });
+  });
+
+  test("a new build, here a standalone one, serves none of the old build's pages", async ({ skip }) => {
+    skip(!findProgram('redis-server'), 'needs redis-server');
+    const env = await TIERS.redis();
+    const old = await start(env);
+    const paths = ['/posts/5', '/posts/100', '/classic/100', '/feed'];
+    const pages = [];
+    for (const path of paths) pages.push(await cached(old, path));
+
+    const folder = `${home}/next-again`;
+    cpSync(app, folder, { recursive: true, verbatimSymlinks: true });
+    edit(`${folder}/next.config.ts`, 'images:', "output: 'standalone', images:");
+    // Next.js keeps the results of 'use cache' from build to build while their code is the same.
+    edit(`${folder}/stamp.ts`, 'crypto.randomUUID()', 'crypto.randomUUID().toLowerCase()');
+    await buildNext(folder, env);
+    const server = await start(env, `${folder}/.next/standalone`, ['server.js']);
+    expect(await visit(server, '/posts/5')).toMatchObject({ state: 'HIT', stamp: expect.stringContaining('by build') });
+    for (const [i, path] of paths.entries()) {
+      expect((await cached(server, path)).stamp).not.toBe(pages[i].stamp);
+      expect(await visit(old, path)).toEqual(pages[i]);
+    }
+  });
+});
