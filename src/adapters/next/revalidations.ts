@@ -2,6 +2,7 @@
 // Every server keeps the whole list outside its cache, where nothing evicts it, and one entry carries it between them.
 // Lists merge in any order, so a server that finds the entry gone, or written over, writes what it knows again.
 import type { TieredCache } from 'coldpack';
+import { load, save } from './build.js';
 
 /** What was made up to `at` is stale, and from `due` on it is expired. */
 type Mark = [at: number, due: number];
@@ -29,6 +30,7 @@ export class Revalidations {
   readonly #cache: TieredCache<string, unknown>;
   readonly #list: List = { since: now(), floor: -Infinity, marks: new Map() };
   #hasNews = true;
+  #file: string | undefined;
   #exchange: Promise<void> | undefined;
   #recheck: NodeJS.Timeout | undefined;
 
@@ -38,6 +40,14 @@ export class Revalidations {
 
   get since(): number {
     return this.#list.since;
+  }
+
+  /** Keeps a copy in a file, for a restart that finds the cache empty. It may have missed some, so it vouches for none. */
+  keepIn(file: string): void {
+    this.#file = file;
+    this.#hasNews = true;
+    const saved = load<List>(file);
+    if (saved) this.#merge({ ...saved, since: Infinity });
   }
 
   /** Makes these tags stale, and expired after `seconds`. Resolves once the shared tier has been told. */
@@ -71,6 +81,7 @@ export class Revalidations {
       this.#hasNews = false;
       if (theirs) this.#merge(theirs);
       this.#trim();
+      if (this.#file && this.#list.marks.size > 0) save(this.#file, this.#list);
       if (theirs && !this.#knowsMoreThan(theirs)) return;
       this.#cache.set(KEY, { ...this.#list, marks: new Map(this.#list.marks) }, { ttl: Infinity, tags: [] });
       this.#recheck ??= setTimeout(() => this.sync()?.catch(console.warn), RECHECK_MS).unref();
