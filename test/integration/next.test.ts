@@ -6,7 +6,8 @@ import { createServer } from 'node:http';
 import { afterAll, beforeAll, describe, expect, inject, onTestFinished, test } from 'vitest';
 import { buildNext, NextServer } from '../../bench/lib/next-server.js';
 import { RedisServer } from '../../bench/lib/redis-server.js';
-import { findProgram } from '../support/needs.js';
+import { ROOT } from '../support/data.js';
+import { findProgram, hasSqlite } from '../support/needs.js';
 import { run } from '../support/programs.js';
 
 const { home, tarball, app: consumer } = inject('packed') ?? {};
@@ -74,6 +75,7 @@ async function restart(server) {
 
 /** Each makes an empty tier, and gives the environment that names it. */
 const TIERS = {
+  disk: () => ({ CACHE_FOLDER: mkdtempSync(`${home}/disk-`) }),
   async redis() {
     const redis = await new RedisServer().start();
     onTestFinished(() => redis.stop());
@@ -87,6 +89,8 @@ describe.runIf(tarball)('the Next.js example', { timeout: 300_000 }, () => {
     const next = process.env.COLDPACK_NEXT ? [`next@${process.env.COLDPACK_NEXT}`] : [];
     run(app, 'npm', 'install', '--include=dev', '--prefer-offline', '--no-audit', '--ignore-scripts', tarball, ...next);
     await buildNext(app);
+    // For the disk tier on Node 20, since compiling it again takes minutes.
+    symlinkSync(`${ROOT}node_modules/better-sqlite3`, `${app}/node_modules/better-sqlite3`);
     await once(origin.listen(0, '127.0.0.1'), 'listening');
   }, 900_000);
   afterAll(() => origin.close());
@@ -125,23 +129,26 @@ describe.runIf(tarball)('the Next.js example', { timeout: 300_000 }, () => {
 
   test('a revalidated page from the build comes back neither after eviction nor after a restart', async () => {
     const folder = deploy();
-    edit(`${folder}/cache/cache.js`, 'maxBytes:', 'maxEntries: 2, maxBytes:');
+    edit(`${folder}/cache/cache.js`, 'maxBytes:', 'maxEntries: 4, maxBytes:');
     const server = await start({}, folder);
     const built = await visit(server, '/posts/5');
     await revalidate(server, { path: '/posts/5' });
     await renewed(server, '/posts/5', built);
-    for (const id of [2, 3, 4]) expect((await visit(server, `/posts/${id}`)).stamp).toContain('by build');
+    await cached(server, '/posts/5');
+    for (const id of [2, 3, 4, 6, 7]) expect((await visit(server, `/posts/${id}`)).stamp).toContain('by build');
     expect(await visit(server, '/posts/5')).toMatchObject({
       state: expect.not.stringMatching('HIT'),
       stamp: expect.stringContaining('by server'),
     });
     await restart(server);
     for (const path of ['/posts/5', '/posts/100']) expect((await visit(server, path)).stamp).toContain('by server');
+    expect((await visit(server, '/posts/2')).stamp).toContain('by build');
   });
 
   describe.for(Object.keys(TIERS))('two servers on %s', (name) => {
     async function startTwo(skip) {
       skip(name === 'redis' && !findProgram('redis-server'), 'needs redis-server');
+      skip(name === 'disk' && !hasSqlite, 'needs Node 22, or "npm rebuild better-sqlite3"');
       const env = await TIERS[name]();
       return [await start(env), await start(env), env];
     }
@@ -217,7 +224,7 @@ describe.runIf(tarball)('the Next.js example', { timeout: 300_000 }, () => {
     for (const path of paths) pages.push(await cached(old, path));
 
     const folder = `${home}/next-again`;
-    cpSync(app, folder, { recursive: true, verbatimSymlinks: true });
+    cpSync(app, folder, { recursive: true, verbatimSymlinks: true, filter: (path) => !path.endsWith('sqlite3') });
     edit(`${folder}/next.config.ts`, 'images:', "output: 'standalone', images:");
     // Next.js keeps the results of 'use cache' from build to build while their code is the same.
     edit(`${folder}/stamp.ts`, 'crypto.randomUUID()', 'crypto.randomUUID().toLowerCase()');
