@@ -25,6 +25,7 @@ const PARTS = [
   'disk',
   'redis',
   'threads',
+  'next',
 ];
 /** It takes ten minutes, so it runs only by name. */
 const SOAK = 'soak';

@@ -51,7 +51,9 @@ export const SERVERS: Record<string, (maxBytes: number, read: Read, folder: stri
       const { data, ...metadata } = image;
       // Many keys stand for each photo here, and cacache would keep one file for all of them. In the background.
       const bytes = Buffer.concat([data, new Uint8Array(Uint32Array.of(key).buffer)]);
-      const write: Promise<unknown> = cacache.put(folder, `${key}`, bytes, { metadata }).then(() => writes.delete(write));
+      const write: Promise<unknown> = cacache
+        .put(folder, `${key}`, bytes, { metadata })
+        .then(() => writes.delete(write));
       writes.add(write);
       return image;
     };

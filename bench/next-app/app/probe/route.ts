@@ -1,0 +1,12 @@
+// How many pages the server has in memory, and its resident bytes.
+export const dynamic = 'force-dynamic';
+
+export function GET(): Response {
+  const load = process.getBuiltinModule('node:module').createRequire(`${process.cwd()}/`);
+  const ours: { keys(): Iterable<string> } | undefined = Reflect.get(globalThis, 'coldpack');
+  const keys: string[] = ours
+    ? [...ours.keys()]
+    : Array.from(load('next/dist/server/lib/incremental-cache/memory-cache.external').getMemoryCache(), ([key]) => key);
+  const pages = keys.filter((key) => key.includes('/page-')).length;
+  return Response.json({ pages, rss: process.memoryUsage.rss(), peak: process.resourceUsage().maxRSS * 1024 });
+}
