@@ -9,6 +9,7 @@ const unstorage = 'src/adapters/unstorage.ts';
 const adapters = {
   disk: 'src/adapters/disk.ts',
   keyv: 'src/adapters/keyv.ts',
+  next: 'src/adapters/next.ts',
   prometheus: 'src/adapters/prometheus.ts',
   redis: 'src/adapters/redis.ts',
   threads: 'src/adapters/threads.ts',

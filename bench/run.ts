@@ -26,6 +26,7 @@ const PARTS = [
   'shared',
   'redis',
   'threads',
+  'next',
 ];
 /** It takes ten minutes, so it runs only by name. */
 const SOAK = 'soak';
