@@ -1,6 +1,6 @@
 // Real processes on one folder, and all that can befall them.
 import assert from 'node:assert/strict';
-import { execFileSync, fork } from 'node:child_process';
+import { execFileSync, fork, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import {
   chmodSync,
@@ -39,14 +39,19 @@ beforeAll(() => {
 
 afterAll(() => rmSync(dirname(file), { recursive: true }));
 
-function startPeer(folder, maxBytes = '64MiB') {
-  const child = fork(file, [folder, maxBytes], { execArgv: [] });
+/** Runs a program with a file system of 3 MiB on the folder that comes first, which no other process sees. */
+const ON_SMALL_DISK = ['-rm', 'sh', '-c', 'mount -t tmpfs -o size=3m none "$0" && exec "$@"'];
+const hasSmallDisk = spawnSync('unshare', [...ON_SMALL_DISK, tmpdir(), 'true']).status === 0;
+
+function startPeer(folder, maxBytes = '64MiB', program = { execArgv: [] }) {
+  const child = fork(file, [folder, maxBytes], program);
   const exited = once(child, 'close');
   const kill = () => (child.kill('SIGKILL') ? exited : undefined);
   onTestFinished(kill);
   const ask = async (...call) => {
     child.send(call);
-    return (await once(child, 'message'))[0];
+    const ended = exited.then((how) => Promise.reject(new Error(`the peer ended: ${how}`)));
+    return (await Promise.race([once(child, 'message'), ended]))[0];
   };
   return { child, ask, kill, exited };
 }
@@ -164,6 +169,38 @@ describe.skipIf(!hasSqlite)('on a disk', () => {
     },
   );
 
+  test.skipIf(!hasSmallDisk).each([2000, 100_000])(
+    'that has no room left after values of %i bytes, a delete still lands, and then writes do',
+    async (length) => {
+      const folder = newFolder();
+      const execArgv = [...ON_SMALL_DISK, dirname(folder), process.execPath];
+      const { ask } = startPeer(folder, '64MiB', { execPath: 'unshare', execArgv });
+      await ask('put', 1, 1);
+      expect((await ask('fillUp', length)).errors.join()).toMatch(/ENOSPC|is full/);
+      await eventually(async () => (await ask('drop', 1)).errors).toEqual([]);
+      await eventually(() => ask('get', 1)).toEqual({ errors: [] });
+      await eventually(() => ask('put', 2, 1).then(() => ask('get', 2))).toEqual({ result: 1, errors: [] });
+    },
+  );
+
+  test('a delete that found the queue full lands before the process ends by itself', async () => {
+    const folder = newFolder();
+    const { child, ask } = startPeer(folder, '1GiB');
+    await ask('put', 1, 1);
+    child.send(['deleteBehindMuch', 1]);
+    await once(child, 'exit');
+    expect(await cacheIn(folder, { maxBytes: '1GiB' }).fetch(1)).toBeUndefined();
+  });
+
+  test.each(['clock = 1 << 60', 'fileBytes = 1 << 40', 'fileBytes = -1'])('an index with %s heals', async (change) => {
+    const folder = newFolder();
+    const cache = cacheIn(folder);
+    await fill(cache, 8);
+    query(folder, `UPDATE state SET ${change} RETURNING 1`);
+    await eventually(() => fill(cache, 8).then(() => readAll(cache, 8))).toBe(8);
+    expect(cache.errors.join()).toMatch(/starts again empty/);
+  });
+
   test('that is read-only, all is onError and misses, and it heals', async () => {
     const folder = newFolder();
     const [first, isRoot] = [cacheIn(folder), process.getuid() === 0];
@@ -210,6 +247,7 @@ describe.skipIf(!hasSqlite)('on a disk', () => {
 
   test.each([
     ['are missing', (paths) => rmSync(dirname(paths[0]), { recursive: true })],
+    ['cannot be opened', (paths) => paths.map((path) => [rmSync(path), symlinkSync(path, path)])],
     ['are cut short', (paths) => paths.map((path) => truncateSync(path, 1000))],
     ['have other bytes', (paths) => paths.map((path) => writeFileSync(path, readFileSync(path).fill(7, 500, 600)))],
     [

@@ -1,4 +1,5 @@
 // Another process on a folder. It runs the calls that it is sent, and answers once they are flushed.
+import { randomBytes } from 'node:crypto';
 import { TieredCache } from 'coldpack';
 import { diskTier } from 'coldpack/disk';
 import { valueFor } from '../support/versions.js';
@@ -14,6 +15,24 @@ const CALLS = {
   async get(key) {
     cache.clear();
     return (await cache.fetch(key))?.version;
+  },
+  drop(key) {
+    cache.delete(key);
+    cache.deleteTag('filler');
+  },
+  async fillUp(length) {
+    for (let key = 0; key < 10_000 && errors.length === 0; key++) {
+      cache.set(`filler ${key}`, randomBytes(length), { tags: ['filler'] });
+      await cache.flush();
+    }
+  },
+  /** With no flush, and nothing else to keep the process alive. */
+  deleteBehindMuch(key) {
+    for (let i = 0; i < 31; i++) cache.set(`large ${i}`, randomBytes(2 ** 20));
+    for (let i = 0; i < 2100; i++) cache.delete(`absent ${i}`);
+    cache.delete(key);
+    process.disconnect();
+    return new Promise(() => {});
   },
   become: (user) => process.seteuid(user),
   hang: (key) => new Promise((loading) => cache.fetch(key, () => new Promise(() => loading()))),

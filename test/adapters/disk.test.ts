@@ -5,7 +5,7 @@ import { diskTier } from 'coldpack/disk';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { buildWorkerCode } from '../../scripts/build-disk.js';
 import { WORKER_CODE } from '../../src/adapters/disk/worker-code.js';
-import { noise, photo, ROOT, record, retained, tick } from '../support/data.js';
+import { noise, photo, ROOT, random, record, retained, tick } from '../support/data.js';
 import { taggedFixtureEntries } from '../support/fixture.js';
 import { cacheIn, hasSqlite, listing, newFolder, openIndex, query } from './disk-setup.js';
 import { eventually, store } from './shared-setup.js';
@@ -67,6 +67,11 @@ describe.skipIf(!hasSqlite)('a folder', () => {
 
   test.each([
     ['a later version', 'PRAGMA user_version = 2', /format version 2, and this coldpack reads 1, so it is left alone/],
+    [
+      'a later version, with other tables,',
+      `PRAGMA user_version = 2; ALTER TABLE changes RENAME TO log; CREATE VIEW later AS SELECT 1`,
+      /format version 2/,
+    ],
     ['another program', 'PRAGMA application_id = 7', /another program's, so it is left alone/],
   ])('of %s is left alone', async (_name, change, cause) => {
     const folder = newFolder();
@@ -84,6 +89,20 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     ]);
     await cache.tier.close();
     expect(contentsOf(folder)).toEqual(before);
+  });
+
+  test('that a later version takes over while it is open is left alone', async () => {
+    const folder = newFolder();
+    const cache = cacheIn(folder);
+    await store(cache, 'k', noise(100_000));
+    const index = openIndex(folder);
+    index.exec('BEGIN IMMEDIATE; ALTER TABLE changes RENAME TO log; PRAGMA user_version = 2; COMMIT');
+    index.close();
+    await eventually(() => cache.errors.join()).toMatch(/format version 2/);
+    await cache.tier.close();
+    expect([query(folder, 'SELECT name FROM entries').length, listing(`${folder}/coldpack-blobs`).length]).toEqual([
+      1, 1,
+    ]);
   });
 
   test("is its owner's alone, makes no path of a key, and keeps the files of others through eviction and repair", async () => {
@@ -132,6 +151,22 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     },
   );
 
+  test('stays within bounds with many tags, and refuses a key that is too long for it', async () => {
+    const [folder, next] = [newFolder(), random(1)];
+    const cache = cacheIn(folder, { maxBytes: '1MB' });
+    await store(cache, 'first', 1);
+    let most = 0;
+    for (let key = 0; key < 1500; key++) cache.set(key, key, { tags: Array.from({ length: 20 }, () => `${next()}`) });
+    const watch = setInterval(() => (most = Math.max(most, sizeOf(folder))), 1);
+    await cache.flush().finally(() => clearInterval(watch));
+    await store(cache, 'k'.repeat(40_000), 1);
+    expect([most > 500_000 && most <= 1_250_000, most, ...cache.errors]).toEqual([
+      true,
+      most,
+      expect.stringMatching(/^a key and its tags may take a thirty-second/),
+    ]);
+  });
+
   test('loses the expired and then the least recently used, also across a restart with less room', async () => {
     const folder = newFolder();
     const first = cacheIn(folder, { maxBytes: '2MB' });
@@ -179,6 +214,20 @@ describe.skipIf(!hasSqlite)('a folder', () => {
       1,
       expect.stringMatching(/keeps it locked/),
     ]);
+  });
+
+  test("drops a value whose write failed, once another's later write is heard", async () => {
+    const folder = newFolder();
+    const [a, b] = [cacheIn(folder), cacheIn(folder)];
+    await Promise.all([a.fetch('open'), b.fetch('open')]);
+    const other = openIndex(folder);
+    onTestFinished(() => other.close());
+    other.exec('BEGIN IMMEDIATE');
+    await store(a, 'k', 'failed');
+    other.exec('COMMIT');
+    await store(b, 'k', 'later');
+    await a.flush();
+    await eventually(() => a.get('k')).toBeUndefined();
   });
 
   test("tells a cache of others' changes though its event loop does not turn, and not of older ones", async () => {

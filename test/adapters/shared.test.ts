@@ -37,7 +37,8 @@ onEachTier(({ create, count }) => {
     await cache.tier.close();
     const other = create();
     assert.deepEqual(await other.fetch('k'), photo(600, 600));
-    expect([cache.get('set'), await other.fetch('set'), await count(), ...cache.errors]).toEqual(['later', 'later', 2]);
+    const found = await Promise.all(['set', 'deleted', 'tagged'].map((key) => other.fetch(key)));
+    expect([cache.get('set'), found, ...cache.errors]).toEqual(['later', ['later', undefined, undefined]]);
   });
 
   test('with a hotRatio of 1, a shared value is kept without its blob', async () => {

@@ -50,7 +50,7 @@ export class DiskBackend implements Backend {
     const [ttl, deadline] = [expiresAt - performance.now(), countdown.endsAt - performance.now() + now()];
     const value = blob && ttl > 0 ? { blob, expires: ttl < Infinity ? Date.now() + ttl : undefined } : undefined;
     const write = { name, deadline, replaces: replaces(change), stamp: stamp && toStamp(stamp), ...value };
-    if (!stamp) this.#replacing.add(name);
+    if (!stamp && !change.isRetry) this.#replacing.add(name);
     const request: Request = { type: 'write', tags: tags.length > 0 ? JSON.stringify(tags) : undefined, ...write };
     const { outcome } = await this.#ask(request, () => this.#replacing.delete(name));
     if (outcome === 'beaten') return outcome;
@@ -77,6 +77,9 @@ export class DiskBackend implements Backend {
 
   refusal(change: Change): Error | undefined {
     const { maxBytes } = this.#setup;
+    // They stand in several tables, and in the log.
+    if (bytesOf({ ...change, blob: undefined }) > maxBytes / 32)
+      return new RangeError(`a key and its tags may take a thirty-second of the disk's maxBytes of ${maxBytes}`);
     if (bytesOf(change) <= 0.75 * maxBytes) return undefined;
     return new RangeError(`a blob of ${change.blob?.length} bytes does not fit in the disk's maxBytes of ${maxBytes}`);
   }

@@ -32,6 +32,8 @@ export interface Change {
   claimedAt?: number;
   /** The value comes from a forced refresh. */
   isForced?: boolean;
+  /** A delete that stands in for a change that was not made, and whose failure has been reported. */
+  isRetry?: boolean;
   /** Set while it waits, if another cache has deleted one of its tags since the load began. It must not be stored. */
   hasDeletedTag?: boolean;
 }

@@ -160,7 +160,7 @@ export class Link implements SharedLink {
     const fits = isWelcome || this.#queuedBytes <= mostBytes;
     if (!fits && blob) this.#listener.failed(new Error(`the queue of writes to ${name} is full: ${advice}`), key);
     if (fits) this.#outbox?.add(change);
-    else if (replaces(change)) this.#outbox?.owe(key);
+    else if (replaces(change)) this.#outbox?.defer(key);
     if (fits || replaces(change)) this.#pipe?.post(fits ? change : { key });
   }
 

@@ -8,8 +8,6 @@ interface Queued extends Change {
   readonly bytes: number;
   /** The tag that it deletes, if it does. */
   readonly tag: string | undefined;
-  /** A repeat of something whose failure has been reported. */
-  readonly isRetry: boolean;
   /** Resolves to the error, if there was one. */
   readonly tried: Promise<unknown>;
   finish(error: unknown): void;
@@ -47,6 +45,7 @@ export class Outbox {
   readonly #parked: Queued[] = [];
   #last: Queued | undefined;
   #isSendDue = false;
+  #isRepayDue = false;
   /** Each key's last change, until it has been tried. */
   readonly #latest = new Map<SharedKey, Queued>();
   readonly #taggedLoads = new Set<Queued>();
@@ -67,12 +66,12 @@ export class Outbox {
     return this.#deletedTags.size > 0;
   }
 
-  add(change: Change, isRetry: boolean = false): Promise<unknown> {
+  add(change: Change): Promise<unknown> {
     let finish: Queued['finish'] = () => {};
     const tried = new Promise((resolve) => {
       finish = resolve;
     });
-    const queued: Queued = { bytes: bytesOf(change), tag: tagOf(change.key), isRetry, tried, finish, ...change };
+    const queued: Queued = { bytes: bytesOf(change), tag: tagOf(change.key), tried, finish, ...change };
     this.#queue.push(queued);
     this.#last = queued;
     this.#latest.set(change.key, queued);
@@ -84,8 +83,18 @@ export class Outbox {
     return tried;
   }
 
+  /** For a change that found no room. Its delete goes once the queue has emptied, when the process would be free to end. */
+  async defer(key: SharedKey): Promise<void> {
+    this.#owe(key);
+    if (this.#isRepayDue) return;
+    this.#isRepayDue = true;
+    await this.#last?.tried;
+    this.#isRepayDue = false;
+    await this.#repay();
+  }
+
   /** For a change that was not made: the tier may still hold what it was to replace. */
-  owe(key: SharedKey): void {
+  #owe(key: SharedKey): void {
     if (this.#owed.size >= MOST_OWED && !this.#owed.has(key)) {
       this.#listener.failed(
         new Error(`too many changes have not reached ${this.#name}: it may keep an older value`),
@@ -105,7 +114,7 @@ export class Outbox {
 
   /** Resolves when this key's changes have been tried, if it has any. Rejects if the tier is still behind on it. */
   settled(key: SharedKey): Promise<void> | undefined {
-    if (this.#owed.has(key)) this.add({ key }, true);
+    if (this.#owed.has(key)) this.add({ key, isRetry: true });
     return this.#latest.get(key)?.tried.then(() => {
       if (this.#owed.has(key)) throw new Error(`an earlier change to this key has not reached ${this.#name}`);
     });
@@ -130,7 +139,7 @@ export class Outbox {
   async #repay(): Promise<unknown> {
     for (let count = 1, left = this.#owed.size; left > 0 && this.#owed.size > 0; left -= count, count = MOST_SENT) {
       const tries: Promise<unknown>[] = [];
-      for (const key of this.#owed) if (tries.push(this.add({ key }, true)) === count) break;
+      for (const key of this.#owed) if (tries.push(this.add({ key, isRetry: true })) === count) break;
       const error = (await Promise.all(tries)).find(Boolean);
       if (error) return error;
     }
@@ -205,7 +214,7 @@ export class Outbox {
     if (error && !change.isRetry) this.#listener.failed(error, change.tag === undefined ? key : undefined);
     if (this.#latest.get(key) === change) {
       this.#latest.delete(key);
-      if (error && replaces(change)) this.owe(key);
+      if (error && replaces(change)) this.#owe(key);
       if (!this.#owed.has(key)) this.#deletedTags.delete(key);
     }
     change.finish(error);

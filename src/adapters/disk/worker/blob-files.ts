@@ -3,15 +3,11 @@ import { join } from 'node:path';
 
 const BLOCK_BYTES = 4096;
 
-function isMissing(error: unknown): boolean {
-  return (error as NodeJS.ErrnoException).code === 'ENOENT';
-}
-
 export function removeFile(path: string): void {
   try {
     unlinkSync(path);
   } catch (error) {
-    if (!isMissing(error)) throw error;
+    if ((error as NodeJS.ErrnoException).code !== 'ENOENT') throw error;
   }
 }
 
@@ -33,7 +29,7 @@ export class BlobFiles {
     writeFileSync(this.#path(number), blob, { mode: 0o600 });
   }
 
-  /** Undefined if the file is missing or too short. */
+  /** Undefined if the file is missing, too short or unreadable. */
   read(number: number, length: number): Uint8Array | undefined {
     let file: number | undefined;
     try {
@@ -44,9 +40,8 @@ export class BlobFiles {
         if (count === 0) return undefined;
       }
       return blob;
-    } catch (error) {
-      if (isMissing(error)) return undefined;
-      throw error;
+    } catch {
+      return undefined;
     } finally {
       if (file !== undefined) closeSync(file);
     }

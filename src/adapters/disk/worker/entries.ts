@@ -37,10 +37,11 @@ export function tagsOf(json: string | null | undefined): string[] {
 
 /** The entries and their blobs, within `maxBytes`. Only `find`, `blobOf` and `hasExpired` work outside a transaction. */
 export class Entries {
-  /** How many have been removed in this transaction, and what their files take until it has been committed. */
+  /** The rows of entries and tags that this transaction has added and removed, and what the removed files still take. */
+  added = 0;
   removed = 0;
   trashBytes = 0;
-  /** The most entries for one transaction to add, or to remove. The pages that it changes take room twice. */
+  /** The most rows for one transaction to add, or to remove. The pages that it changes take room twice. */
   readonly mostChanged: number;
   readonly #folder: Folder;
   readonly #maxBytes: number;
@@ -79,6 +80,7 @@ export class Entries {
     if (file) state.fileBytes += fileBytes(length);
     const fields = [position, name, ++state.clock, row.expires, length, checksumOf(row, blob), file, row.tags];
     sql.run('INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)', ...fields, file ? null : blob);
+    this.added += 1 + tagsOf(tags).length;
     for (const tag of tagsOf(tags)) sql.run('INSERT OR IGNORE INTO tags VALUES (?, ?)', nameOf(tag), position);
   }
 
@@ -88,7 +90,7 @@ export class Entries {
     if (!sql.get('DELETE FROM entries WHERE position = ? RETURNING 1', position))
       throw new Error('the index is malformed');
     for (const tag of tagsOf(tags)) sql.run('DELETE FROM tags WHERE tag = ? AND position = ?', nameOf(tag), position);
-    this.removed++;
+    this.removed += 1 + tagsOf(tags).length;
     if (file === null) return;
     sql.run('INSERT OR IGNORE INTO trash VALUES (?)', file);
     state.fileBytes -= fileBytes(length);
@@ -99,8 +101,8 @@ export class Entries {
   removeTagged(tag: string, until: number): boolean {
     const query = `SELECT ${HEAD} FROM tags JOIN entries USING (position) WHERE tag = ? AND position <= ? LIMIT ${this.mostChanged}`;
     const rows = this.#folder.sql.all<Row>(query, tag, until);
-    for (const row of rows) this.remove(row);
-    return rows.length === this.mostChanged;
+    for (const row of rows) if (this.removed < this.mostChanged) this.remove(row);
+    return this.removed >= this.mostChanged;
   }
 
   removeExpired(): void {
@@ -114,6 +116,7 @@ export class Entries {
       const used = state.fileBytes + PAGE_BYTES * (sql.pragma('page_count') - sql.pragma('freelist_count'));
       if (used + bytes + RESERVED_BYTES <= this.#maxBytes) return true;
       const victim = this.#expired() ?? sql.get<Row>(`SELECT ${HEAD} FROM entries ORDER BY used LIMIT 1`);
+      if (!victim && state.fileBytes > 0) throw new Error('the index is malformed');
       if (!victim) return true;
       this.remove(victim);
     }

@@ -38,10 +38,12 @@ export class Folder {
   readonly files: BlobFiles;
   /** Good within a transaction, which saves it. */
   state!: State;
+  /** Whether the last transaction found no room. The next then starts by emptying the write-ahead log. */
+  isFull = false;
   readonly #index: string;
   readonly #mostWalBytes: number;
   /** Other processes may put new files in the place of those that are open here. */
-  readonly #inode: number | undefined;
+  readonly inode: number | undefined;
   #walInode: number | undefined;
 
   /** Creates what is missing. A damaged index is removed before this throws. */
@@ -51,7 +53,7 @@ export class Folder {
     this.#mostWalBytes = Math.min(maxBytes / 16, MOST_WAL_BYTES);
     this.files = new BlobFiles(path);
     this.sql = new Sql(sqlite, this.#index);
-    this.#inode = statOf(this.#index)?.ino;
+    this.inode = statOf(this.#index)?.ino;
     try {
       if (this.#isNew()) this.#create();
       this.sql.exec('PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 0; PRAGMA cache_size = -4096');
@@ -66,13 +68,14 @@ export class Folder {
   /** Whether the index that is open is still the folder's, or another has taken its place, or some of it has gone. */
   get condition(): 'sound' | 'replaced' | 'lost' {
     const [index, wal, shm] = ['', '-wal', '-shm'].map((suffix) => statOf(this.#index + suffix));
-    if (index?.ino !== this.#inode) return index ? 'replaced' : 'lost';
+    if (index?.ino !== this.inode) return index ? 'replaced' : 'lost';
     return wal?.ino === this.#walInode && Number(shm?.size) >= MAPPED_BYTES ? 'sound' : 'lost';
   }
 
   readState(): State {
     const state = this.sql.get<State>('SELECT clock, position, lastFile, fileBytes FROM state');
-    if (!state || !Object.values(state).every(Number.isSafeInteger)) throw new Error('the index is malformed');
+    if (!state || !Object.values(state).every((count) => Number.isSafeInteger(count) && count >= 0))
+      throw new Error('the index is malformed');
     return state;
   }
 
@@ -80,8 +83,8 @@ export class Folder {
   transaction<T>(work: () => T): T {
     const { sql, files } = this;
     // SQLite's own checkpoints never catch up with several busy writers.
-    if (Number(statOf(`${this.#index}-wal`)?.size) > this.#mostWalBytes && sql.pragma('wal_checkpoint(TRUNCATE)'))
-      throw new Error('database is locked');
+    const isWalLong = this.isFull || Number(statOf(`${this.#index}-wal`)?.size) > this.#mostWalBytes;
+    if (isWalLong && sql.pragma('wal_checkpoint(TRUNCATE)')) throw new Error('database is locked');
     return this.#locked(() => {
       if (sql.pragma('user_version') !== VERSION) this.#isNew();
       const before = this.readState();
@@ -104,23 +107,36 @@ export class Folder {
   /** A damaged index is removed, unless someone else has been first. The next to open the folder removes its blobs. */
   close(isDamaged: boolean): void {
     try {
-      if (isDamaged && statOf(this.#index)?.ino === this.#inode)
+      const isCut = Number(statOf(`${this.#index}-shm`)?.size) < MAPPED_BYTES;
+      if (isDamaged && statOf(this.#index)?.ino === this.inode && (isCut || !this.#laterVersion))
         for (const suffix of ['-wal', '-shm', '']) removeFile(this.#index + suffix);
     } finally {
       this.sql.close();
     }
   }
 
+  /** From the header alone, since a later version's tables may look like damage. */
+  get #laterVersion(): number | undefined {
+    try {
+      const version = this.sql.pragma('user_version');
+      return version > VERSION && this.sql.pragma('application_id') === APPLICATION_ID ? version : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
   /** Throws if the index is neither empty nor ours to use. */
   #isNew(): boolean {
+    const later = this.#laterVersion;
+    if (later)
+      throw new Error(`it has format version ${later}, and this coldpack reads ${VERSION}, so it is left alone`);
     const { id, version, tables } = this.sql.get<Record<string, number>>(
       `SELECT application_id AS id, user_version AS version, (SELECT count(*) FROM sqlite_master) AS tables
        FROM pragma_application_id, pragma_user_version`,
     ) as Record<string, number>;
     if (id === 0 && version === 0 && tables === 0) return true;
-    if (id !== APPLICATION_ID) throw new Error("its coldpack.sqlite is another program's, so it is left alone");
-    if (version === VERSION) return false;
-    throw new Error(`it has format version ${version}, and this coldpack reads ${VERSION}, so it is left alone`);
+    if (id === APPLICATION_ID && version === VERSION) return false;
+    throw new Error("its coldpack.sqlite is another program's, so it is left alone");
   }
 
   #create(): void {

@@ -22,6 +22,8 @@ let [arrived, waiting]: Job[][] = [[], []];
 let fault: { message: string; at: number } | undefined;
 /** Whether changes may have gone unheard. */
 let isBehind = false;
+/** When to open the folder anew after an error, which may have been that SQLite could only open it for reading. */
+let reopenAt = Infinity;
 let lockedSince: number | undefined;
 let isRetryPlanned = false;
 
@@ -44,7 +46,7 @@ function failWhere(isLost: (job: Job) => boolean, error: string): void {
 
 function shut(isDamaged: boolean): void {
   const folder = session?.folder;
-  [session, isBehind] = [undefined, true];
+  [session, isBehind, reopenAt] = [undefined, true, Infinity];
   folder?.close(isDamaged);
 }
 
@@ -57,9 +59,12 @@ function open(): Session {
     if (condition === 'lost') throw new Error('its index has been removed, so the folder starts again empty');
     complain('its index has been replaced');
   }
-  if (session) return session;
+  const old = session;
+  if (old && now() < reopenAt) return old;
+  if (old) shut(false);
   session = new Session(setup, report, complain);
-  report.hasGap ||= isBehind;
+  if (old && old.folder.inode === session.folder.inode) session.log.seen = old.log.seen;
+  else report.hasGap ||= isBehind;
   isBehind = false;
   return session;
 }
@@ -77,8 +82,10 @@ function step(): boolean {
     if (result) finish(arrived[0], result);
     else waiting.push(arrived[0]);
   }
-  if (waiting.length === 0 && (isResting || Atomics.load(counters, UNREAD) >= MOST_UNREAD || !current.needsUpkeep))
+  if (waiting.length === 0 && (isResting || Atomics.load(counters, UNREAD) >= MOST_UNREAD || !current.needsUpkeep)) {
+    lockedSince = undefined;
     return false;
+  }
   // Hits need not wait for the transaction.
   if (report.results.length > 0) send();
   for (const result of current.work(waiting)) finish(waiting.shift() as Job, result);
@@ -95,15 +102,19 @@ function recover(error: unknown): boolean {
     if (isStuck) failWhere(isLost, describe('another process keeps it locked'));
     return !isStuck || waiting.length > 0;
   }
-  const isDamaged = isDamage(error);
+  // An index that stays too full to record a delete would go on serving deleted values.
+  const staysFull = session?.folder.isFull === true && /is full/.test(String(error));
+  const isDamaged = staysFull || isDamage(error);
   const message = describe(isDamaged ? `${(error as Error).message}, so the folder starts again empty` : error);
   // A new index can take the jobs, unless it has just failed too.
-  const mayRetry = isDamaged && fault === undefined;
+  const mayRetry = staysFull || (isDamaged && fault === undefined);
   if (mayRetry || (waiting.length + arrived.length === 0 && message !== fault?.message)) report.errors.push(message);
   if (!mayRetry) failWhere(() => true, message);
   fault = { message, at: mayRetry ? -Infinity : now() };
-  // Where only writing fails, the index stays open for hits and for word of changes.
-  if (isDamaged || !session || !/ENOSPC|EFBIG|EDQUOT|is full|I\/O/.test(message)) shut(isDamaged);
+  // Otherwise the index stays open, for hits and for word of changes.
+  if (isDamaged || !session) shut(isDamaged);
+  else if (/ENOSPC|EDQUOT|is full/.test(message)) session.folder.isFull = true;
+  else if (!/EFBIG|I\/O/.test(message)) reopenAt = Math.min(reopenAt, now() + PATIENCE_MS);
   return mayRetry;
 }
 

@@ -14,7 +14,7 @@ export class Session {
   readonly folder: Folder;
   readonly requests: Requests;
   readonly #entries: Entries;
-  readonly #log: Log;
+  readonly log: Log;
   readonly #maxBytes: number;
   readonly #report: Report;
   /** There are files to remove, or entries to evict. A folder may have been left so, or have had a larger `maxBytes`. */
@@ -28,8 +28,8 @@ export class Session {
     this.#maxBytes = setup.maxBytes;
     this.#report = report;
     this.#entries = new Entries(this.folder, setup.maxBytes);
-    this.#log = new Log(this.folder);
-    this.requests = new Requests(this.folder, this.#entries, this.#log, complain);
+    this.log = new Log(this.folder);
+    this.requests = new Requests(this.folder, this.#entries, this.log, complain);
   }
 
   /** Whether a transaction is worth its while with no job in it. */
@@ -43,7 +43,7 @@ export class Session {
   }
 
   listen(): void {
-    const notices = this.#log.read();
+    const notices = this.log.read();
     if (!notices) this.#report.hasGap = true;
     else for (const notice of notices) this.#report.notices.push(notice);
   }
@@ -53,7 +53,7 @@ export class Session {
     const [{ folder, requests }, entries, results] = [this, this.#entries, [] as Result[]];
     folder.transaction(() => {
       this.listen();
-      entries.removed = entries.trashBytes = 0;
+      entries.added = entries.removed = entries.trashBytes = 0;
       for (const position of [...requests.touched].slice(0, entries.mostChanged)) {
         requests.touched.delete(position);
         entries.touch(position);
@@ -61,18 +61,19 @@ export class Session {
       let bytes = 0;
       for (const [, request] of jobs.slice(0, entries.mostChanged)) {
         const length = (request.type === 'write' && request.blob?.length) || 0;
-        if (bytes > this.#maxBytes / 32 || entries.removed >= entries.mostChanged) break;
+        if (bytes > this.#maxBytes / 32 || Math.max(entries.added, entries.removed) >= entries.mostChanged) break;
         // Room for a small blob is made afterwards, for all of them at once.
         if (length > 0 && (this.isUntidy || length > this.#maxBytes / 1024) && !entries.makeRoom(length)) break;
         results.push(requests.answer(request));
         bytes += length + request.name.length;
       }
-      this.#log.trim(this.#maxBytes);
+      this.log.trim(this.#maxBytes);
       this.#sweep();
       entries.removeExpired();
       this.isUntidy = !entries.makeRoom(0) || entries.trashBytes > 0;
     });
-    this.#log.seen = folder.state.position;
+    this.log.seen = folder.state.position;
+    folder.isFull = false;
     return results;
   }
 

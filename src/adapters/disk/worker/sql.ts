@@ -20,9 +20,8 @@ export function isBusy(error: unknown): boolean {
 }
 
 export function isDamage(error: unknown): boolean {
-  return /malformed|not a database|no such (table|column)|unsupported file format|constraint failed/.test(
-    String(error),
-  );
+  const signs = /malformed|not a database|no such (table|column)|unsupported file|constraint failed|too large to be/;
+  return signs.test(String(error));
 }
 
 /** A connection that prepares each statement once, and never waits for a lock. */
