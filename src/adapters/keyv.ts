@@ -1,6 +1,6 @@
 import type { TieredCache } from 'coldpack';
-import { hasMethods, wrong } from '../input/check.js';
 import { REPORT } from '../report.js';
+import { type AnyCache, checkCache } from './any-cache.js';
 
 type Entries = { key: string; value: unknown; ttl?: number }[];
 
@@ -31,9 +31,8 @@ export class KeyvColdpack {
   /** Under Keyv 6, the prefix with no namespace. */
   #root: string | undefined = undefined;
 
-  // biome-ignore lint/suspicious/noExplicitAny: the cache may also hold other keys and values
-  constructor(cache: TieredCache<any, any>) {
-    if (!hasMethods(cache, 'fetch', 'setAsync')) throw wrong('cache', cache, 'a TieredCache');
+  constructor(cache: AnyCache) {
+    checkCache(cache);
     this.#cache = cache;
   }
 

@@ -2,9 +2,8 @@
 // on. Each variant is then an entry of its own, so writers of different variants never overwrite each other. All have
 // their URL as a tag, by which a delete finds them in every process.
 import { Writable } from 'node:stream';
-import type { TieredCache } from 'coldpack';
 import type { interceptors } from 'undici';
-import { hasMethods, wrong } from '../input/check.js';
+import { type AnyCache, checkCache } from './any-cache.js';
 
 type Store = NonNullable<NonNullable<Parameters<typeof interceptors.cache>[0]>['store']>;
 type Request = Parameters<Store['get']>[0];
@@ -32,9 +31,8 @@ function keyOf({ method, origin, path, headers }: Request, varyOn: string[] = []
  * @example
  * const dispatcher = new Agent().compose(interceptors.cache({ store: cacheStore(cache) }));
  */
-// biome-ignore lint/suspicious/noExplicitAny: the cache may also hold other keys and values
-export function cacheStore(cache: TieredCache<any, any>): Store {
-  if (!hasMethods(cache, 'fetch', 'setAsync')) throw wrong('cache', cache, 'a TieredCache');
+export function cacheStore(cache: AnyCache): Store {
+  checkCache(cache);
   /** The tag of each body that is arriving. A delete takes it off, since it may be older than what caused the delete. */
   const arriving = new Map<Writable, string>();
 

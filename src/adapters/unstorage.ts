@@ -2,9 +2,8 @@ import { buffer } from 'node:stream/consumers';
 import { TieredCache } from 'coldpack';
 import type { Driver } from 'unstorage';
 import { checkOptions, hasMethods, parsedLater, wrong } from '../input/check.js';
+import { type AnyCache, checkCache } from './any-cache.js';
 
-// biome-ignore lint/suspicious/noExplicitAny: the cache may also hold other keys and values
-type AnyCache = TieredCache<any, any>;
 type CacheOptions = ConstructorParameters<typeof TieredCache<string, unknown>>[0];
 
 /** Starts each key in the cache, and is each entry's tag. Dumps and shared tiers have it, so it is fixed. */
@@ -34,7 +33,7 @@ export default function coldpack(options: CacheOptions | { cache: AnyCache }): D
   // Nitro passes a mount's whole configuration, which names the driver too.
   const { driver: _, cache: given, ...own } = options as CacheOptions & { driver?: string; cache?: AnyCache };
   if (given !== undefined) {
-    if (!hasMethods(given, 'fetch', 'setAsync')) throw wrong('cache', given, 'a TieredCache');
+    checkCache(given);
     checkOptions('a driver that is given a cache', own, { cache: parsedLater });
   }
   const cache: AnyCache = given ?? new TieredCache(own);

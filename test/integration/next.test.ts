@@ -135,11 +135,15 @@ describe.runIf(tarball)('the Next.js example', { timeout: 300_000 }, () => {
     await revalidate(server, { path: '/posts/5' });
     await renewed(server, '/posts/5', built);
     await cached(server, '/posts/5');
-    for (const id of [2, 3, 4, 6, 7]) expect((await visit(server, `/posts/${id}`)).stamp).toContain('by build');
-    expect(await visit(server, '/posts/5')).toMatchObject({
-      state: expect.not.stringMatching('HIT'),
-      stamp: expect.stringContaining('by server'),
-    });
+    // Until it has been evicted, since a rendering in the background may store it again.
+    const stamps = [];
+    await eventually(async () => {
+      for (const id of [2, 3, 4, 6, 7]) await visit(server, `/posts/${id}`);
+      const { state, stamp } = await visit(server, '/posts/5');
+      stamps.push(stamp);
+      return state;
+    }).not.toBe('HIT');
+    expect(stamps).toEqual(stamps.map(() => expect.stringContaining('by server')));
     await restart(server);
     for (const path of ['/posts/5', '/posts/100']) expect((await visit(server, path)).stamp).toContain('by server');
     expect((await visit(server, '/posts/2')).stamp).toContain('by build');

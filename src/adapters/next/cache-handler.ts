@@ -1,9 +1,10 @@
+import type { AnyCache } from '../any-cache.js';
 import { identify } from './build.js';
-import { type AnyCache, type Durations, Entries } from './entries.js';
+import { type Durations, Entries } from './entries.js';
 import { type Internals, loadInternals } from './internals.js';
 import { now } from './revalidations.js';
 
-type Value = { kind: string; html?: string | Buffer; headers?: Record<string, unknown> } | null;
+type Value = { kind: string; html?: string | Uint8Array; headers?: Record<string, unknown> } | null;
 type Entry = { value: Value; lastModified: number; cacheControl?: unknown };
 type Context = { kind?: string; isFallback?: boolean; tags?: string[]; softTags?: string[]; cacheControl?: unknown };
 
@@ -18,7 +19,7 @@ export interface CacheHandler {
 const BUILT_KINDS: unknown[] = ['APP_PAGE', 'APP_ROUTE', 'PAGES'];
 
 /** HTML is stored as bytes. As strings, pages swell V8's heap, and fewer of them can be hot. */
-function convertHtml(entry: Entry, convert: (html: string | Buffer) => string | Buffer): Entry {
+function convertHtml(entry: Entry, convert: (html: string | Uint8Array) => string | Uint8Array): Entry {
   const { value } = entry;
   return value?.html ? { ...entry, value: { ...value, html: convert(value.html) } } : entry;
 }
@@ -29,7 +30,7 @@ function convertHtml(entry: Entry, convert: (html: string | Buffer) => string | 
  * @example
  * export default cacheHandler(new TieredCache({ maxBytes: '50MiB' }));
  */
-export function cacheHandler(cache: AnyCache): new (options: { serverDistDir: string }) => CacheHandler {
+export function cacheHandler(cache: AnyCache): new (options?: { serverDistDir?: string }) => CacheHandler {
   const entries = Entries.of(cache);
   const { revalidations } = entries;
   let prefix: string;
@@ -50,7 +51,7 @@ export function cacheHandler(cache: AnyCache): new (options: { serverDistDir: st
   }
 
   return class ColdpackHandler {
-    constructor({ serverDistDir }: { serverDistDir: string }) {
+    constructor({ serverDistDir = '.next/server' }: { serverDistDir?: string } = {}) {
       // Next.js makes a handler for nearly every request.
       if (prefix) return;
       prefix = `next:${identify(serverDistDir)}:`;

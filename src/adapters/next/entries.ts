@@ -1,10 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { TieredCache } from 'coldpack';
-import { hasMethods, wrong } from '../../input/check.js';
+import { type AnyCache, checkCache } from '../any-cache.js';
 import { now, Revalidations } from './revalidations.js';
 
-// biome-ignore lint/suspicious/noExplicitAny: the cache may also hold other keys and values
-export type AnyCache = TieredCache<any, any>;
 /** The profile of a `revalidateTag`, in seconds. With none, the tag expires at once. */
 export type Durations = { expire?: number };
 
@@ -26,7 +23,7 @@ export class Entries {
   }
 
   static of(cache: AnyCache): Entries {
-    if (!hasMethods(cache, 'fetch', 'setAsync')) throw wrong('cache', cache, 'a TieredCache');
+    checkCache(cache);
     if (!(ENTRIES in cache)) Object.defineProperty(cache, ENTRIES, { value: new Entries(cache) });
     return Reflect.get(cache, ENTRIES);
   }

@@ -1,4 +1,5 @@
-import { type AnyCache, type Durations, Entries } from './entries.js';
+import type { AnyCache } from '../any-cache.js';
+import { type Durations, Entries } from './entries.js';
 
 /** `timestamp` is in milliseconds, and the other numbers in seconds. */
 type Entry<Value> = {
