@@ -10,6 +10,7 @@ const PARTS = [
   'shares',
   'alternatives',
   'codec',
+  'zstd',
   'records',
   'density',
   'budget',
@@ -36,7 +37,6 @@ const PAGE = 'docs/benchmarks.md';
 function publish(name: string, { text, charts = {} }: Report): void {
   const page = readFileSync(PAGE, 'utf8');
   const section = new RegExp(`(<!-- ${name} -->\n)[^]*?(<!-- /${name} -->)`);
-  if (!section.test(page)) throw new Error(`${PAGE} has no place for ${name}`);
   writeFileSync(
     PAGE,
     page.replace(section, (_all, start, end) => `${start}${text}\n${end}`),
@@ -67,9 +67,8 @@ for (const name of named.length > 0 ? named : PARTS) {
   console.log(`\n## ${name}\n`);
   const report: Report = await (await import(`./parts/${name}.js`)).run();
   console.log(report.text);
-  // Later versions of Node have zstd, and a larger young generation, so some parts have a table for them too.
   if (!process.argv.includes('--write') || !existsSync(PAGE)) continue;
-  if (major < 22) publish(name, report);
-  else if (['codec', 'budget', 'resident', 'ceiling', 'tricks', SOAK].includes(name))
-    publish(`${name}-later`, { text: report.text });
+  // Later versions of Node have zstd, and a larger young generation, so some parts have a table for them.
+  const place = major < 22 ? name : `${name}-later`;
+  if (readFileSync(PAGE, 'utf8').includes(`<!-- ${place} -->`)) publish(place, report);
 }

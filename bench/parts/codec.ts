@@ -10,7 +10,7 @@ import { isolated } from '../lib/isolate.js';
 import { inTurns, sum, typical } from '../lib/measure.js';
 import { baseline } from '../lib/peers.js';
 import { FEW_VALUES, RASTERS, readRasters } from '../lib/rasters.js';
-import { type Report, table, times } from '../lib/report.js';
+import { figure, type Report, table, times } from '../lib/report.js';
 import { TEXTS } from '../lib/texts.js';
 
 const ROUNDS = 3;
@@ -91,35 +91,28 @@ const AGAINST_ZLIB_ALONE = [...Object.keys(FEW_VALUES), ...Object.keys(TEXTS)];
 function contendersOf(kind: string): string[] {
   const contenders = ['zlib', 'coldpack'];
   if (AGAINST_ZLIB_ALONE.includes(kind)) return contenders;
-  if ('zstdCompressSync' in zlib) contenders.push('coldpack, zstd');
   if (kind !== 'json') contenders.push('native LZ4');
   if (kind === 'from JPEG' || !['json', 'signals', ...Object.keys(RASTERS)].includes(kind)) contenders.push('sharp');
   return ['baseline', ...contenders];
 }
 
+export function compare(kind: string, contenders: string[]): Promise<Figures[]> {
+  return inTurns(ROUNDS, contenders, (contender) => isolated(import.meta.url, measureCodec, kind, contender));
+}
+
 export async function run(): Promise<Report> {
-  const [rows, zlibRows]: (string | number)[][][] = [[], []];
+  const rows: (string | number)[][] = [];
   for (const kind of [...kinds().keys(), ...Object.keys(RASTERS), ...Object.keys(TEXTS)]) {
     const contenders = contendersOf(kind);
-    const results = await inTurns(ROUNDS, contenders, (contender) =>
-      isolated(import.meta.url, measureCodec, kind, contender),
+    const results = await compare(kind, contenders);
+    const [own, peer, base, lz4, file] = ['coldpack', 'zlib', 'baseline', 'native LZ4', 'sharp'].map(
+      (name) => results[contenders.indexOf(name)],
     );
-    const [base, peer, own] = ['baseline', 'zlib', 'coldpack'].map((name) => results[contenders.indexOf(name)]);
-    zlibRows.push([
-      kind,
-      own.ratio,
-      times(peer.ratio / own.ratio),
-      times(own.write / peer.write),
-      times(own.read / peer.read),
-    ]);
-    for (const [i, { ratio, write, read }] of results.entries()) {
-      if (!base || contenders[i] === 'zlib') continue;
-      const writes = write ? [write, times(write / base.write)] : ['', ''];
-      const name = contenders[i] === 'sharp' ? 'the file, by sharp' : contenders[i];
-      rows.push([kind, name, ratio, times(ratio / base.ratio), ...writes, read, times(read / base.read)]);
-    }
+    const withBase = (name: keyof Figures): string =>
+      figure(own[name]) + (base ? ` (${times(own[name] / base[name])})` : '');
+    const others = [lz4, file].map((other) => (other ? `${figure(other.ratio)}, ${figure(other.read)}` : ''));
+    rows.push([kind, withBase('ratio'), withBase('write'), withBase('read'), times(peer.ratio / own.ratio), ...others]);
   }
-  const head = ['data', 'codec', 'ratio', 'of baseline', 'write MB/s', 'of baseline', 'read MB/s', 'of baseline'];
-  const zlibHead = ['data', 'ratio', "bytes, of zlib's", "write speed, of zlib's", "read speed, of zlib's"];
-  return { text: `${table(head, rows)}\n\n${table(zlibHead, zlibRows)}` };
+  const others = ['LZ4: ratio, read MB/s', 'the file: ratio, read MB/s'];
+  return { text: table(['data', 'ratio', 'write MB/s', 'read MB/s', "bytes, of zlib's", ...others], rows) };
 }

@@ -1,4 +1,4 @@
-import { constants, PerformanceObserver, performance } from 'node:perf_hooks';
+import { performance } from 'node:perf_hooks';
 import { setTimeout } from 'node:timers/promises';
 import { barChart } from '../lib/charts.js';
 import type { Image } from '../lib/images.js';
@@ -14,7 +14,6 @@ export interface Served {
   /** The same for the time in which the event loop was busy. */
   loopMs: number;
   p99: number;
-  collections: number;
   peak: number;
   misses: number;
 }
@@ -25,16 +24,6 @@ const TURNS = 12;
 function cutIntoTurns(keys: number[]): number[][] {
   const length = Math.ceil(keys.length / TURNS);
   return Array.from({ length: TURNS }, (_, i) => keys.slice(i * length, (i + 1) * length));
-}
-
-function watchFullCollections(): () => number {
-  let count = 0;
-  new PerformanceObserver((list) => {
-    for (const { detail } of list.getEntries() as { detail?: { kind: number } }[]) {
-      if (detail?.kind === constants.NODE_PERFORMANCE_GC_MAJOR) count++;
-    }
-  }).observe({ entryTypes: ['gc'] });
-  return () => count;
 }
 
 export async function serve(contender: string, { load, format, budget, folder = '' }: Case): Promise<Served> {
@@ -75,8 +64,7 @@ export async function serve(contender: string, { load, format, budget, folder = 
   const peak = await watchRss();
   await replay(keys.splice(0, warmUp ?? keys.length / 2));
   misses = 0;
-  const collections = watchFullCollections();
-  return { ...(await replay(keys)), collections: collections(), peak: peak() / MiB, misses: misses / keys.length };
+  return { ...(await replay(keys)), peak: peak() / MiB, misses: misses / keys.length };
 }
 
 export function serveInTurns(contenders: string[], each: Case): Promise<Served[]> {
@@ -105,7 +93,6 @@ export async function run(): Promise<Report> {
       both(({ misses }) => percent(misses)),
       both(({ p99 }) => p99.toFixed(0)),
       both(({ loopMs }) => loopMs.toFixed(2)),
-      both(({ collections }) => `${collections}`),
       both(({ peak }) => peak.toFixed(0)),
     ]);
     const group = `${load.replace(/^web\d+/, 'real traces')}, ${format}`;
@@ -117,7 +104,7 @@ export async function run(): Promise<Report> {
   const head = ['load', 'source', 'budget', 'speed', 'ms a request', 'misses', 'p99, ms', 'event loop, ms a request'];
   return {
     text: [
-      table([...head, 'full collections', 'peak RSS growth, MiB'], rows),
+      table([...head, 'peak RSS growth, MiB'], rows),
       `Geometric means of speed: ${means.join('; ')}.`,
       `Peak RSS growth over lru-cache's, as a geometric mean of all rows: ${times(geometricMean(peaks))}.`,
       ...(LOADS.web07.budgets.length > 0 ? [] : ['The real traces were skipped: the corpus has none.']),
