@@ -16,7 +16,7 @@ type Bytes = ReturnType<Uint8Array['slice']>;
 /** Gives a cache's own pool its public face. */
 export let exposePool: (pool: Lender) => BufferPool;
 
-/** Reuses byte buffers. Each `TieredCache` has one as `cache.pool`, inside its budget. */
+/** Reuses byte buffers. Each `TieredCache` has one as `cache.pool`, with up to a quarter of its budget. */
 export class BufferPool {
   #pool: Lender;
 

@@ -21,6 +21,9 @@ const LEAST_BYTES = 1_000_000;
  * A folder on a local disk as the `shared` tier of one cache. It outlasts the process, and any number of processes may
  * use it at once. It needs `node:sqlite`, from Node 22.13, or else the package better-sqlite3.
  *
+ * Expiry goes by the time of day, and only a read from the folder counts as a use there. A blob may take three quarters
+ * of `maxBytes`. While another process holds the lock, hits go on, a miss waits for a second and a write for five.
+ *
  * @example
  * const cache = new TieredCache({ maxBytes: '128MiB', shared: diskTier('./.cache/images', { maxBytes: '10GiB' }) });
  */

@@ -14,7 +14,8 @@ function prefixesOf(cache: object): Set<string> {
 
 /**
  * A `TieredCache` as a store for Keyv 5 or 6, and so for cacheable and cache-manager.
- * Give each Keyv a store of its own. Any number of them can share one cache.
+ * Give each Keyv a store of its own. Any number of them can share one cache. Keyv 6 joins a namespace and a key with
+ * `::`, so the key `a::k` with no namespace is the same entry as `k` in the namespace `a`.
  *
  * @example
  * const keyv = new Keyv({ store: new KeyvColdpack(cache) });

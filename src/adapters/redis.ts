@@ -18,7 +18,10 @@ export interface RedisTierOptions {
   maxQueueBytes?: number | string;
   /** The largest blob to write to Redis or accept from it. Default `'64MiB'`. */
   maxBlobBytes?: number | string;
-  /** Milliseconds that a fetch waits for another process's load of its key, before it loads for itself. Default 0. */
+  /**
+   * Milliseconds that a fetch waits for another process's load of its key, before it loads for itself. Default 0.
+   * Only loads by tiers that have a `loadWait` are waited for. Each costs one more command.
+   */
   loadWait?: number;
 }
 
@@ -36,6 +39,10 @@ const OPTIONS: Record<keyof RedisTierOptions, is.Check> = {
 /**
  * Redis as the `shared` tier of one cache, through your own ioredis or iovalkey client, single or Cluster.
  * It opens one more connection, to hear of other processes' writes: `close` the tier to end that.
+ *
+ * Up to 100,000 keys and tags whose changes have failed are remembered, and deleted later, even if another process has
+ * written them since. A write can be late by as much as the clocks of a cluster's nodes differ. `forceRefresh` removes a
+ * value with under ten minutes to live as it starts. If Redis evicts a load's claim, its value is not shared.
  *
  * @example
  * const shared = redisTier(new Redis(), { prefix: 'images:' });

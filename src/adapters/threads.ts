@@ -22,7 +22,8 @@ export interface ThreadTierOptions {
 }
 
 /**
- * One store of blobs for all the threads of a process. It answers them from the event loop of the thread that made it.
+ * One store of blobs for all the threads of a process. It answers them from the event loop of the thread that made it,
+ * and neither compresses nor inflates. Deleting a tag is one step there. It detaches the buffers that it frees.
  *
  * @example
  * const hub = threadHub({ maxBytes: '1GiB' });
@@ -35,6 +36,10 @@ export function threadHub(options: ThreadHubOptions): ThreadHub {
 
 /**
  * A hub as the `shared` tier of one cache, in any thread. It keeps no thread alive while it is idle.
+ *
+ * Writes to a hub that is busy are applied when it is back. If they reach about 100,000, the hub and all its caches are
+ * cleared instead. A cache whose thread sleeps through over 65,000 changes may be cleared too. A loop that gets 2,048
+ * changes ahead of a working hub is held up.
  *
  * @example
  * const cache = new TieredCache({ maxBytes: '32MiB', shared: threadTier(workerData) });

@@ -26,7 +26,8 @@ function keyOf({ method, origin, path, headers }: Request, varyOn: string[] = []
 
 /**
  * A `TieredCache` as the store of undici's cache interceptor. A body of more than a sixteenth of the cache's budget is
- * passed on and not stored.
+ * passed on and not stored. The cache's `ttl` and `tags` do not apply. An invalidation reaches all variants of a URL,
+ * except one that another process is still receiving.
  *
  * @example
  * const dispatcher = new Agent().compose(interceptors.cache({ store: cacheStore(cache) }));

@@ -22,7 +22,9 @@ function isUnder(base: string = ''): (key: unknown) => key is string {
 
 /**
  * A driver for unstorage, and so for Nitro and Nuxt. It makes a `TieredCache` from these options, or uses `cache`.
- * The `ttl` of a call is in seconds. The one among the options is the cache's, in milliseconds.
+ * The `ttl` of a call is in seconds. The one among the options is the cache's, in milliseconds. `clear` also
+ * empties a shared tier of the driver's items, and `dispose` only frees a cache that the driver made. In development,
+ * Nitro keeps `cache` on disk unless `devStorage` names the driver too.
  *
  * @example
  * const storage = createStorage({ driver: coldpack({ maxBytes: '64MiB' }) });

@@ -16,7 +16,8 @@ const checkLevel = check(
 
 /**
  * Zstandard from node:zlib, as a cache's `compressor`. Throws before Node 22.15.
- * Whatever reads the cache's dumps or shares its Redis needs it too.
+ * Whatever reads the cache's dumps or shares its Redis needs it too. Node aborts the process if a worker is terminated
+ * just as it starts a call of node:zlib, which the default compressor does not use.
  *
  * @example
  * const cache = new TieredCache({ maxBytes: '256MiB', compressor: zstd() });

@@ -41,7 +41,8 @@ type Loaded<V, T> = 0 extends 1 & T ? V : 0 extends 1 & V ? V : unknown extends 
 
 /**
  * A cache in one byte budget: a hot tier of decoded values in front of a cold tier of compressed blobs.
- * Keys are any `Map` key. Values are read-only: to change one, `set` it again.
+ * Keys are any `Map` key. Values are read-only: a change in place may or may not survive demotion. Those from another
+ * realm, as under Jest or `node:vm`, come back from the cold tier as this realm's types.
  *
  * @example
  * const cache = new TieredCache<string, Image>({ maxBytes: '256MiB' });
@@ -101,7 +102,8 @@ export class TieredCache<K = unknown, V = unknown> {
 
   /**
    * Copies a box out of an image, or returns `undefined` on a miss. A cold image stays cold, and only the rows around
-   * the box are inflated. Throws if the value is no image, or the box is not inside it.
+   * the box are inflated. Throws a `TypeError` if the value is no image, and a `RangeError` if the box is not inside it.
+   * It verifies what it reads, and damage makes it a miss. The first crop of a blob may have to verify all of it.
    */
   crop<Image>(this: { peek(key: K): Image | undefined }, key: K, box: Box): Crop<DataOf<Image>> | undefined;
   // The type of image comes by way of `this`: with `V` in it, a cache could not be assigned to one with a wider `V`.
@@ -112,10 +114,11 @@ export class TieredCache<K = unknown, V = unknown> {
 
   /**
    * Returns a key's value from the hot, cold or shared tier, or else from `load`, which runs once however
-   * many wait. Large values are compressed and inflated in short steps.
+   * many wait. Large values are compressed and inflated in short steps. `undefined` is a value like any other.
+   * A loader that fetches its own key gets an error, or after its first `await` waits for itself until `loadTimeout`.
    */
   fetch<T extends V>(key: K, load: Loader<K, T>, options?: FetchOptionsOf<K, Loaded<V, T>>): Promise<Loaded<V, T>>;
-  /** With no loader, an asynchronous `get` that also looks in the shared tier. */
+  /** With no loader, an asynchronous `get` that also looks in the shared tier, and waits for a load in flight. */
   fetch(key: K, load?: Loader<K, V>, options?: FetchOptionsOf<K, V>): Promise<V | undefined>;
   fetch(key: K, load?: Loader<K, V>, options?: FetchOptionsOf<K, V>): Promise<V | undefined> {
     return this.#fetch(FOR_KEEPS as Handover<V>, key, load, options);
@@ -136,7 +139,8 @@ export class TieredCache<K = unknown, V = unknown> {
   /**
    * Stores a value. Returns `false` if it cannot fit even compressed: the key's older value is then gone,
    * and nothing else is evicted. Throws a `TypeError`, and changes nothing, if it could not come back exactly,
-   * unless the cache is not `strict`.
+   * unless the cache is not `strict`. A string of over 16,383 characters in the value may be replaced by an equal copy,
+   * which frees any larger string that it was sliced from.
    */
   set(key: K, value: V, options?: SetOptionsOf<K, V>): boolean {
     if (options !== undefined) checkOptions('set', options, SET_OPTIONS);
@@ -146,6 +150,7 @@ export class TieredCache<K = unknown, V = unknown> {
   /**
    * Like `set`, with compression in short steps. It waits while room is made, though reads see the
    * value at once. Also resolves to `false` if a later `set`, `delete` or `clear` overtakes it.
+   * If compression fails, it rejects and the key is deleted.
    */
   async setAsync(key: K, value: V, options?: SetOptionsOf<K, V>): Promise<boolean> {
     if (options !== undefined) checkOptions('setAsync', options, SET_OPTIONS);
@@ -159,8 +164,8 @@ export class TieredCache<K = unknown, V = unknown> {
 
   /**
    * Deletes each matching key that this process knows, be it stored, loading or waiting to be written, and returns
-   * how many matched. Nothing is inflated. If `matches` throws, nothing is deleted. A dump that is being loaded
-   * brings no matching key. To reach keys that only a shared tier or another process has, use `deleteTag`.
+   * how many matched. Nothing is inflated. If `matches` throws or returns a promise, nothing is deleted. A dump that
+   * is being loaded brings no matching key. For keys that only a shared tier or another process has, use `deleteTag`.
    */
   deleteWhere(matches: (key: K) => boolean): number {
     callback('the argument of deleteWhere', matches);
@@ -228,6 +233,8 @@ export class TieredCache<K = unknown, V = unknown> {
   /**
    * Reads a dump in, behind the entries that are here, for as long as there is room. Resolves to the number
    * added. Rejects with the cause if the dump is cut or damaged; the entries before that point stay.
+   * The time since the dump counts against each `ttl`, and `maxIdle` starts again. With a clock such as `performance.now`,
+   * an entry may expire early, and never more than 500 ms late. A dump can bring back what a shared tier has replaced.
    */
   load(chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array> | Uint8Array): Promise<number> {
     return restore(this.#parts, chunks);

@@ -36,32 +36,39 @@ export interface TieredCacheOptions<K = unknown, Life = number, Tagging = readon
   /**
    * Milliseconds from a write until its entry expires, or a function of the value that gives them. A result of 0 or less
    * says how long ago it expired: it is kept only while a stale option could serve it, so `-Infinity` never is.
-   * Default: never.
+   * If the function throws or gives no number, the write fails and changes nothing. Default: never.
    */
   ttl?: Life;
-  /** The tags of each entry whose write gives none of its own, for `deleteTag`. An array, or a function of the value. */
+  /**
+   * The tags of each entry whose write gives none of its own, for `deleteTag`. An array, or a function of the value.
+   * Each tag of an entry takes about 30 bytes of the budget, and each different tag about 60 and its text.
+   */
   tags?: Tagging;
-  /** An entry expires once it has not been used in this cache for this many milliseconds. Default: never. */
+  /** An entry expires once it has not been used in this cache for this many milliseconds. `peek` and `has` are no use. */
   maxIdle?: number;
   /** A loader that runs for longer, in milliseconds, is aborted and fails with a `TimeoutError`. Default: none. */
   loadTimeout?: number;
   /** With `false`, a value that cannot be stored is refused rather than thrown at, and `onError` hears why. Default `true`. */
   strict?: boolean;
-  /** For this many milliseconds past expiry, `fetch` answers with the old value and loads in the background. */
+  /**
+   * For this many milliseconds past expiry, `fetch` answers with the old value and loads in the background. A load that
+   * outlasts this time is aborted by the next fetch.
+   */
   staleWhileRevalidate?: number;
   /** For this many milliseconds past expiry, `fetch` answers with the old value if the loader fails. */
   staleIfError?: number;
   /**
    * Who leaves a full cache. With none, the least recently used does, but under `'auto'` a loaded value that is not worth
-   * compressing may leave sooner. Name `'lru'` for the exact order.
+   * compressing may leave sooner. Name `'lru'` for the exact order. If your own policy throws or names an absent key, the
+   * least recent entry leaves and `onError` hears.
    */
   policy?: PolicyName | Policy<K>;
-  /** Whether keys with equal values share one blob. Default `false`. */
+  /** Whether keys with equal values share one blob. Those of up to 8 KiB must also share a dictionary. Default `false`. */
   dedupe?: boolean;
-  /** How this cache stores instances of your classes. */
+  /** How this cache stores instances of your classes. One for `URL` or an `Error` type replaces the built-in handling. */
   // biome-ignore lint/suspicious/noExplicitAny: each codec has types of its own, and inline ones need them inferred
   classes?: readonly ClassCodec<any, any>[];
-  /** What compresses large values. Default: deflate. See `coldpack/zstd`. */
+  /** What compresses large values. Default: deflate. Its asynchronous calls take at most 3/4 of libuv's pool. */
   compressor?: Compressor;
   /**
    * The most threads that asynchronous calls may use to compress and inflate, or 0 for none. They start only once they
@@ -70,16 +77,20 @@ export interface TieredCacheOptions<K = unknown, Life = number, Tagging = readon
   workers?: number;
   /**
    * Whether recycled buffers and temporaries are detached, so that a view kept by mistake reads as empty and
-   * memory is freed at once. The first detach in a process slows V8's typed-array loops for good. Default `true`.
+   * memory is freed at once. The first detach in a process slows V8's typed-array loops for good, typically by 1.2 to 2
+   * times. With `false`, `pool.release` takes a buffer only through the view that `acquire` gave. Default `true`.
    */
   detach?: boolean;
   /** A tier outside the thread, from `coldpack/disk`, `coldpack/threads` or `coldpack/redis`. Keys must then be strings or numbers. */
   shared?: SharedTier;
-  /** Called once for each entry that leaves, when the cache is consistent again. It may use the cache. */
+  /**
+   * Called once for each entry that leaves, when the cache is consistent again. It may use the cache. An entry that had
+   * expired when it was replaced or deleted is `'expired'`, and one that has gone bad is `'evicted'`.
+   */
   onRemove?: (key: K, reason: RemovalReason) => void;
   /** Called with each fault that has no caller to be thrown to, such as a damaged blob or a failed refresh. */
   onError?: (error: Error, key: K | undefined) => void;
-  /** The clock, in milliseconds. Default: `Date.now`. */
+  /** The clock, in milliseconds. Default: `Date.now`. Wrap any method but `performance.now`: `() => clock.now()`. */
   now?: () => number;
 }
 
@@ -103,7 +114,7 @@ export interface FetchOptions<Life = number, Tagging = readonly string[]> extend
   loadTimeout?: number;
   /** Rejects this call. The load itself is aborted only when all who wait for it have left. */
   signal?: AbortSignal;
-  /** Loads even if the cache has a fresh value. */
+  /** Loads even if the cache has a fresh value, or joins a loader that is running. To be sure of a new one, `delete` first. */
   forceRefresh?: boolean;
 }
 

@@ -57,7 +57,8 @@ const OPTIONS: Record<keyof MemoizeOptions, is.Check> = {
 /**
  * Wraps a function so that it runs once for each list of arguments. Data matches by type and content, functions
  * and class instances by identity; `this` is passed on, and compared only if `key` returns it. A pending promise is shared, and
- * a rejection or a throw is not kept.
+ * a rejection or a throw is not kept. For a result for each instance, have `key` return `[this, ...args]`. Clearing the
+ * `cache` leaves pending calls alone, and the wrapper's `clear` forgets those too.
  *
  * @example
  * const fib = memoize((n: number): number => (n < 2 ? n : fib(n - 1) + fib(n - 2)));

@@ -2,7 +2,7 @@ import type { Decoded } from '../hot/decoded.js';
 import type { Handover } from '../work/flight.js';
 import type { Parts } from './parts.js';
 
-/** A value on loan. It stays whole until released, whatever happens to its key. */
+/** A value on loan. It stays whole until released, whatever happens to its key. One that was not stored is not charged. */
 export interface Lease<V> {
   /** Keep nothing of it past the release: its buffers may then be recycled. */
   readonly value: V;
