@@ -194,6 +194,7 @@ export class Loading<K> {
     try {
       const loading = flight.call(key, load, options.loadTimeout ?? lifetimes.loadTimeout);
       store.expectWrite(key);
+      this.#parts.lull.begin();
       return this.#writing.start(key, await loading, options);
     } catch (error) {
       if (!flight.isAbandoned) counts.loadErrors++;

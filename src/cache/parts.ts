@@ -5,6 +5,7 @@ import { parseByteSize, parseCeiling } from '../input/byte-size.js';
 import { failed, wrong } from '../input/check.js';
 import { NO_TAGS, readTags } from '../input/tags.js';
 import { Lifetimes } from './lifetimes.js';
+import { Lull } from './lull.js';
 import { Notifier } from './notifier.js';
 import type { CacheOptionsOf, Tags } from './options.js';
 
@@ -19,6 +20,7 @@ export class CacheParts<K> {
   readonly counts = { sharedHits: 0, misses: 0, loads: 0, loadErrors: 0, refusals: 0 };
   /** The writes that wait for room or for their blob. None of these rejects. */
   readonly underWay = new Set<Promise<unknown>>();
+  readonly lull = new Lull();
   readonly #tags: Tags<K>;
 
   constructor(options: CacheOptionsOf<K>) {
@@ -71,6 +73,7 @@ export class CacheParts<K> {
 
   /** Resolves when the writes that are waiting now have reached the store and the shared tier's queue. */
   async settled(): Promise<void> {
+    this.lull.begin();
     await Promise.all(this.underWay);
   }
 

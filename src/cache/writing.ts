@@ -88,7 +88,7 @@ export class Writing<K> {
 
   /** For such a value, once it is committed. Any change since then has taken the claim, so the tier would refuse it too. */
   async shareLater(write: Write<K>, { link, stamp }: Sharing): Promise<void> {
-    const { store, lifetimes, notifier } = this.#parts;
+    const { store, lifetimes, notifier, lull } = this.#parts;
     const { key, tags, expiresAt } = write;
     const ticket = store.tickets.issue(key, new Ticket('share'));
     const share = async (): Promise<void> => {
@@ -96,7 +96,7 @@ export class Writing<K> {
       if (ticket.isSuperseded || store.tickets.deletedTags.includes(tags, ticket.since)) return;
       link.write(key as SharedKey, { blob, ttl: lifetimes.remaining(expiresAt), tags, stamp }, true);
     };
-    await this.#inTurn(share).catch((error) => notifier.report(error, key));
+    await this.#track(lull.wait().then(() => this.#turnstile.run(share))).catch((error) => notifier.report(error, key));
     ticket.retire();
   }
 
@@ -177,7 +177,7 @@ export class Writing<K> {
   }
 
   #commitInTurn(write: Write<K>, sharing: Sharing | undefined, ticket: Ticket): Promise<boolean> {
-    return this.#inTurn(async () => {
+    const commit = async (): Promise<boolean> => {
       while (!ticket.isSuperseded) {
         let wait = write.makeRoom() ?? (sharing?.link.isFull ? sharing.link.flush() : undefined);
         if (!wait && write.isSlow(sharing !== undefined)) {
@@ -190,11 +190,12 @@ export class Writing<K> {
         await wait;
       }
       return this.#commit(write, sharing, ticket, 'background');
-    });
+    };
+    return this.#track(this.#turnstile.run(commit));
   }
 
-  #inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const [{ underWay }, result] = [this.#parts, this.#turnstile.run(work)];
+  #track<T>(result: Promise<T>): Promise<T> {
+    const { underWay } = this.#parts;
     const forget = (): boolean => underWay.delete(settled);
     const settled: Promise<unknown> = result.then(forget, forget);
     underWay.add(settled);

@@ -4,7 +4,7 @@ import { setTimeout } from 'node:timers/promises';
 import { memoize, TieredCache } from 'coldpack';
 import { describe, expect, test, vi } from 'vitest';
 import { deferred, noise, photo, same } from '../support/data.js';
-import { expectSharing, startLoad, store } from './shared-setup.js';
+import { eventually, expectSharing, startLoad, store } from './shared-setup.js';
 import { onEachTier } from './tiers.js';
 
 /** Longer than a test may take, so a test that waits it out fails. */
@@ -23,6 +23,12 @@ onEachTier(({ create, count }) => {
     a.demote();
     b.demote();
     expect([a.stats().codec.encodeMs, b.stats().codec.encodeMs, b.stats().sharedHits]).toEqual([encodeMs, 0, 1]);
+  });
+
+  test('a large loaded value is shared with no flush and no later load', async () => {
+    const [a, b] = [create(), create()];
+    await a.fetch('k', () => photo(600, 600));
+    await eventually(async () => (await b.fetch('k'))?.width).toBe(600);
   });
 
   test('a large loaded value is shared though the tier is closed straight after its fetch, unless it has changed', async () => {

@@ -13,10 +13,13 @@ const pages = ['README.md', ...readdirSync(`${ROOT}docs`).map((name) => `docs/${
 );
 const read = (page) => readFileSync(join(ROOT, page), 'utf8');
 const samples = pages.flatMap((page) =>
-  [...read(page).matchAll(/^```ts\n(.*?)^```/gms)].map(([, code], i) => ({
-    name: `${page.replace(/\W/g, '-')}-${i + 1}`,
-    code,
-  })),
+  // The README's is JavaScript that is also valid TypeScript. Elsewhere, JavaScript is a framework's configuration.
+  [...read(page).matchAll(page === 'README.md' ? /^```js\n(.*?)^```/gms : /^```ts\n(.*?)^```/gms)].map(
+    ([, code], i) => ({
+      name: `${page.replace(/\W/g, '-')}-${i + 1}`,
+      code,
+    }),
+  ),
 );
 let folder;
 
@@ -51,6 +54,7 @@ test.for(samples)('$name runs, and prints what it says', async ({ name, code }, 
   const outfile = `${folder}/${name}.mjs`;
   buildSync({
     entryPoints: [`${folder}/${name}.ts`],
+    loader: name.startsWith('README') ? { '.ts': 'js' } : {},
     outfile,
     bundle: true,
     packages: 'external',

@@ -108,7 +108,7 @@ export class ColdTier implements SlotOwner {
   /** The result is portable. */
   async encodeAsync(decoded: Known & { isMostlyHeap: boolean }, meter?: Meter): Promise<Encoded> {
     // Packing its objects takes one step, and so did sizing them. It takes two pauses to be sure of a whole turn.
-    if (decoded.isMostlyHeap) await platform.pause().then(platform.pause);
+    if (decoded.isMostlyHeap) await platform.pause().then(() => platform.pause());
     return this.#drafted((draft) => this.#codec.encodeAsync(decoded, draft, meter));
   }
 

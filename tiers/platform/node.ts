@@ -10,7 +10,7 @@ import type { Helper, Platform } from './platform.js';
 import { isSlab } from './slab.js';
 
 // Taken now, so that fake timers that are installed later cannot hold work up.
-const { setImmediate } = timers;
+const { setImmediate, setTimeout } = timers;
 
 /** As libuv reads it: text that is no number counts as 0, 0 as 1, and a negative number wraps round to the most. */
 function poolSize(): number {
@@ -89,7 +89,7 @@ export const platform: Platform = {
     };
   },
 
-  pause: () => setImmediate(),
+  pause: (ms) => (ms ? setTimeout(ms) : setImmediate()),
 
   // A quarter of the pool stays free for fs and DNS, and the rest is never taken for longer than a strip.
   threads: Math.max(1, Math.floor(poolSize() * 0.75)),

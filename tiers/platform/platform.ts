@@ -35,8 +35,8 @@ export interface Platform {
   cores(): number;
   /** Runs a script on a worker thread, or throws if that cannot be. `died` may be called more than once. */
   startHelper(program: string, data: object, hear: (message: unknown) => void, died: () => void): Helper;
-  /** Lets the event loop turn. */
-  pause(): Promise<void>;
+  /** Lets the event loop turn, or with `ms` waits that long. */
+  pause(ms?: number): Promise<void>;
   /** How many strips may be on the runtime's thread pool at once. Each queue of a cache works on as many values. */
   readonly threads: number;
 }

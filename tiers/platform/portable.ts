@@ -14,8 +14,8 @@ const USUAL_KEYS = 'width height depth channels shape stride size rows columns c
 );
 
 /** By a message where that can be done, since browsers hold nested timers back for 4 ms. */
-function pause(): Promise<void> {
-  if (typeof MessageChannel === 'undefined') return new Promise((resolve) => setTimeout(resolve));
+function pause(ms?: number): Promise<void> {
+  if (ms || typeof MessageChannel === 'undefined') return new Promise((resolve) => setTimeout(resolve, ms));
   const { port1, port2 } = new MessageChannel();
   return new Promise<void>((resolve) => {
     Object.assign(port1, { onmessage: () => resolve() });

@@ -56,7 +56,8 @@ export class Folder {
     this.inode = statOf(this.#index)?.ino;
     try {
       if (this.#isNew()) this.#create();
-      this.sql.exec('PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 0; PRAGMA cache_size = -4096');
+      const walPages = Math.floor(this.#mostWalBytes / PAGE_BYTES / 2);
+      this.sql.exec(`PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = ${walPages}; PRAGMA cache_size = -4096`);
       this.readState();
       this.#walInode = statOf(`${this.#index}-wal`)?.ino;
     } catch (error) {

@@ -1,6 +1,6 @@
 // The thread of a disk tier. `npm run build:disk` turns it into the text of worker-code.ts, which no bundler can lose.
 // It never waits for a lock, so hits and word of changes go on while another process writes.
-import { type MessagePort, workerData } from 'node:worker_threads';
+import { type MessagePort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import { free } from '../../../../tiers/memory/detach.js';
 import { now } from '../../shared/clock.js';
 import { IDLE, type Report, type Result, type Setup, STATE, STOPPED, UNREAD, WORKING } from '../protocol.js';
@@ -158,11 +158,12 @@ function run(): void {
   });
 }
 
-port.on('message', (jobs: Job[] | 'close') => {
-  if (jobs !== 'close') {
-    arrived = arrived.concat(jobs);
-    return run();
-  }
+port.on('message', (first: Job[] | 'close') => {
+  let next: typeof first | undefined = first;
+  // All that has come during the last transaction shares the next.
+  for (; Array.isArray(next); next = receiveMessageOnPort(port)?.message) for (const job of next) arrived.push(job);
+  if (arrived.length > 0) run();
+  if (next !== 'close') return;
   unlessStopped(() => {
     try {
       // The order of use, and the last files to remove.
