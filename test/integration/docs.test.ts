@@ -53,8 +53,7 @@ test.for(samples)('$name runs, and prints what it says', async ({ name, code }, 
   }
   const outfile = `${folder}/${name}.mjs`;
   buildSync({
-    entryPoints: [`${folder}/${name}.ts`],
-    loader: name.startsWith('README') ? { '.ts': 'js' } : {},
+    stdin: { contents: code, resolveDir: folder, loader: name.startsWith('README') ? 'js' : 'ts' },
     outfile,
     bundle: true,
     packages: 'external',

@@ -129,7 +129,7 @@ describe.runIf(tarball)('the Next.js example', { timeout: 300_000 }, () => {
 
   test('a revalidated page from the build comes back neither after eviction nor after a restart', async () => {
     const folder = deploy();
-    edit(`${folder}/cache/cache.js`, 'maxBytes:', 'maxEntries: 4, maxBytes:');
+    edit(`${folder}/cache/cache.js`, 'new TieredCache({', 'new TieredCache({ maxEntries: 4,');
     const server = await start({}, folder);
     const built = await visit(server, '/posts/5');
     await revalidate(server, { path: '/posts/5' });
