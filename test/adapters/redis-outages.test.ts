@@ -117,8 +117,9 @@ describe.skipIf(!hasRedis)('a subscription that still answers PING', () => {
     const next = cacheOn(connectToCluster(nodes));
     await store(next, 'k', 'new');
     for (const cache of caches) {
+      // First, since late word of the first write may have dropped the old value with the subscription still in place.
+      await eventually(() => cache.errors.join()).toMatch(/no longer receives/);
       await eventually(() => cache.fetch('k')).toBe('new');
-      expect(cache.errors.join()).toMatch(/no longer receives/);
     }
     await store(next, 'k', 'newest');
     for (const cache of caches) await eventually(() => cache.fetch('k')).toBe('newest');
