@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import zlib from 'node:zlib';
 import { TieredCache } from 'coldpack';
+import { deflateSync } from 'fflate';
 import { pack } from 'msgpackr';
 import { describe, expect, test } from 'vitest';
 import { decode } from '../../bench/lib/images.js';
@@ -51,6 +52,12 @@ test.each([
   ['many small parts that are alike', Array.from({ length: 70 }, (_, i) => Buffer.from(row.subarray(i, i + 5000)))],
 ])('%s', (_what, value) => {
   expect(ofZlib(value)).toBeLessThan(1.1);
+});
+
+// The zlib in Node's own builds finds none, unlike other builds of zlib.
+test('matches of three bytes are found, as fflate finds them', () => {
+  const [, { value }] = TEXTS['Arrow tables']();
+  expect(blobOf(value).length).toBeLessThan(1.05 * deflateSync(value).length);
 });
 
 test('parts that do not repeat each other keep their own filters', () => {

@@ -5,13 +5,15 @@ import { PLANES } from '../memory';
 import { MAX_MATCH } from './alphabet';
 import { literalToken, matchToken } from './tokens';
 
-// Each place is linked to the last one with the same first four bytes, and to the last with the same first eight. Most
+// Each place is linked to the last one with the same first few bytes, and to the last with the same first eight. Most
 // matches are long, and by eight there are few to try. A place is an offset from `base`, of which heads and links keep
 // 16 bits. Input starts at `INPUT`, so 0 is out of reach until places wrap. After that a stale one only leads to bytes
 // of the input that are compared in vain.
 const SHORT: u32 = 4;
 const LONG: u32 = 8;
 const SHORT_TRIES = 6;
+/** A match of three bytes does not pay from further back. */
+const FARTHEST_THREE: u32 = 4096;
 /** How far the long chain is followed. With this many, a strip comes out as short as from zlib's level 6. */
 const STRIP_TRIES = 32;
 const WINDOW_TRIES = 6;
@@ -41,6 +43,8 @@ let base: usize = 0;
 let links: usize = 0;
 let hashBits: u32 = 0;
 let longTries = 0;
+/** The bytes that a short link goes by: four in a window, and in a strip three, as pixels and columns of numbers repeat. */
+let shortMask: u32 = 0;
 /** The first place without a token, the first without links, and the end of the input. */
 let next: u32 = 0;
 let linked: u32 = 0;
@@ -56,15 +60,17 @@ function useWindow(window: u32): void {
   links = base + LINKS;
   hashBits = WINDOW_HASH_BITS;
   longTries = WINDOW_TRIES;
+  shortMask = 0xffffffff;
 }
 
 function link(from: u32, to: u32): void {
   const bytes = base;
   const ring = links;
   const mask: u32 = (4 << hashBits) - 4;
+  const first = shortMask;
   for (let place = from; place < to; place++) {
     const word = load<u64>(bytes + place);
-    const short = (((word as u32) * 0x9e3779b1) >> (30 - STRIP_HASH_BITS)) & mask;
+    const short = ((((word as u32) & first) * 0x9e3779b1) >> (30 - STRIP_HASH_BITS)) & mask;
     const long = (((word * LONG_FACTOR) >> (62 - STRIP_HASH_BITS)) as u32) & mask;
     store<u32>(
       ring + 4 * (place & 0xffff),
@@ -107,13 +113,11 @@ function search(at: usize, place: u32, chain: usize, tries: i32, most: u32, matc
   return best;
 }
 
-/** 1 if the place that a link leads to is within reach and starts with the same four bytes. */
-function isAlike(at: usize, place: u32, from: u32): u32 {
+/** 1 if the place that a link leads to is within reach and starts with the same bytes of `mask`. */
+function isAlike(at: usize, place: u32, from: u32, mask: u32): u32 {
   const back = (place - from - 1) & 0xffff;
-  return (
-    u32(back < (MAX_DICTIONARY_BYTES as u32)) &
-    u32(load<u32>(at - 1 - (back & (MAX_DICTIONARY_BYTES - 1))) === load<u32>(at))
-  );
+  const difference = load<u32>(at - 1 - (back & (MAX_DICTIONARY_BYTES - 1))) ^ load<u32>(at);
+  return u32(back < (MAX_DICTIONARY_BYTES as u32)) & u32((difference & mask) === 0);
 }
 
 /** About the bits that a match saves: four for each byte, and one less each time that its distance doubles. */
@@ -141,6 +145,7 @@ export function startStrip(length: u32): void {
   links = STRIP_LINKS;
   hashBits = STRIP_HASH_BITS;
   longTries = STRIP_TRIES;
+  shortMask = 0xffffff;
   memory.fill(HEADS, 0, 4 << STRIP_HASH_BITS);
   start(length);
 }
@@ -155,6 +160,7 @@ function parse(first: usize, stop: u32): usize {
   const ring = links;
   const limit = end;
   const tries = longTries;
+  const mask = shortMask;
   let tokens = first;
   let place = next;
   while (place < stop) {
@@ -163,9 +169,12 @@ function parse(first: usize, stop: u32): usize {
     const both = load<u32>(ring + 4 * (place & 0xffff));
     const at = bytes + place;
     // One test without a branch passes over most places that have no match.
-    if (inline.always(isAlike(at, place, both)) | inline.always(isAlike(at, place, both >> 16)) && most >= SHORT) {
+    const isShortAlike = inline.always(isAlike(at, place, both, mask));
+    if (isShortAlike | inline.always(isAlike(at, place, both >> 16, 0xffffffff)) && most >= SHORT) {
       match = inline.always(search(at, place, ring + 2, tries, most, match));
       if (match <= 0xffff) match = inline.always(search(at, place, ring, SHORT_TRIES, most, match));
+      const distance = (place - both) & 0xffff;
+      if (match <= 0xffff && isShortAlike && distance <= FARTHEST_THREE) match |= distance << 16;
     }
     if (match <= 0xffff) {
       store<u32>(tokens, inline.always(literalToken(load<u8>(bytes + place++))));
