@@ -15,7 +15,7 @@ for (const [name, [file, text]] of Object.entries(BUGS)) {
     },
   );
   // A crash for some other reason does not count.
-  const caught = (stdout + stderr).includes('Property failed');
-  console.log(`${caught ? 'caught' : 'MISSED'}: ${name}`);
-  if (!caught) process.exitCode = 1;
+  const runs = /Property failed after (\d+) tests/.exec(stdout + stderr)?.[1];
+  console.log(`${runs ? `caught in run ${runs}` : 'MISSED'}: ${name}`);
+  if (!runs) process.exitCode = 1;
 }

@@ -29,6 +29,7 @@ const WEIGHTS = {
   react: 2,
   crowd: 3,
   stream: 4,
+  overtake: 2,
 };
 
 const limits = {

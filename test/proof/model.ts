@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { TieredCache } from 'coldpack';
 import { platform } from '../../tiers/platform/node.js';
 import { leastRecent } from '../../tiers/policies/custom.js';
-import { ORDERED_PLANS, PLANS } from '../../tiers/sizing/plans.js';
+import { ORDERED_PLANS, PLAIN_LRU, PLANS } from '../../tiers/sizing/plans.js';
 import { scheduledCompressor } from '../support/compressors.js';
 import { deferred, noise, same, tick } from '../support/data.js';
 import { audit, storeOf } from '../support/inside.js';
@@ -71,7 +71,8 @@ export class Model {
 
   constructor({ plan, ...options }) {
     for (const plans of [PLANS, ORDERED_PLANS]) {
-      plans.sort((a, b) => (b === plan) - (a === plan) || a.leastUses - b.leastUses || a.share - b.share);
+      const first = plans.includes(plan) ? plan : PLAIN_LRU;
+      plans.sort((a, b) => (b === first) - (a === first) || a.leastUses - b.leastUses || a.share - b.share);
     }
     // Steps pause by the clock. Here it counts its own readings, and a pause lasts until a `step`.
     let readings = 0;
@@ -334,6 +335,14 @@ export class Model {
     }
   }
 
+  /** Replaces a cold value while it is being inflated, by one that is cold too. */
+  overtake(call) {
+    this.cache.demote(call.key);
+    this.fetch('fetch', { ...call, n: 0 });
+    this.write('set', call);
+    this.cache.demote(call.key);
+  }
+
   run(call) {
     const { cache } = this;
     const { name, key, n } = call;
@@ -342,6 +351,7 @@ export class Model {
     else if (name === 'set' || name === 'setAsync') this.write(name, call);
     else if (name === 'fetch' || name === 'fetchLease') this.fetch(name, call);
     else if (name === 'stream') this.stream(call);
+    else if (name === 'overtake') this.overtake(call);
     else if (name === 'alias') this.alias(call);
     else if (name === 'release') this.release(n);
     else if (name === 'step') this.blocked.splice(n % this.blocked.length, 1)[0]?.();
