@@ -113,8 +113,6 @@ test('objects whose keys are all different take bounded memory beside the budget
   churn(0, 10000);
   const before = await retained();
   churn(10000, 50000);
-  // V8 keeps compiled text for a few collections.
-  for (let i = 0; i < 3; i++) await retained();
   expect((await retained()) - before).toBeLessThan(2 * MiB);
   audit(cache);
 });

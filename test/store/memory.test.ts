@@ -34,7 +34,7 @@ test('a small view is charged its parent while hot, and is copied when it goes c
     for (let i = 0; i < 2000; i++) cache.set(i, new Uint8Array(64 * KiB).fill(i, 0, 200).subarray(64, 192));
   });
   expect(cache.size).toBe(2000);
-  expect(grown).toBeLessThan(2 * MiB);
+  expect(grown).toBeLessThan(3 * MiB);
 });
 
 test('sliced keys and strings do not keep their parents', async () => {

@@ -17,15 +17,18 @@ const KEY_BYTES = 40;
 const GROWN_OBJECTS = 3;
 const CODE_BYTES = 3000;
 const CODE_BYTES_A_KEY = 200;
+/** V8 may keep compiled text long after its use. So with each this many literals, a list needs one more value to earn one. */
+const LITERALS_A_STEP = 256;
 
 export class KeyList {
-  readonly keys: string[];
+  keys: string[];
   /** As MessagePack, and the same with a character for each byte. */
   readonly packed: Uint8Array;
   readonly text: string;
   /** What the keys take, if they are not shared with other objects. */
   readonly nameBytes: number;
   #reads = 0;
+  #values = 0;
 
   constructor(packed: Uint8Array, text: string) {
     const tree = new Unpacker(packed);
@@ -36,11 +39,18 @@ export class KeyList {
     heldBytes += LIST_BYTES + KEY_BYTES * this.keys.length + 4 * packed.length;
   }
 
+  /** Call for each value that has it. msgpackr counts objects by the array of keys, so a copy starts that again. */
+  noteValue(): void {
+    if (this.#reads > GROWN_OBJECTS || ++this.#values * LITERALS_A_STEP > literals) return;
+    [this.keys, this.#reads] = [[...this.keys], 0];
+  }
+
   /** Call for each object that is read. True if msgpackr will try to compile a literal for it, or has. */
   noteRead(): boolean {
     if (this.#reads > GROWN_OBJECTS) return true;
     if (this.#reads++ < GROWN_OBJECTS) return false;
     heldBytes += CODE_BYTES + CODE_BYTES_A_KEY * this.keys.length;
+    literals++;
     trim();
     return true;
   }
@@ -54,6 +64,7 @@ export interface SharedLists {
 }
 
 let heldBytes = 0;
+let literals = 0;
 let byText = /* @__PURE__ */ new Map<string, KeyList>();
 let byShape = /* @__PURE__ */ new WeakMap<Shape, KeyList | null>();
 let byDictionary = /* @__PURE__ */ new WeakMap<Uint8Array, SharedLists>();

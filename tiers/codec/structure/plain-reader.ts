@@ -49,6 +49,7 @@ class Survey {
         ? dictionary && listsOf(dictionary).lists[tree.number()]
         : readList(tree, structure);
       if (!list) throw damaged('it names a list of keys that its dictionary lacks');
+      list.noteValue();
       this.lists[i] = list;
       this.heapBytes += list.nameBytes;
     }
