@@ -42,7 +42,7 @@ export async function soak(): Promise<number[][]> {
   const next = random(1);
   let versions = 0;
   let [largest, keys] = PHASES[0];
-  let [calls, reads] = [0, 0];
+  let [calls, reads, lowest] = [0, 0, Infinity];
 
   const make = (key: number): Value => {
     const data = cache.pool.acquire(4 * Math.ceil((largest / 4) * (0.1 + 0.9 * next())));
@@ -75,7 +75,9 @@ export async function soak(): Promise<number[][]> {
       else await cache[dice < 0.85 ? 'set' : 'setAsync'](key, make(key), { transfer: true });
     }
     const { bytes, limits } = cache.stats();
-    assert(bytes.total <= limits.maxBytes, 'over the budget');
+    // The ceiling can lower the budget to less than is leased. Nothing else may then be left.
+    assert(bytes.total <= Math.max(limits.maxBytes, bytes.leased), 'over the budget');
+    lowest = Math.min(lowest, limits.maxBytes);
   };
 
   await retained();
@@ -94,8 +96,9 @@ export async function soak(): Promise<number[][]> {
       await Promise.all([client(), client(), client(), client()]);
       peaks.push(peak / MiB);
     }
-    rows.push([cycle, calls, reads, ...peaks, process.resourceUsage().maxRSS / 1024, cache.stats().bytes.total / MiB]);
-    [calls, reads] = [0, 0];
+    const held = cache.stats().bytes.total;
+    rows.push([cycle, calls, reads, ...peaks, process.resourceUsage().maxRSS / 1024, lowest / MiB, held / MiB]);
+    [calls, reads, lowest] = [0, 0, Infinity];
   }
   // `photos` is used here so that its memory is not freed, and reused, during the run.
   return photos.length > 0 ? rows : [];
@@ -105,7 +108,7 @@ export async function run(): Promise<Report> {
   const phases = PHASES.map(([largest]) => `MiB, values to ${largest / 1000} kB`);
   return {
     text: table(
-      ['cycle', 'calls', 'reads checked', ...phases, 'peak so far', 'held at the end'],
+      ['cycle', 'calls', 'reads checked', ...phases, 'peak so far', 'lowest budget', 'held at the end'],
       await isolated(import.meta.url, soak),
     ),
   };
