@@ -24,12 +24,13 @@ const page = (html, tags = 'a,b') => ({
 });
 const htmlOf = async (handler, key, context = PAGE) => (await handler.get(key, context))?.value.html;
 
+// Taken once, so that a spy that is still in place never wraps itself.
+const clock = performance.now.bind(performance);
 let time;
 let warn;
 beforeEach(() => {
   // Each reading is later than the last, and a test may jump ahead.
   time = 0;
-  const clock = performance.now.bind(performance);
   vi.spyOn(performance, 'now').mockImplementation(() => {
     time += 0.01;
     return clock() + time;

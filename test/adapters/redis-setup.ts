@@ -33,8 +33,7 @@ export const connectToCluster = ([{ port }], options = {}, library = ioredis) =>
 export async function startCluster(firstSlots = [0, 5461, 10922]) {
   const nodes = [];
   for (const [i, first] of firstSlots.entries()) {
-    const busPort = await freePort();
-    const { port } = await startServer('--cluster-enabled', 'yes', '--cluster-port', `${busPort}`);
+    const { port, busPort } = await startNode();
     const admin = connect({ port });
     await admin.cluster('ADDSLOTSRANGE', first, (firstSlots[i + 1] ?? 16384) - 1);
     await admin.cluster('SET-CONFIG-EPOCH', i + 1);
@@ -53,4 +52,16 @@ export async function overhear(server) {
   const client = connect(server).on('message', (_channel, text) => messages.push(text));
   await client.subscribe('coldpack:changes');
   return messages;
+}
+
+/** A port that was free may be taken before the server binds it. */
+async function startNode(tries = 3) {
+  const busPort = await freePort();
+  try {
+    const { port } = await startServer('--cluster-enabled', 'yes', '--cluster-port', `${busPort}`);
+    return { port, busPort };
+  } catch (error) {
+    if (tries === 1 || !error.message.includes('Address already in use')) throw error;
+    return startNode(tries - 1);
+  }
 }
