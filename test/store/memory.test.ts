@@ -14,7 +14,9 @@ async function retainedData() {
 
 /** The memory that a filled cache keeps alive. A first run takes fixed scratch out of it. */
 async function growth(options, fill) {
-  fill(new TieredCache(options));
+  const first = new TieredCache(options);
+  fill(first);
+  first.clear();
   const before = await retainedData();
   const cache = new TieredCache(options);
   fill(cache);

@@ -35,8 +35,6 @@ test.each([
   (() => {
     for (let i = 0; i < 8; i++) cache.set(i, make(Buffer.alloc(1e7, `${i}${filler}`).toString().slice(0, 40)));
   })();
-  // Twice, since V8 keeps the patterns that it has compiled for a few collections.
-  await retained();
   expect((await retained()) - before).toBeLessThan(25 * MiB);
   expect(cache.stats().entries.hot).toBe(8);
 });

@@ -57,14 +57,19 @@ export function deferred() {
 
 export const tick = () => new Promise((resolve) => setImmediate(resolve));
 
-/** Heap and external memory that is still reachable. */
+/**
+ * Heap and external memory that is still reachable. It is the least of several readings, since V8 lets go of some
+ * things a few collections late, and any one reading may be 250 kB too high.
+ */
 export async function retained() {
-  for (let i = 0; i < 3; i++) {
+  let least = Infinity;
+  for (let i = 0; i < 6; i++) {
     await tick();
     globalThis.gc();
+    const { heapUsed, external } = process.memoryUsage();
+    least = Math.min(least, heapUsed + external);
   }
-  const { heapUsed, external } = process.memoryUsage();
-  return heapUsed + external;
+  return least;
 }
 
 export async function collect(chunks) {
