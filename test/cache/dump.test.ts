@@ -26,6 +26,9 @@ function* rechunk(bytes, size) {
 test('a dump through a file keeps values, order and expiry, and inflates nothing', async () => {
   const folder = mkdtempSync(`${tmpdir()}/coldpack-`);
   onTestFinished(() => rmSync(folder, { recursive: true }));
+  // The time of day stands still too. A load would otherwise take off each life the time that has really passed.
+  const clock = vi.spyOn(Date, 'now').mockReturnValue(1e12);
+  onTestFinished(() => clock.mockRestore());
   let time = 0;
   const cache = filled({ now: () => time });
   cache.set('soon', 1, { ttl: 10 });
