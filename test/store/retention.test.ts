@@ -1,8 +1,11 @@
 // Memory that small things could keep alive unseen.
 import { TieredCache } from 'coldpack';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { KiB, MiB, retained } from '../support/data.js';
-import { audit } from '../support/inside.js';
+import { PageSource } from '../../tiers/memory/page-source.js';
+import { scheduledCompressor } from '../support/compressors.js';
+import { deferred, KiB, MiB, noise, retained } from '../support/data.js';
+import { audit, storeOf } from '../support/inside.js';
+import { fakeTier } from '../support/shared.js';
 
 test('small Buffers are charged their slab once, and their demotion tries to detach nothing', () => {
   const spies = [vi.spyOn(MessagePort.prototype, 'postMessage'), vi.spyOn(globalThis, 'structuredClone')];
@@ -37,4 +40,23 @@ test.each([
   })();
   expect((await retained()) - before).toBeLessThan(25 * MiB);
   expect(cache.stats().entries.hot).toBe(8);
+});
+
+test('a demotion frees its blob if the entry has meanwhile got the one that was made for the shared tier', async () => {
+  const [allocate, free] = ['allocate', 'free'].map((name) => vi.spyOn(PageSource.prototype, name));
+  onTestFinished(() => vi.restoreAllMocks());
+  const [gate, shared] = [deferred(), fakeTier()];
+  const schedule = vi.fn(() => gate.promise);
+  const compressor = scheduledCompressor(schedule);
+  const cache = new TieredCache({ maxBytes: '4MiB', hotRatio: 0.1, shared, compressor });
+  const value = noise(300 * KiB).fill(0, 100 * KiB);
+  await cache.fetch('first', () => value);
+  await vi.waitFor(() => expect(schedule).toHaveBeenCalled());
+  await cache.fetch('second', () => value);
+  expect(storeOf(cache).hot.queuedBytes).toBeGreaterThan(0);
+  gate.resolve();
+  await cache.flush();
+  expect(cache.info('first').tier).toBe('cold');
+  cache.clear();
+  expect(free.mock.calls.length).toBe(allocate.mock.calls.length);
 });

@@ -53,12 +53,14 @@ export class Demotions<K> {
   }
 
   async #run(key: K, decoded: Decoded): Promise<void> {
+    const { entries, cold, pool } = this.#tiers;
     if (decoded.place !== 'queued') return;
     decoded.hold();
     const [result] = await Promise.allSettled([this.#codec.encodeAsync(decoded)]);
-    decoded.letGo(this.#tiers.pool);
-    // The entry may have left meanwhile.
-    if (result.status === 'fulfilled' && decoded.place !== 'queued') this.#tiers.cold.discard(result.value);
+    decoded.letGo(pool);
+    // Meanwhile the entry may have left, or got the blob that was made for a shared tier.
+    const needsBlob = decoded.place === 'queued' && !cold.has(entries.find(key));
+    if (result.status === 'fulfilled' && !needsBlob) cold.discard(result.value);
     this.#finish(key, decoded, () => {
       if (result.status === 'rejected') throw result.reason;
       return result.value;
