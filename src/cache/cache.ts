@@ -194,9 +194,8 @@ export class TieredCache<K = unknown, V = unknown> {
   /** Changes the limits that are given, and demotes and evicts until they hold. */
   resize(limits: Partial<CacheLimits>): void {
     checkOptions('resize', limits, LIMITS);
-    const old = this.#store.givenLimits;
-    const { hotRatio = old.hotRatio, maxEntries = old.maxEntries } = limits;
-    const maxBytes = limits.maxBytes === undefined ? old.maxBytes : parseByteSize('maxBytes', limits.maxBytes);
+    const { hotRatio, maxEntries } = limits;
+    const maxBytes = limits.maxBytes === undefined ? undefined : parseByteSize('maxBytes', limits.maxBytes);
     this.#store.resize({ maxBytes, hotRatio, maxEntries });
   }
 

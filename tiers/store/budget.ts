@@ -13,10 +13,13 @@ interface Sizing {
   readonly makesNoBlobs: boolean;
 }
 
+const UNCHANGED: Partial<Limits> = {};
+
 /** The accounts: what everything takes, against what it may. */
 export class Budget<K> {
   readonly maxRss: number | undefined;
-  #given!: Limits;
+  /** The user's `maxBytes`. Under a ceiling, it is only an upper bound. */
+  #givenBytes = Infinity;
   #allowedBytes = Infinity;
   #limits!: Limits;
   readonly #tiers: Tiers<K>;
@@ -26,7 +29,7 @@ export class Budget<K> {
     this.maxRss = maxRss;
     this.#tiers = tiers;
     this.#sizing = sizing;
-    this.given = limits;
+    this.resize(limits);
   }
 
   /** Those in force. */
@@ -34,26 +37,23 @@ export class Budget<K> {
     return this.#limits;
   }
 
-  /** The user's. Under a ceiling, their `maxBytes` is only an upper bound. */
-  get given(): Limits {
-    return this.#given;
-  }
-
-  set given({ maxBytes, hotRatio, maxEntries }: Limits) {
-    this.#given = { maxBytes, hotRatio, maxEntries };
-    this.allowedBytes = this.#allowedBytes;
-  }
-
-  /** What the ceiling allows. */
-  set allowedBytes(bytes: number) {
+  /** Changes the user's limits, as far as they are given. */
+  resize(limits: Partial<Limits>): void {
+    const { hotRatio = this.#limits.hotRatio, maxEntries = this.#limits.maxEntries } = limits;
     const { garbage, cold, pool } = this.#tiers;
-    const maxBytes = Math.min(bytes, this.#given.maxBytes);
-    this.#allowedBytes = bytes;
-    this.#limits = { maxBytes, hotRatio: this.#given.hotRatio, maxEntries: this.#given.maxEntries };
+    this.#givenBytes = limits.maxBytes ?? this.#givenBytes;
+    const maxBytes = Math.min(this.#allowedBytes, this.#givenBytes);
+    this.#limits = { maxBytes, hotRatio, maxEntries };
     garbage.setBudget(maxBytes);
     cold.setBudget(maxBytes);
     pool.maxBytes = maxBytes / 4;
     pool.trim(pool.maxBytes);
+  }
+
+  /** What the ceiling allows. */
+  set allowedBytes(bytes: number) {
+    this.#allowedBytes = bytes;
+    this.resize(UNCHANGED);
   }
 
   get total(): number {

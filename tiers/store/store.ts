@@ -69,11 +69,6 @@ export class Store<K> {
     return this.#parts.budget.limits;
   }
 
-  /** As the user gave them. */
-  get givenLimits(): Limits {
-    return this.#parts.budget.given;
-  }
-
   /** Makes several calls one change, so that no callback runs between them. */
   change<T>(pace: Pace, work: () => T): T {
     return this.#parts.room.change(pace, work);
@@ -217,9 +212,9 @@ export class Store<K> {
     this.change('inline', () => this.#parts.placement.demote(this.#entries.find(key)));
   }
 
-  resize(limits: Limits): void {
+  resize(limits: Partial<Limits>): void {
     this.change('inline', () => {
-      this.#parts.budget.given = limits;
+      this.#parts.budget.resize(limits);
       this.#parts.auto.noteLimits();
     });
   }
