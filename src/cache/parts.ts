@@ -32,24 +32,10 @@ export class CacheParts<K> {
     this.notifier = notifier;
     this.#tags = Array.isArray(options.tags) ? [...options.tags] : (options.tags ?? NO_TAGS);
     this.isStrict = options.strict ?? true;
-    this.lifetimes = new Lifetimes(options);
-    const { now, grace, maxIdle } = this.lifetimes;
+    const lifetimes = new Lifetimes(options);
+    this.lifetimes = lifetimes;
     const store = new Store<K>(
-      {
-        maxBytes,
-        maxRss,
-        hotRatio,
-        maxEntries,
-        policy,
-        dedupe,
-        detach,
-        classes,
-        compressor,
-        workers,
-        now,
-        grace,
-        maxIdle,
-      },
+      { maxBytes, maxRss, hotRatio, maxEntries, policy, dedupe, detach, classes, compressor, workers, lifetimes },
       {
         removed: (key, reason) => notifier.removed(key, reason),
         failed: (error, key) => notifier.failed(error, key),

@@ -13,11 +13,12 @@ import { Expiry, type ExpiryOptions } from '../table/expiry.js';
 import { Tags } from '../table/tags.js';
 import type { ClassCodec } from '../values/classes.js';
 
-export interface TiersOptions extends ExpiryOptions {
+export interface TiersOptions {
   classes: readonly ClassCodec[];
   compressor: Compressor | undefined;
   dedupe: boolean;
   detach: boolean;
+  lifetimes: ExpiryOptions;
   maxRss: number | undefined;
   workers: number | undefined;
 }
@@ -56,7 +57,7 @@ export function createTiers<K>(options: TiersOptions): Tiers<K> {
   // Not while all is hot, since the first detach slows every typed array, and so the hot `get`.
   const discardColumn = (column: ArrayBufferLike): unknown => cold.bytes > 0 && discard(column);
   const [entries, tags] = [new Entries<K>(source, discardColumn), new Tags(source, discardColumn)];
-  const [hot, expiry] = [new HotTier(entries, pool, garbage), new Expiry(entries, options)];
+  const [hot, expiry] = [new HotTier(entries, pool, garbage), new Expiry(entries, options.lifetimes)];
   for (const owner of [hot, cold, expiry, tags]) entries.attach(owner);
   return { entries, expiry, tags, hot, cold, pool, codec, garbage };
 }
