@@ -1,4 +1,4 @@
-import { createPolicy, isBusy } from '../tiers/policies/create.js';
+import { createPolicy } from '../tiers/policies/create.js';
 import { leastRecent } from '../tiers/policies/custom.js';
 import { hitRatio } from '../tiers/policies/hit-ratio.js';
 import type { Policy, PolicyName, SlotPolicy } from '../tiers/policies/policy.js';
@@ -283,7 +283,7 @@ export class LRU<K = unknown, V = unknown> {
   }
 
   #begin(): void {
-    if (isBusy(this.#policy)) throw new Error('the cache cannot be used from its own policy');
+    if (this.#policy?.busy) throw new Error('the cache cannot be used from its own policy');
   }
 
   #throwPolicyError(): void {

@@ -18,8 +18,3 @@ export function createPolicy<K>(policy: PolicyName | Policy<K>, host: PolicyHost
   if (policy === 'random') return new RandomPolicy();
   return policy === 'frequency' ? new FrequencyPolicy() : new CustomPolicy(policy, host);
 }
-
-/** Whether the user's own policy is running now. */
-export function isBusy(policy: SlotPolicy | undefined): boolean {
-  return policy instanceof CustomPolicy && policy.busy;
-}

@@ -19,7 +19,6 @@ export function leastRecent(order: RecencyList, spared: number): number {
 /** Drives the user's policy, and evicts as LRU does whenever that fails. */
 export class CustomPolicy<K> implements SlotPolicy {
   readonly slotBytes = 0;
-  /** True while the user's code runs. */
   busy = false;
   readonly #policy: Policy<K>;
   readonly #host: PolicyHost<K>;

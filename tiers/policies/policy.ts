@@ -20,6 +20,8 @@ export type PolicyName = 'lru' | 'mru' | 'random' | 'frequency';
 
 /** A policy as the caches drive it: by slot. LRU has none, since the recency list is all that it needs. */
 export interface SlotPolicy extends SlotOwner {
+  /** True while the user's own policy runs. */
+  readonly busy?: boolean;
   added(slot: number, key: unknown): void;
   accessed(slot: number): void;
   removed(slot: number): void;

@@ -1,7 +1,7 @@
 import type { Blob } from '../codec/codec.js';
 import type { Encoded } from '../cold/cold.js';
 import type { Decoded } from '../hot/decoded.js';
-import { createPolicy, isBusy } from '../policies/create.js';
+import { createPolicy } from '../policies/create.js';
 import { leastRecent } from '../policies/custom.js';
 import type { Policy, PolicyName, SlotPolicy } from '../policies/policy.js';
 import { NONE } from '../table/columns.js';
@@ -80,7 +80,7 @@ export class Placement<K> {
   }
 
   get isInUserCode(): boolean {
-    return this.#tiers.codec.busy || isBusy(this.#policy);
+    return this.#tiers.codec.busy || this.#policy?.busy === true;
   }
 
   endChange(): void {
