@@ -210,12 +210,13 @@ export class Placement<K> {
   }
 
   /** Evicts the entry in `slot`, or else the policy's choice. */
-  evict(slot?: number): void {
+  evict(slot?: number): true {
     const { entries, hot, cold } = this.#tiers;
     const victim = slot ?? this.#policy?.victim(this.spared) ?? leastRecent(entries.order, this.spared);
     if (hot.values[victim] && !cold.has(victim) && !this.#auto.isWorthBlob(victim)) this.counts.skipped++;
     if (entries.size > this.#budget.limits.maxEntries) this.#auto.forget(entries.keyAt(victim));
     this.remove(victim, 'evicted');
+    return true;
   }
 
   remove(slot: number, reason: RemovalReason): void {

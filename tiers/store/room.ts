@@ -118,7 +118,7 @@ export class Room<K> {
     const [budget, auto, placement] = [this.#budget, this.#auto, this.#placement];
     const { maxBytes, hotRatio, maxEntries } = budget.limits;
     if (entries.isSparse) this.#shrinkTable();
-    if (entries.size > maxEntries) return this.#removeSpent() || this.#evict();
+    if (entries.size > maxEntries) return this.#removeSpent() || placement.evict();
     // With the whole budget as its share, the hot tier makes room by evicting: a blob would have nowhere to go.
     const isPastShare = hotRatio !== 'auto' && hotRatio < 1 && hot.chargedBytes - hot.queuedBytes > maxBytes * hotRatio;
     if (isPastShare || hot.heapBytes > hot.heapRoom.bytes) return this.#demote(hot.oldest(), pace);
@@ -141,22 +141,17 @@ export class Room<K> {
     if (victim !== NONE && (cold.has(victim) || auto.isWorthBlob(victim))) {
       return this.#demote(victim, canWait ? 'background' : 'inline');
     }
-    if (victim !== NONE && auto.mayLeaveEarly(victim)) return loss !== 'none' && this.#evict(victim);
+    if (victim !== NONE && auto.mayLeaveEarly(victim)) return loss !== 'none' && placement.evict(victim);
     if (loss !== 'any' || (canWait && hot.queuedBytes > 0)) return false;
-    if (entries.size > (placement.spared === NONE ? 0 : 1)) return this.#evict();
+    if (entries.size > (placement.spared === NONE ? 0 : 1)) return placement.evict();
     if (this.#isOver) this.freeUnused();
-    return this.#isOver && entries.size > 0 && this.#evict(entries.order.newest);
+    return this.#isOver && entries.size > 0 && placement.evict(entries.order.newest);
   }
 
   #demote(slot: number, pace: Pace): true {
     const isQuick = this.#tiers.entries.decodedBytes(slot) < INLINE_BYTES || this.#tiers.cold.has(slot);
     if (pace === 'inline' || isQuick) this.#placement.demote(slot);
     else this.#demotions.add(slot);
-    return true;
-  }
-
-  #evict(slot?: number): true {
-    this.#placement.evict(slot);
     return true;
   }
 
