@@ -4,7 +4,7 @@ export type { Policy, PolicyName } from '../policies/policy.js';
 export type { ClassCodec } from '../values/classes.js';
 export type { Box, Crop } from '../values/region.js';
 export { type Answer, Flight, FOR_KEEPS, type Handover } from '../work/flight.js';
-export { type RestoreTicket, Ticket, type WaitingWrite } from '../work/tickets.js';
+export { Ticket, type WaitingWrite } from '../work/tickets.js';
 export type { Lease } from './leases.js';
 export type { Archived, RemovalReason } from './placement.js';
 export type { Accounts, EntryInfo } from './report.js';

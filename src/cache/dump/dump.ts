@@ -1,5 +1,5 @@
 import type { Dictionary } from '../../../tiers/codec/deflate/dictionary.js';
-import { joinInto, totalLength } from '../../../tiers/codec/format/bytes.js';
+import { joinInto } from '../../../tiers/codec/format/bytes.js';
 import type { Archived } from '../../../tiers/store/index.js';
 import type { CacheParts } from '../parts.js';
 import { timeOfDay } from './clocks.js';
@@ -72,8 +72,7 @@ export async function* dump<K>(parts: CacheParts<K>): AsyncGenerator<Uint8Array>
   await parts.settled();
   let pending: Uint8Array[] = [];
   let length = 0;
-  const chunk = (): Uint8Array =>
-    pending.length === 1 ? pending[0] : joinInto(new Uint8Array(totalLength(pending)), pending);
+  const chunk = (): Uint8Array => (pending.length === 1 ? pending[0] : joinInto(new Uint8Array(length), pending));
   for await (const record of records(parts)) {
     pending.push(record);
     length += record.length;
