@@ -13,7 +13,7 @@ import { MAX_DECODED_BYTES } from './format/limits.js';
 import { LongReader, type Sink, type Source, sourceOf } from './format/long-blob.js';
 import { kernel } from './kernels/best.js';
 import { Cropper } from './strips/cropper.js';
-import { LongCodec } from './strips/long-codec.js';
+import { decodeLong, encodeLong } from './strips/long-codec.js';
 import { NamedStripCodec } from './strips/named.js';
 import { Pipeline } from './strips/pipeline.js';
 import { StripCodec } from './strips/strips.js';
@@ -39,16 +39,13 @@ export class Codec {
   /** True while the user's code may be running inside a call: a getter, a class codec or a compressor. */
   busy = false;
   readonly #classes: Classes;
-  readonly #long: LongCodec;
+  readonly #strips: StripCodec;
   readonly #cropper: Cropper;
-  readonly #discard: Discard;
 
   constructor(classes: readonly ClassCodec[], compressor: Compressor | undefined, discard: Discard, workers?: number) {
     this.#classes = new Classes(classes);
-    const strips = compressor ? new NamedStripCodec(compressor, workers, discard) : new StripCodec(workers, discard);
-    this.#long = new LongCodec(strips);
-    this.#cropper = new Cropper(strips, classes);
-    this.#discard = discard;
+    this.#strips = compressor ? new NamedStripCodec(compressor, workers, discard) : new StripCodec(workers, discard);
+    this.#cropper = new Cropper(this.#strips, classes);
   }
 
   measure(value: unknown): Walked {
@@ -63,7 +60,7 @@ export class Codec {
   encode(known: Known, sink: Sink, learner?: Learner): Blob | undefined {
     return this.#timed('encodeMs', () => {
       const flat = flatten(known, this.#classes);
-      return flat.isShort ? this.#encodeShort(flat, learner) : atOnce(this.#encodeLong(flat, sink));
+      return flat.isShort ? this.#encodeShort(flat, learner) : atOnce(encodeLong(this.#strips, flat, sink));
     });
   }
 
@@ -80,7 +77,7 @@ export class Codec {
   /** Verifies a long blob, and gives what `crop` needs to verify a part of it. */
   checkpointsOf(source: Source): Uint32Array {
     const reader = new NotingReader(source);
-    atOnce(this.#long.decode(reader, undefined));
+    atOnce(decodeLong(this.#strips, reader, undefined));
     return Uint32Array.from(reader.checkpoints);
   }
 
@@ -142,12 +139,7 @@ export class Codec {
   *#encodeInSteps(known: Known, sink: Sink, pipeline: Pipeline): Steps<Blob | undefined> {
     const flat = flatten(known, this.#classes);
     if (flat.isShort) return this.#encodeShort(flat, undefined);
-    return yield* this.#encodeLong(flat, sink, pipeline);
-  }
-
-  *#encodeLong(flat: Flat, sink: Sink, pipeline?: Pipeline): Steps<undefined> {
-    yield* this.#long.encode(flat, sink, pipeline);
-    this.#discard(flat.structure.buffer);
+    return yield* encodeLong(this.#strips, flat, sink, pipeline);
   }
 
   #encodeShort(flat: Flat, learner: Learner | undefined): Blob {
@@ -184,11 +176,11 @@ export class Codec {
   *#decodeInSteps(blob: Blob | Source, allocate: Allocate, pipeline?: Pipeline): Steps<Sized> {
     if ('bytes' in blob && !format.isLong(blob.bytes)) return this.#decodeShort(blob, allocate);
     const source = 'bytes' in blob ? sourceOf(blob.bytes) : blob;
-    const { layout, wholes } = yield* this.#long.decode(new LongReader(source), allocate, pipeline);
+    const { layout, wholes } = yield* decodeLong(this.#strips, new LongReader(source), allocate, pipeline);
     const [structure, ...binaries] = wholes;
     const value =
       layout === format.PLAIN ? unpackPlain(structure) : rebuild(layout, structure, binaries, this.#classes, allocate);
-    this.#discard(structure.buffer);
+    this.#strips.discard(structure.buffer);
     return value;
   }
 }

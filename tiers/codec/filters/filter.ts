@@ -18,13 +18,7 @@ export function planesOf(filter: Filter): number {
   return filter.kind === 'pixels' ? filter.channels : unitOf(filter);
 }
 
-/** Cuts a binary into strips of whole units. */
-export function* stripsOf(bytes: Uint8Array, filter: Filter): Generator<Uint8Array> {
-  const step = stripLength(filter);
-  const { length } = bytes;
-  for (let at = 0; at < length; at += step) yield bytes.subarray(at, at + step);
-}
-
+/** A binary is cut into strips of whole units. */
 export function stripLength(filter: Filter): number {
   return STRIP_BYTES - (STRIP_BYTES % unitOf(filter));
 }

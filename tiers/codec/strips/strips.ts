@@ -44,7 +44,7 @@ export function restore(bytes: Uint8Array, length: number, filter: Filter): Uint
 export class StripCodec {
   /** As it stands in a blob. */
   readonly name: string = '';
-  protected readonly discard: Discard;
+  readonly discard: Discard;
   readonly #workers: number;
 
   constructor(workers: number | undefined, discard: Discard) {
