@@ -136,20 +136,14 @@ class Rebuilder {
         return this.#leaf('date', new BuiltInDate(this.#number()));
       case tag.URL: {
         const href = this.#text();
-        return this.#leaf(
-          'url',
-          orDamaged(() => new URL(href)),
-        );
+        const url = orDamaged(() => new URL(href));
+        return this.#leaf('url', url);
       }
       case tag.REGEXP: {
         const [source, flags, lastIndex] = [this.#text(), this.#text(), this.#anyNumber()];
-        return this.#leaf(
-          'regexp',
-          Object.assign(
-            orDamaged(() => new RegExp(source, flags)),
-            { lastIndex },
-          ),
-        );
+        const regexp = orDamaged(() => new RegExp(source, flags));
+        regexp.lastIndex = lastIndex;
+        return this.#leaf('regexp', regexp);
       }
       case tag.BINARY:
         return this.#add(this.#binary(), 0);
