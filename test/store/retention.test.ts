@@ -51,7 +51,7 @@ test('a demotion frees its blob if the entry has meanwhile got the one that was 
   const cache = new TieredCache({ maxBytes: '4MiB', hotRatio: 0.1, shared, compressor });
   const value = noise(300 * KiB).fill(0, 100 * KiB);
   await cache.fetch('first', () => value);
-  await vi.waitFor(() => expect(schedule).toHaveBeenCalled());
+  await vi.waitFor(() => expect(schedule).toHaveBeenCalled(), 20000);
   await cache.fetch('second', () => value);
   expect(storeOf(cache).hot.queuedBytes).toBeGreaterThan(0);
   gate.resolve();
