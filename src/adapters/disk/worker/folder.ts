@@ -81,18 +81,18 @@ export class Folder {
   }
 
   /** Throws at once if another has the lock. First clears away what earlier transactions have left. */
-  transaction<T>(work: () => T): T {
+  transaction(work: () => void): void {
     const { sql, files } = this;
     // SQLite's own checkpoints never catch up with several busy writers.
     const isWalLong = this.isFull || Number(statOf(`${this.#index}-wal`)?.size) > this.#mostWalBytes;
     if (isWalLong && sql.pragma('wal_checkpoint(TRUNCATE)')) throw new Error('database is locked');
-    return this.#locked(() => {
+    this.#locked(() => {
       if (sql.pragma('user_version') !== VERSION) this.#isNew();
       const before = this.readState();
       this.state = { ...before };
       files.removeAfter(before.lastFile);
       for (const { file } of sql.all<{ file: number }>('DELETE FROM trash RETURNING file')) files.remove(file);
-      const result = work();
+      work();
       const { clock, position, lastFile, fileBytes } = this.state;
       sql.run(
         'UPDATE state SET clock = ?, position = ?, lastFile = ?, fileBytes = ?',
@@ -101,7 +101,6 @@ export class Folder {
         lastFile,
         fileBytes,
       );
-      return result;
     });
   }
 
@@ -151,12 +150,11 @@ export class Folder {
     });
   }
 
-  #locked<T>(work: () => T): T {
+  #locked(work: () => void): void {
     this.sql.run('BEGIN IMMEDIATE');
     try {
-      const result = work();
+      work();
       this.sql.run('COMMIT');
-      return result;
     } catch (error) {
       try {
         this.sql.run('ROLLBACK');
