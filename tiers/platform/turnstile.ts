@@ -1,14 +1,9 @@
-interface Waiter {
-  enter(): void;
-  next?: Waiter;
-}
+import { Fifo } from './fifo.js';
 
 /** Runs a bounded number of jobs at once. The rest wait in order. */
 export class Turnstile {
   #vacancies: number;
-  // A linked list: shifting a long array takes linear time.
-  #first: Waiter | undefined;
-  #last: Waiter | undefined;
+  readonly #waiting = new Fifo<() => void>();
 
   constructor(width: number) {
     this.#vacancies = width;
@@ -17,21 +12,13 @@ export class Turnstile {
   /** Runs `job` in its turn, which is within this call if there is a vacancy. */
   async run<T>(job: () => Promise<T>): Promise<T> {
     if (this.#vacancies > 0) this.#vacancies--;
-    else await new Promise<void>((enter) => this.#append({ enter }));
+    else await new Promise<void>((enter) => this.#waiting.push(enter));
     try {
       return await job();
     } finally {
-      const waiter = this.#first;
-      this.#first = waiter?.next;
-      if (!this.#first) this.#last = undefined;
-      if (waiter) waiter.enter();
+      const enter = this.#waiting.shift();
+      if (enter) enter();
       else this.#vacancies++;
     }
-  }
-
-  #append(waiter: Waiter): void {
-    if (this.#last) this.#last.next = waiter;
-    else this.#first = waiter;
-    this.#last = waiter;
   }
 }

@@ -1,4 +1,4 @@
-import { Fifo } from './fifo.js';
+import { Fifo } from '../../../tiers/platform/fifo.js';
 
 /** The blobs of all reads in flight take up to this, unless one alone is larger. */
 const TOTAL_BYTES = 16 * 1024 * 1024;

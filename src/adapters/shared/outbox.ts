@@ -1,7 +1,7 @@
+import { Fifo } from '../../../tiers/platform/fifo.js';
 import type { SharedKey, SharedListener } from '../../../tiers/shared/contract.js';
 import { type Change, replaces, tagOf } from './backend.js';
 import { Backoff } from './calls.js';
-import { Fifo } from './fifo.js';
 import { TimeoutError } from './timeout.js';
 
 interface Queued extends Change {
