@@ -68,17 +68,19 @@ async function timeHits(servers: NextServer[], pages: number, count: number): Pr
 
 /** Each row has a figure for each server. */
 async function measure(servers: NextServer[], pages: number): Promise<Record<string, number[]>> {
-  const probe = (): Promise<Probe[]> =>
-    Promise.all(servers.map(async ({ url }) => (await fetch(`${url}/probe`)).json() as Promise<Probe>));
+  const probe = (method: string = 'GET'): Promise<Probe[]> =>
+    Promise.all(servers.map(async ({ url }) => (await fetch(`${url}/probe`, { method })).json() as Promise<Probe>));
   for (let page = 0; page < pages; page++) await Promise.all(servers.map((server) => visit(server, page)));
   const filled = await probe();
   await timeHits(servers, pages, POPULAR);
   const popular = await timeHits(servers, pages, POPULAR);
   const spread = await timeHits(servers, pages, Math.floor(filled[0].pages * 0.8));
   const end = await probe();
+  const collected = await probe('POST');
   return {
     'pages in memory': end.map(({ pages }) => pages),
     'RSS at the end, MiB': end.map(({ rss }) => rss / MiB),
+    'then after a full collection': collected.map(({ rss }) => rss / MiB),
     'peak RSS, MiB': end.map(({ peak }) => peak / MiB),
     'a hit on a popular page, ms': popular,
     'a hit on any page, ms': spread,
