@@ -3,6 +3,7 @@ import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { skewedRequests } from '../../bench/lib/random.js';
 import { deferred, KiB, MiB, noise, photo, random, record, same, tick } from '../support/data.js';
 import { audit, storeOf } from '../support/inside.js';
+import { fakeTier } from '../support/shared.js';
 
 /** Values that compress to a third, of which `ROOM` fit decoded. */
 const SIZE = 96 * KiB;
@@ -127,6 +128,17 @@ describe.each([
     const { hotHits, promotions } = await replay(cache, mixed, missCost);
     expect([hotHits >= 1000, promotions < 10]).toEqual([true, true]);
   });
+});
+
+test('behind a shared tier that answers quickly, a value that came without keeping its blob gets no second one', async () => {
+  const [entries, keys] = [new Map(), skewedRequests(1500, 6000, 1)];
+  const writer = create({ shared: fakeTier(entries) });
+  for (const key of new Set(keys)) writer.set(key, VALUE);
+  const cache = create({ shared: fakeTier(entries) });
+  await replay(cache, keys.slice(0, 3000), 30);
+  const before = cache.stats().codec.encodeMs;
+  const { skipped } = await replay(cache, keys.slice(3000), 30);
+  expect([skipped > 500, cache.stats().loads, cache.stats().codec.encodeMs - before]).toEqual([true, 0, 0]);
 });
 
 /** The keys that left before an older one had. */

@@ -28,6 +28,11 @@ export const ORDERED_PLANS: readonly Plan[] = PLANS.filter((plan) => plan.leastU
 /** malloc keeps the most that hot values ever took. Only the pages of blobs can be given back when the host grows. */
 export const UNDER_CEILING: Plan = { share: 1 / 16, unreadShare: 1 / 64, leastUses: 0 };
 
+/** Whether a plan decides on a loaded value's blob only as that arrives, and never compresses the value again. */
+export function decidesOnArrival({ leastUses }: Plan, hasFreeBlobs: boolean): boolean {
+  return hasFreeBlobs && leastUses > 0;
+}
+
 /** Whether a value that compresses should have a blob. One that was set always gets one as it is demoted. */
 export function isWorthBlob({ leastUses }: Plan, uses: number, isLoaded: boolean, hotShare: number): boolean {
   return (!isLoaded || uses >= leastUses) && (hotShare <= 0.5 || uses < SETTLED_USES);

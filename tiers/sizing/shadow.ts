@@ -1,4 +1,4 @@
-import { isWorthBlob, PLAIN_LRU, type Plan } from './plans.js';
+import { decidesOnArrival, isWorthBlob, PLAIN_LRU, type Plan } from './plans.js';
 import type { Prices, Rates } from './prices.js';
 import type { Sketch } from './sketch.js';
 
@@ -72,7 +72,8 @@ export class Shadow {
     let compressed = 0;
     while (this.#hotBytes + this.blobBytes > budget) {
       const victim = this.#hotBytes > this.plan.share * budget ? this.#victim(newest, budget) : undefined;
-      if (victim && (victim.cold & this.#bit || this.#isWorthBlob(victim, 0))) {
+      const isTooLate = victim?.isLoaded && decidesOnArrival(this.plan, this.#prices.hasFreeBlobs);
+      if (victim && (victim.cold & this.#bit || (!isTooLate && this.#isWorthBlob(victim, 0)))) {
         if (!(victim.cold & this.#bit)) compressed += victim.bytes;
         this.#place(victim, false, true, false);
       } else if (victim?.isLoaded && victim !== newest && this.plan !== PLAIN_LRU) this.remove(victim, budget);

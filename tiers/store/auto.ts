@@ -1,6 +1,6 @@
 import { INLINE_BYTES } from '../codec/codec.js';
 import { type Decoded, HEAP_WEIGHT } from '../hot/decoded.js';
-import { ORDERED_PLANS, PLAIN_LRU, PLANS, type Plan, UNDER_CEILING } from '../sizing/plans.js';
+import { decidesOnArrival, ORDERED_PLANS, PLAIN_LRU, PLANS, type Plan, UNDER_CEILING } from '../sizing/plans.js';
 import type { Prices } from '../sizing/prices.js';
 import { Sizer } from '../sizing/sizer.js';
 import { NONE } from '../table/columns.js';
@@ -116,6 +116,9 @@ export class Auto<K> {
   isWorthBlob(slot: number, staysHot: boolean = false): boolean {
     const [sizer, { entries, hot }] = [this.#sizer, this.#tiers];
     if (!sizer) return true;
+    // A small value's blob is made here in any case, with the dictionary.
+    const cameWithBlob = !staysHot && entries.isLoaded(slot) && entries.decodedBytes(slot) >= INLINE_BYTES;
+    if (cameWithBlob && decidesOnArrival(sizer.plan, this.#prices.hasFreeBlobs)) return false;
     // Objects are better off in a blob however poorly they compress, since that takes them off the heap.
     // Under a ceiling so is all else, since pages can be given back.
     const compresses =
