@@ -1,4 +1,3 @@
-import { platform } from '#platform';
 import type { Discard } from '../memory/detach.js';
 import type { PageSource } from '../memory/page-source.js';
 import { Shelf } from '../shelves/shelf.js';
@@ -56,7 +55,8 @@ export class KeyShelves {
   keyAt(slot: number): string {
     const page = this.#page(slot);
     const at = this.#offset(slot);
-    return platform.readLatin1(page, at + TEXT, at + TEXT + page[at + LENGTH]);
+    // Not through a `Buffer`: V8 makes a new hidden class for each one on a mapped page, in its old generation.
+    return String.fromCharCode.apply(null, page.subarray(at + TEXT, at + TEXT + page[at + LENGTH]) as never);
   }
 
   /** What `hashString` gives for the key. */
