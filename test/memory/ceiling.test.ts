@@ -1,8 +1,10 @@
 // maxRss, in a simulated process: its resident memory is a sum, and its timer is called by hand.
 import { TieredCache } from 'coldpack';
-import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
+import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { platform } from '#platform';
 import { Ceiling } from '../../tiers/memory/ceiling.js';
+import { Garbage } from '../../tiers/memory/garbage.js';
+import { PageSource } from '../../tiers/memory/page-source.js';
 import { collect, KiB, MiB, noise, photo, record, same } from '../support/data.js';
 import { audit } from '../support/inside.js';
 
@@ -178,6 +180,80 @@ test('new keys leave the hot tier small, and it grows once they stop coming', ()
   expect(cache.stats().bytes.hot).toBeLessThan(3 * MiB);
   for (let round = 0; round < 4; round++) for (const key of [...cache.keys()].reverse()) cache.get(key);
   expect(cache.stats().entries).toEqual({ hot: 60, cold: 0 });
+});
+
+test("pages never go into malloc's holes, where giving them up would free nothing", () => {
+  const holes = vi.spyOn(platform, 'ownBytes').mockImplementation((length) => new Uint8Array(length).fill(1));
+  const allocate = vi.spyOn(PageSource.prototype, 'allocate');
+  onTestFinished(() => {
+    for (const spy of [holes, allocate]) spy.mockRestore();
+  });
+  const pagesInHoles = (cache) => {
+    allocate.mockClear();
+    world.fill(cache, 200);
+    return allocate.mock.results.filter(({ value }) => value.length >= 32 * KiB && !value.buffer.resizable).length;
+  };
+  expect(pagesInHoles(new TieredCache({ maxBytes: CEILING, hotRatio: 0 }))).toBeGreaterThan(0);
+  expect(pagesInHoles(world.create({ hotRatio: 0 }))).toBe(0);
+});
+
+test('with tiny values the table stops growing in time, so that no write evicts many entries', () => {
+  world.host = CEILING - 6 * MiB;
+  const cache = world.create({ hotRatio: 0 });
+  let [size, mostLost] = [0, 0];
+  world.fill(cache, 80_000, 1, () => {
+    [size, mostLost] = [cache.size, Math.max(mostLost, size - cache.size)];
+  });
+  expect([cache.stats().evictions > 10_000, size > 10_000, mostLost]).toEqual([true, true, 0]);
+});
+
+describe('garbage', () => {
+  let prompt;
+  let heap;
+  beforeEach(() => {
+    prompt = vi.spyOn(Garbage.prototype, 'prompt').mockImplementation(() => {});
+    heap = vi.spyOn(platform, 'heap').mockReturnValue({ used: 0, limit: 4096 * MiB });
+    return () => {
+      for (const spy of [prompt, heap]) spy.mockRestore();
+    };
+  });
+
+  const churnLongKeys = (cache) => {
+    for (let i = 0; i < 1500; i++) cache.set(`${i}`.padEnd(10_000), 1) && cache.delete(`${i}`.padEnd(10_000));
+  };
+
+  test("includes the cache's own objects, though their values take nothing", () => {
+    const cache = world.create();
+    for (let i = 0; i < 100_000; i++) cache.set(0, i);
+    expect(prompt).toHaveBeenCalled();
+  });
+
+  test('includes keys', () => {
+    churnLongKeys(world.create({ hotRatio: 0 }));
+    expect(prompt).toHaveBeenCalled();
+  });
+
+  test('in a large heap is left alone, until the process is near its ceiling', () => {
+    heap.mockReturnValue({ used: 1024 * MiB, limit: 4096 * MiB });
+    const cache = world.create({ hotRatio: 0 });
+    for (let i = 0; i < 1000; i++) cache.set(`kept ${i}`.padEnd(10_000), 1);
+    churnLongKeys(cache);
+    expect(prompt).not.toHaveBeenCalled();
+    world.host += CEILING - world.rss + 3 * MiB;
+    tick();
+    expect(prompt).toHaveBeenCalled();
+  });
+});
+
+test.each([
+  ['the Map of long keys', (cache, i) => cache.set(`${i}`.padEnd(201), 1), 80],
+  ['the table of tags', (cache, i) => cache.set(i, 1, { tags: [...'abcdef'] }), 6 * 24],
+])('room is kept for a copy of %s', (_table, write, bytesEach) => {
+  const cache = world.create({ hotRatio: 0 });
+  const before = cache.stats().limits.maxBytes;
+  for (let i = 0; i < 10_000; i++) write(cache, i);
+  tick();
+  expect(before - cache.stats().limits.maxBytes).toBeGreaterThan(0.95 * 10_000 * bytesEach);
 });
 
 test('a hot hit reads nothing', () => {

@@ -125,7 +125,8 @@ export class HotTier<K> implements SlotOwner {
   /** The cache lets go of a value, which `wasHot` or only passed through. */
   noteGarbage({ ownBytes: bytes, isMostlyHeap, isGivenAway }: Decoded, wasHot: boolean): void {
     if (isMostlyHeap) this.#garbage.add(bytes, wasHot);
-    else if (isGivenAway || !wasHot) this.#garbage.addBuffers(bytes);
+    else if (isGivenAway || !wasHot) this.#garbage.addUnderCeiling(bytes);
+    if (wasHot) this.#garbage.addUnderCeiling(DECODED_OVERHEAD);
     if (wasHot && !isMostlyHeap && isGivenAway && bytes >= LARGE_BYTES) this.#pool.holes.noteFreed(bytes);
   }
 

@@ -23,6 +23,8 @@ export class Ceiling {
   readonly maxRss: number;
   /** Whether all else is over the ceiling by itself, or has been and has not left room since. */
   isPassed = false;
+  /** Whether the process has grown into the margin, as when evicted entries are still there as garbage. */
+  isNear = false;
   #largest = 0;
 
   constructor(maxRss: number) {
@@ -35,6 +37,7 @@ export class Ceiling {
     const room = maxRss * (1 - MARGIN) - (rss - held) - burst;
     this.#largest = Math.max(passed, this.#largest * (1 - passed / (MEMORY * maxRss)));
     this.isPassed = this.isPassed ? room <= 0 : rss - held > maxRss;
+    this.isNear = room < held;
     // One value that is too large for any room must not keep the cache empty.
     return Math.max(1, Math.floor(SHARE * Math.max(room / 2, room - this.#largest)));
   }

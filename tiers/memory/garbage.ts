@@ -15,6 +15,8 @@ const SURVIVING = 1 / 16;
  * when to run. V8 collects for each 64 MiB of buffers by itself. Only under a ceiling is it worth doing so sooner.
  */
 export class Garbage {
+  /** Whether the process is so near its ceiling that a collection is worth any time. */
+  isUrgent = false;
   #limit = LEAST_BYTES;
   #bytes = 0;
   #sinceAsked = 0;
@@ -30,7 +32,8 @@ export class Garbage {
     this.#limit = Math.max(LEAST_BYTES, this.#maxRss ? this.#maxRss * CEILING_SHARE : maxBytes * SHARE);
   }
 
-  addBuffers(bytes: number): void {
+  /** Buffers, keys, and the cache's own objects. */
+  addUnderCeiling(bytes: number): void {
     if (this.#maxRss) this.add(bytes, true);
   }
 
@@ -40,7 +43,7 @@ export class Garbage {
     this.#sinceAsked += surviving;
     if (this.#bytes < this.#limit || this.#sinceAsked < this.#limit / 4) return;
     this.#sinceAsked = 0;
-    if ((platform.heap()?.used ?? Infinity) > HEAP_A_BYTE * this.#bytes) return;
+    if (!this.isUrgent && (platform.heap()?.used ?? Infinity) > HEAP_A_BYTE * this.#bytes) return;
     this.#bytes = 0;
     this.prompt();
   }

@@ -26,8 +26,10 @@ export class PageSource {
   #unusedBytes = 0;
   #mappingBytes = STEP;
 
-  constructor(discard: Discard) {
+  /** A page in a hole frees no resident memory when it goes, so under a ceiling all are mapped. */
+  constructor(discard: Discard, usesHoles: boolean = true) {
     this.#discard = discard;
+    if (!usesHoles) this.#mappingBytes = Infinity;
   }
 
   /** The page is not zeroed. */

@@ -63,14 +63,9 @@ export class Budget<K> {
     );
   }
 
-  /** Whether there is room for `bytes` more. Some is left free for the allocator's holes, which are real memory too. */
+  /** Whether there is room for `bytes` more. */
   hasRoom(bytes: number): boolean {
-    const { maxBytes } = this.#limits;
-    // With no blobs to make up for it, a cache that held fewer values than a plain LRU would be slower than one.
-    // And a ceiling measures them.
-    const leavesNone = this.maxRss !== undefined || this.#sizing().makesNoBlobs;
-    const holes = leavesNone ? 0 : Math.min(this.#tiers.pool.holes.bytes, maxBytes / 6);
-    return this.total + bytes + holes <= maxBytes;
+    return this.total + bytes + this.#freeBytes <= this.#limits.maxBytes;
   }
 
   /** Whether an entry of this size could be kept at all: with every other one evicted, and within a fixed share. */
@@ -81,5 +76,14 @@ export class Budget<K> {
     if (isHot && hotRatio !== 'auto' && hot.charge(key, valueBytes) > maxBytes * hotRatio) return false;
     const bytes = blobBytes + (isHot ? valueBytes + DECODED_OVERHEAD : 0);
     return bytes + entries.rowBytes(key, true) + hot.leasedBytes <= maxBytes;
+  }
+
+  /** What is left free for the allocator's holes, which are real memory too. */
+  get #freeBytes(): number {
+    const { entries, pool } = this.#tiers;
+    // A ceiling measures holes. So a table that grew without room for its copy would evict more than it added.
+    if (this.maxRss !== undefined) return entries.isFull ? entries.copyBytes : 0;
+    // With no blobs to make up for it, a cache that held fewer values than a plain LRU would be slower than one.
+    return this.#sizing().makesNoBlobs ? 0 : Math.min(pool.holes.bytes, this.#limits.maxBytes / 6);
   }
 }

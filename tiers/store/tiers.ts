@@ -49,14 +49,14 @@ export function createTiers<K>(options: TiersOptions): Tiers<K> {
   const workers = options.workers ?? usualWorkers(options.maxRss);
   const codec = new Codec(options.classes, options.compressor, discard, workers);
   const [source, garbage, pool] = [
-    new PageSource(discard),
+    new PageSource(discard, options.maxRss === undefined),
     new Garbage(discard, options.maxRss),
     new Pool(0, options.detach),
   ];
   const cold = new ColdTier(codec, options.dedupe, source, discard);
   // Not while all is hot, since the first detach slows every typed array, and so the hot `get`.
   const discardColumn = (column: ArrayBufferLike): unknown => cold.bytes > 0 && discard(column);
-  const [entries, tags] = [new Entries<K>(source, discardColumn), new Tags(source, discardColumn)];
+  const [entries, tags] = [new Entries<K>(source, discardColumn, garbage), new Tags(source, discardColumn, garbage)];
   const [hot, expiry] = [new HotTier(entries, pool, garbage), new Expiry(entries, options.lifetimes)];
   for (const owner of [hot, cold, expiry, tags]) entries.attach(owner);
   return { entries, expiry, tags, hot, cold, pool, codec, garbage };

@@ -58,7 +58,7 @@ export class Watch<K> {
 
   /** Sets the budget if that is due, and says whether it was. */
   review(): boolean {
-    const [ceiling, { hot, entries }] = [this.#ceiling, this.#tiers];
+    const [ceiling, { hot, entries, tags, garbage }] = [this.#ceiling, this.#tiers];
     const { isPassed, maxRss } = ceiling;
     const passed = hot.passedBytes - this.#passedBytes;
     if (!this.#isTick && passed < maxRss * STEP_SHARE) return false;
@@ -66,9 +66,9 @@ export class Watch<K> {
     const rss = platform.rss();
     // It can fail for a moment, as when the process has no file descriptor left.
     if (rss === undefined) return false;
-    // A table that grows or shrinks is copied, and malloc may keep the old one.
-    const burst = entries.order.capacity * entries.slotBytes;
+    const burst = Math.max(entries.copyBytes, tags.copyBytes);
     this.#budget.allowedBytes = ceiling.budgetFor({ rss, held: this.#budget.total, passed, burst });
+    garbage.isUrgent = ceiling.isNear;
     if (ceiling.isPassed && !isPassed) {
       const message = `the process has ${rss} resident bytes, and is over its maxRss of ${maxRss} even without the cache`;
       this.#events.failed(new RangeError(`${message}: nothing is cached until there is room`));

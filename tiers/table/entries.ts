@@ -1,4 +1,5 @@
 import type { Discard } from '../memory/detach.js';
+import type { Garbage } from '../memory/garbage.js';
 import type { PageSource } from '../memory/page-source.js';
 import { keyBytes } from '../values/keys.js';
 import { LONGEST_HASHED, unsliced } from '../values/strings.js';
@@ -16,6 +17,7 @@ export class Entries<K> {
   readonly index: KeyIndex<K>;
   readonly #shelves: KeyShelves;
   readonly #discard: Discard;
+  readonly #garbage: Garbage | undefined;
   /** Absent until some entry expires. */
   expiries: Float64Array | undefined = undefined;
   totalDecodedBytes = 0;
@@ -29,7 +31,8 @@ export class Entries<K> {
   readonly #owners: SlotOwner[] = [];
 
   /** `discard` gets the columns that have been replaced. */
-  constructor(source: PageSource, discard: Discard) {
+  constructor(source: PageSource, discard: Discard, garbage?: Garbage) {
+    this.#garbage = garbage;
     this.#shelves = new KeyShelves(source);
     this.index = new KeyIndex(this.#shelves);
     this.#discard = discard;
@@ -60,6 +63,14 @@ export class Entries<K> {
     const { capacity, size } = this.order;
     const keys = this.#keyBytes + this.#shelves.bytes + this.index.mapBytes;
     return keys + (capacity > BASE_CAPACITY ? capacity : size) * this.slotBytes;
+  }
+
+  /**
+   * What it may have to allocate in one go. Columns are copied in turn, and about half fit where old ones were.
+   * A `Map` under churn is copied whole now and then.
+   */
+  get copyBytes(): number {
+    return Math.max((this.order.capacity * this.slotBytes) / 2, this.index.mapBytes);
   }
 
   /** An entry's share of `bytes`. */
@@ -131,6 +142,11 @@ export class Entries<K> {
     return this.order.slots().map((slot) => this.keyAt(slot));
   }
 
+  /** Whether the next entry will make it grow. */
+  get isFull(): boolean {
+    return this.size === this.order.capacity && this.size > BASE_CAPACITY;
+  }
+
   /** Whether so many slots are empty that `shrink` is worth its time. */
   get isSparse(): boolean {
     const { capacity, size } = this.order;
@@ -165,7 +181,9 @@ export class Entries<K> {
   }
 
   #removeKey(slot: number): void {
-    if (!this.index.isShelved(slot)) this.#keyBytes -= keyBytes(this.index.keys[slot]);
+    const bytes = this.index.isShelved(slot) ? 0 : keyBytes(this.index.keys[slot]);
+    this.#keyBytes -= bytes;
+    this.#garbage?.addUnderCeiling(bytes);
     this.index.remove(slot);
   }
 

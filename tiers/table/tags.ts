@@ -1,6 +1,7 @@
 // Which entries have which tags. Each tag of each entry is a pair: a row in one typed array, which is in the list of
 // its tag and in a hash chain by its entry's slot. So the table of entries needs no column for them.
 import type { Discard } from '../memory/detach.js';
+import type { Garbage } from '../memory/garbage.js';
 import type { PageSource } from '../memory/page-source.js';
 import { NONE, resized, type SlotOwner } from './columns.js';
 import { Entries } from './entries.js';
@@ -33,9 +34,9 @@ export class Tags implements SlotOwner {
   #firsts = new Int32Array(1);
   readonly #discard: Discard;
 
-  constructor(source: PageSource, discard: Discard) {
+  constructor(source: PageSource, discard: Discard, garbage?: Garbage) {
     this.#discard = discard;
-    this.#names = new Entries(source, discard);
+    this.#names = new Entries(source, discard, garbage);
     this.#names.attach({
       slotBytes: this.#firsts.BYTES_PER_ELEMENT,
       resize: (capacity) => {
@@ -51,6 +52,11 @@ export class Tags implements SlotOwner {
   get bytes(): number {
     if (this.#capacity === 0) return 0;
     return this.#names.bytes + (this.#capacity > BASE_CAPACITY ? this.#capacity : this.size) * PAIR_BYTES;
+  }
+
+  /** What it may have to allocate in one go. */
+  get copyBytes(): number {
+    return this.#capacity * PAIR_BYTES + this.#names.copyBytes;
   }
 
   /** What these tags would take if no other entry had them. */
