@@ -5,7 +5,7 @@ import { LRUCache } from 'lru-cache';
 import { corpusFolder, kinds, readPhotos } from '../lib/corpus.js';
 import { decode } from '../lib/images.js';
 import { isolated } from '../lib/isolate.js';
-import { MiB, retained, time, turn } from '../lib/measure.js';
+import { MiB, retained, sum, time, turn } from '../lib/measure.js';
 import { random, skewedRequests } from '../lib/random.js';
 import { mdnRecords } from '../lib/records.js';
 import { percent, type Report, table, times } from '../lib/report.js';
@@ -13,9 +13,11 @@ import { percent, type Report, table, times } from '../lib/report.js';
 export const CEILING = 448 * MiB;
 const GROWTH = 100 * MiB;
 
+type Key = number | string;
+
 interface Contender {
   /** `size` is what a cache that cannot measure a value is told. */
-  fetch(key: number, load: () => Promise<[value: object, size: number]>): Promise<unknown>;
+  fetch(key: Key, load: () => Promise<[value: object, size: number]>): Promise<unknown>;
   /** Its entries, and their bytes by its own account. */
   held(): [number, number];
 }
@@ -23,17 +25,32 @@ interface Contender {
 /** `room` is what the host leaves at the start. */
 const CONTENDERS: Record<string, (room: number) => Contender> = {
   coldpack() {
-    const cache = new TieredCache<number, object>({ maxRss: CEILING });
+    const cache = new TieredCache<Key, object>({ maxRss: CEILING });
     return {
       fetch: (key, load) => cache.fetch(key, async () => (await load())[0]),
       held: () => [cache.size, cache.stats().bytes.total],
     };
   },
   'lru-cache, given the room'(maxSize) {
-    const cache = new LRUCache<number, object>({ maxSize });
+    const cache = new LRUCache<Key, object>({ maxSize });
     return {
       fetch: async (key, load) => cache.get(key) ?? load().then(([value, size]) => cache.set(key, value, { size })),
       held: () => [cache.size, cache.calculatedSize],
+    };
+  },
+  // Our model of memoru's method, not the package.
+  'two maps, on a threshold'() {
+    let [newer, older] = [0, 1].map(() => new Map<Key, [value: object, size: number]>());
+    setInterval(() => {
+      if (process.memoryUsage.rss() > 0.9 * CEILING) [newer, older] = [new Map(), newer];
+    }, 50).unref();
+    return {
+      async fetch(key, load) {
+        const entry = newer.get(key) ?? older.get(key) ?? (await load());
+        older.delete(key);
+        newer.set(key, entry);
+      },
+      held: () => [newer.size + older.size, sum([...newer.values(), ...older.values()].map(([, size]) => size))],
     };
   },
 };
@@ -41,6 +58,8 @@ const CONTENDERS: Record<string, (room: number) => Contender> = {
 interface Load {
   requests: number;
   keyOf(i: number): number;
+  /** The key in the cache, if that is not the number itself. */
+  nameOf?(key: number): string;
   load(key: number): Promise<[value: object, size: number]>;
 }
 
@@ -69,6 +88,12 @@ const LOADS: Record<string, () => Promise<Load>> = {
       ],
     };
   },
+  'long keys': async () => ({
+    requests: 1_200_000,
+    keyOf: (i) => i,
+    nameOf: (key) => `/search?page=${key}&q=`.padEnd(300, 'q'),
+    load: async (key) => [{ key }, 320],
+  }),
   async 'shifting sizes'() {
     const { load } = await sharpOutput();
     const photos = await Promise.all([0, 1, 2].map(async (key) => ((await load(key))[0] as { data: Uint8Array }).data));
@@ -93,7 +118,7 @@ const LOADS: Record<string, () => Promise<Load>> = {
 
 /** The peak, the host's own memory at the end, the entries, their bytes, and microseconds a request. */
 export async function underCeiling(contender: string, name: string): Promise<number[]> {
-  const { requests, keyOf, load } = await LOADS[name]();
+  const { requests, keyOf, nameOf, load } = await LOADS[name]();
   await retained();
   const host = process.memoryUsage.rss();
   const { fetch, held } = CONTENDERS[contender](CEILING - host);
@@ -101,7 +126,7 @@ export async function underCeiling(contender: string, name: string): Promise<num
   const ms = await time(async () => {
     for (let i = 0, last = 0; i < requests; i++) {
       const key = keyOf(i);
-      await fetch(key, () => load(key));
+      await fetch(nameOf?.(key) ?? key, () => load(key));
       // From halfway on, a MiB with each request.
       if (name.endsWith('grows') && i >= requests / 2 && grown.length < GROWTH / MiB) grown.push(Buffer.alloc(MiB, 1));
       if (performance.now() - last < 1) continue;

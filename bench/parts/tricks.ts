@@ -50,9 +50,9 @@ const TRICKS: Record<string, Trick> = {
     switchOff: () => Object.assign(Garbage.prototype, { prompt: nothing }),
   },
   'Prompting one of buffers, under a ceiling': {
-    figure: "held, sharp's output",
-    measure: async () => (await underCeiling('coldpack', "sharp's output"))[3],
-    switchOff: () => Object.assign(Garbage.prototype, { addBuffers: nothing }),
+    figure: 'held, shifting sizes',
+    measure: async () => (await underCeiling('coldpack', 'shifting sizes'))[3],
+    switchOff: () => Object.assign(Garbage.prototype, { addUnderCeiling: nothing }),
   },
 };
 
