@@ -197,14 +197,16 @@ test("pages never go into malloc's holes, where giving them up would free nothin
   expect(pagesInHoles(world.create({ hotRatio: 0 }))).toBe(0);
 });
 
-test('with tiny values the table stops growing in time, so that no write evicts many entries', () => {
-  world.host = CEILING - 6 * MiB;
+test.each([4.6, 4.7, 4.8, 4.9])('with tiny values in %d MiB, no write makes the table grow and evict many', (room) => {
+  world.host = CEILING - room * MiB;
   const cache = world.create({ hotRatio: 0 });
-  let [size, mostLost] = [0, 0];
-  world.fill(cache, 80_000, 1, () => {
-    [size, mostLost] = [cache.size, Math.max(mostLost, size - cache.size)];
-  });
-  expect([cache.stats().evictions > 10_000, size > 10_000, mostLost]).toEqual([true, true, 0]);
+  let mostLost = 0;
+  for (let key = 0; key < 40_000; key++) {
+    const { size } = cache;
+    cache.set(key, 1);
+    mostLost = Math.max(mostLost, size - cache.size);
+  }
+  expect([cache.stats().evictions > 1000, cache.size > 10_000, mostLost]).toEqual([true, true, 0]);
 });
 
 describe('garbage', () => {
