@@ -1,10 +1,9 @@
 // maxRss, in a simulated process: its resident memory is a sum, and its timer is called by hand.
 import { TieredCache } from 'coldpack';
-import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { platform } from '#platform';
 import { Ceiling } from '../../tiers/memory/ceiling.js';
 import { Garbage } from '../../tiers/memory/garbage.js';
-import { PageSource } from '../../tiers/memory/page-source.js';
 import { collect, KiB, MiB, noise, photo, record, same } from '../support/data.js';
 import { audit } from '../support/inside.js';
 
@@ -180,21 +179,6 @@ test('new keys leave the hot tier small, and it grows once they stop coming', ()
   expect(cache.stats().bytes.hot).toBeLessThan(3 * MiB);
   for (let round = 0; round < 4; round++) for (const key of [...cache.keys()].reverse()) cache.get(key);
   expect(cache.stats().entries).toEqual({ hot: 60, cold: 0 });
-});
-
-test("pages never go into malloc's holes, where giving them up would free nothing", () => {
-  const holes = vi.spyOn(platform, 'ownBytes').mockImplementation((length) => new Uint8Array(length).fill(1));
-  const allocate = vi.spyOn(PageSource.prototype, 'allocate');
-  onTestFinished(() => {
-    for (const spy of [holes, allocate]) spy.mockRestore();
-  });
-  const pagesInHoles = (cache) => {
-    allocate.mockClear();
-    world.fill(cache, 200);
-    return allocate.mock.results.filter(({ value }) => value.length >= 32 * KiB && !value.buffer.resizable).length;
-  };
-  expect(pagesInHoles(new TieredCache({ maxBytes: CEILING, hotRatio: 0 }))).toBeGreaterThan(0);
-  expect(pagesInHoles(world.create({ hotRatio: 0 }))).toBe(0);
 });
 
 test.each([4.6, 4.7, 4.8, 4.9])('with tiny values in %d MiB, no write makes the table grow and evict many', (room) => {

@@ -8,14 +8,14 @@ const PAGE = MiB / 4;
 afterEach(() => vi.restoreAllMocks());
 
 /** A source whose malloc has `holes` bytes that were used before, and after those only new memory. */
-function create(holes) {
+function create(holes, maxRss) {
   const held = new Set();
   vi.spyOn(platform, 'ownBytes').mockImplementation((length) => {
     const bytes = new Uint8Array(length).fill(held.size * length < holes ? 1 : 0);
     held.add(bytes.buffer);
     return bytes;
   });
-  const source = new PageSource((buffer) => held.delete(buffer));
+  const source = new PageSource((buffer) => held.delete(buffer), maxRss);
   const take = (bytes) => Array.from({ length: bytes / PAGE }, () => source.allocate(PAGE));
   return { source, held, take };
 }
@@ -37,4 +37,12 @@ test('pages fill most of large holes, and no more', () => {
   expect(bytesFromMalloc(pages)).toBeLessThanOrEqual(64 * MiB);
   for (const page of pages) source.free(page);
   expect(held.size).toBe(0);
+});
+
+test.each([
+  [24, 0],
+  [96, 64],
+])('under a ceiling of 256 MiB, pages leave an eighth of it alone: of %i MiB of holes they take %i', (holes, taken) => {
+  const { take } = create(holes * MiB, 256 * MiB);
+  expect(Math.abs(bytesFromMalloc(take(80 * MiB)) / MiB - taken)).toBeLessThanOrEqual(Math.min(taken, 12));
 });

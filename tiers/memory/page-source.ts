@@ -8,8 +8,10 @@ const WORTH_MAPPING = 32 * 1024;
 const SAMPLES = 8;
 /** Holes up to this much in all are those that the values under way leave and fill again. */
 const PASSING_HOLES = 8 * 1024 * 1024;
-/** One look for holes decides about this much. */
-const STEP = 2 * 1024 * 1024;
+/** Under a ceiling, so are those up to this share of it. A page in one would lower no reading when it went. */
+const CEILING_SHARE = 1 / 8;
+/** One look for holes decides about this share of what it has to probe. */
+const STEP = 1 / 4;
 
 /** Memory that malloc has kept still has its old bytes, and new memory has zeros. */
 function wasUsed(probe: Uint8Array): boolean {
@@ -22,22 +24,22 @@ function wasUsed(probe: Uint8Array): boolean {
 
 export class PageSource {
   readonly #discard: Discard;
+  readonly #passingHoles: number;
   /** What is still to be taken from malloc, and then to be mapped, before the next look for a hole. */
   #unusedBytes = 0;
-  #mappingBytes = STEP;
+  #mappingBytes = STEP * PASSING_HOLES;
 
-  /** A page in a hole frees no resident memory when it goes, so under a ceiling all are mapped. */
-  constructor(discard: Discard, usesHoles: boolean = true) {
+  constructor(discard: Discard, maxRss: number = 0) {
     this.#discard = discard;
-    if (!usesHoles) this.#mappingBytes = Infinity;
+    this.#passingHoles = Math.max(PASSING_HOLES, maxRss * CEILING_SHARE);
   }
 
   /** The page is not zeroed. */
   allocate(length: number): Uint8Array {
     if (length < WORTH_MAPPING) return new Uint8Array(length);
     if (this.#unusedBytes <= 0 && this.#mappingBytes <= 0) {
-      if (this.#hasHoles(length)) this.#unusedBytes = STEP;
-      else this.#mappingBytes = STEP;
+      if (this.#hasHoles(length)) this.#unusedBytes = STEP * this.#passingHoles;
+      else this.#mappingBytes = STEP * this.#passingHoles;
     }
     if (this.#unusedBytes > 0) {
       this.#unusedBytes -= length;
@@ -58,7 +60,7 @@ export class PageSource {
     let holes = 0;
     try {
       // Some holes happen to be zeros.
-      while (holes * length < PASSING_HOLES && probes.length - holes <= 2 + holes / 2) {
+      while (holes * length < this.#passingHoles && probes.length - holes <= 2 + holes / 2) {
         probes.push(platform.ownBytes(length));
         if (wasUsed(probes[probes.length - 1])) holes++;
       }
@@ -66,6 +68,6 @@ export class PageSource {
       // With no room for a probe there are no more holes.
     }
     for (const probe of probes) this.#discard(probe.buffer);
-    return holes * length >= PASSING_HOLES;
+    return holes * length >= this.#passingHoles;
   }
 }

@@ -49,7 +49,7 @@ export function createTiers<K>(options: TiersOptions): Tiers<K> {
   const workers = options.workers ?? usualWorkers(options.maxRss);
   const codec = new Codec(options.classes, options.compressor, discard, workers);
   const [source, garbage, pool] = [
-    new PageSource(discard, options.maxRss === undefined),
+    new PageSource(discard, options.maxRss),
     new Garbage(discard, options.maxRss),
     new Pool(0, options.detach),
   ];
