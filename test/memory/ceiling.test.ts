@@ -263,6 +263,13 @@ describe('the option', () => {
     expect(cache.stats().limits.maxBytes).toBeGreaterThan(allowed + 14 * MiB);
   });
 
+  test('takes nothing from a maxBytes that is far below it', () => {
+    const cache = world.create({ maxBytes: '1MiB', hotRatio: 0 });
+    const plain = new TieredCache({ maxBytes: '1MiB', hotRatio: 0 });
+    for (let key = 0; key < 20_000; key++) for (const each of [cache, plain]) each.set(key, 1);
+    expect([cache.size, plain.stats().evictions > 0]).toEqual([plain.size, true]);
+  });
+
   test("takes a share of the container's memory", () => {
     vi.spyOn(platform, 'memoryLimit').mockReturnValueOnce(1000 * MiB);
     expect(world.create({ maxRss: '90%' }).stats().limits.maxRss).toBe(900 * MiB);

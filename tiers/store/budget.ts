@@ -82,7 +82,8 @@ export class Budget<K> {
   get #freeBytes(): number {
     const { entries, pool } = this.#tiers;
     // A ceiling measures holes. So a table that grew without room for its copy would evict more than it added.
-    if (this.maxRss !== undefined) return entries.isFull ? entries.copyBytes : 0;
+    if (this.maxRss !== undefined)
+      return entries.isFull ? Math.max(0, entries.copyBytes - (this.#allowedBytes - this.#limits.maxBytes)) : 0;
     // With no blobs to make up for it, a cache that held fewer values than a plain LRU would be slower than one.
     return this.#sizing().makesNoBlobs ? 0 : Math.min(pool.holes.bytes, this.#limits.maxBytes / 6);
   }
