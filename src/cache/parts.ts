@@ -1,5 +1,5 @@
 import { discarder } from '../../tiers/memory/detach.js';
-import { CONNECT, type Connectable, LOCAL_PREFIX, type SharedLink } from '../../tiers/shared/contract.js';
+import { CONNECT, type Connectable, isLocal, type SharedLink } from '../../tiers/shared/contract.js';
 import { Store } from '../../tiers/store/index.js';
 import { parseByteSize, parseCeiling } from '../input/byte-size.js';
 import { failed, wrong } from '../input/check.js';
@@ -83,7 +83,7 @@ export class CacheParts<K> {
 
   /** The shared tier, if there is one and this key belongs in it. */
   sharedFor(key: K): SharedLink | undefined {
-    return this.shared && !(typeof key === 'string' && key.startsWith(LOCAL_PREFIX)) ? this.shared : undefined;
+    return this.shared && !isLocal(key) ? this.shared : undefined;
   }
 
   /** Counts a miss. An entry that is past all use leaves when one finds it. */

@@ -1,6 +1,7 @@
 import { TieredCache } from 'coldpack';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { skewedRequests } from '../../bench/lib/random.js';
+import { LOCAL_PREFIX } from '../../tiers/shared/contract.js';
 import { deferred, KiB, MiB, noise, photo, random, record, same, tick } from '../support/data.js';
 import { audit, storeOf } from '../support/inside.js';
 import { fakeTier } from '../support/shared.js';
@@ -139,6 +140,12 @@ test('behind a shared tier that answers quickly, a value that came without keepi
   const before = cache.stats().codec.encodeMs;
   const { skipped } = await replay(cache, keys.slice(3000), 30);
   expect([skipped > 500, cache.stats().loads, cache.stats().codec.encodeMs - before]).toEqual([true, 0, 0]);
+
+  // The tier does not have a memoized result, so that still gets its first.
+  const [local, shared] = [`${LOCAL_PREFIX}result`, 'result'];
+  await replay(cache, [...Array(10).fill(local), ...Array(10).fill(shared), 'next'], 30);
+  const { auto, find } = storeOf(cache);
+  expect([local, shared].map((key) => auto.isWorthBlob(find(key)))).toEqual([true, false]);
 });
 
 /** The keys that left before an older one had. */

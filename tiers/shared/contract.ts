@@ -34,6 +34,10 @@ export interface Abortable {
 /** Starts the keys of memoized results, which mean nothing to another process and stay out of the shared tier. */
 export const LOCAL_PREFIX = '\0memo:';
 
+export function isLocal(key: unknown): boolean {
+  return typeof key === 'string' && key.startsWith(LOCAL_PREFIX);
+}
+
 /** How a shared tier speaks to its cache. */
 export interface SharedListener {
   /** Another thread or process has set or deleted this key, so the copy here is out of date. */

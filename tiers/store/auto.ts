@@ -1,5 +1,6 @@
 import { INLINE_BYTES } from '../codec/codec.js';
 import { type Decoded, HEAP_WEIGHT } from '../hot/decoded.js';
+import { isLocal } from '../shared/contract.js';
 import { decidesOnArrival, ORDERED_PLANS, PLAIN_LRU, PLANS, type Plan, UNDER_CEILING } from '../sizing/plans.js';
 import type { Prices } from '../sizing/prices.js';
 import { Sizer } from '../sizing/sizer.js';
@@ -116,9 +117,7 @@ export class Auto<K> {
   isWorthBlob(slot: number, staysHot: boolean = false): boolean {
     const [sizer, { entries, hot }] = [this.#sizer, this.#tiers];
     if (!sizer) return true;
-    // A small value's blob is made here in any case, with the dictionary.
-    const cameWithBlob = !staysHot && entries.isLoaded(slot) && entries.decodedBytes(slot) >= INLINE_BYTES;
-    if (cameWithBlob && decidesOnArrival(sizer.plan, this.#prices.hasFreeBlobs)) return false;
+    if (!staysHot && decidesOnArrival(sizer.plan, this.#prices.hasFreeBlobs) && this.#cameWithBlob(slot)) return false;
     // Objects are better off in a blob however poorly they compress, since that takes them off the heap.
     // Under a ceiling so is all else, since pages can be given back.
     const compresses =
@@ -199,6 +198,12 @@ export class Auto<K> {
 
   get #hotBytes(): number {
     return this.#tiers.hot.chargedBytes - this.#tiers.hot.queuedBytes + this.garbageBytes;
+  }
+
+  /** Behind a shared tier. A small value's blob is made here in any case, with the dictionary. */
+  #cameWithBlob(slot: number): boolean {
+    const { entries } = this.#tiers;
+    return entries.isLoaded(slot) && entries.decodedBytes(slot) >= INLINE_BYTES && !isLocal(entries.keyAt(slot));
   }
 
   #shareOf(sizer: Sizer): number {
