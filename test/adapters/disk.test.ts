@@ -256,6 +256,19 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     expect((await fill(20_000)) - before).toBeLessThan(400_000);
   });
 
+  test.runIf(existsSync('/proc/self/io'))('is opened without reading its index or its blobs whole', async () => {
+    const folder = newFolder();
+    const writer = cacheIn(folder);
+    for (let key = 0; key < 1000; key++) await writer.setAsync(key, noise(key % 10 ? 20_000 : 200_000));
+    await writer.tier.close();
+    const bytesRead = () => Number(/rchar: (\d+)/.exec(readFileSync('/proc/self/io', 'utf8'))[1]);
+    const before = bytesRead();
+    const cache = cacheIn(folder);
+    expect((await cache.fetch(1)).length).toBe(20_000);
+    await store(cache, 'new', 1);
+    expect(bytesRead() - before).toBeLessThan(4_000_000);
+  });
+
   test('that cannot be made is an onError, until it can', async () => {
     const folder = newFolder();
     writeFileSync(folder, 'a file');

@@ -1,7 +1,7 @@
 // What only Redis can do to tags: evict them, refuse their deletion, and serve older releases.
 import { readFileSync } from 'node:fs';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { ROOT, record } from '../support/data.js';
+import { ROOT, random, record } from '../support/data.js';
 import { secondFixtureEntries } from '../support/fixture.js';
 import { cacheOn, connect, hasRedis, overhear, startServer } from './redis-setup.js';
 import { eventually, startLoad } from './shared-setup.js';
@@ -50,6 +50,7 @@ describe.skipIf(!hasRedis)('tags in Redis', () => {
     await admin.del(Array.from({ length: 200 }, (_, i) => `coldpack:n:${100 + i}`));
     onTestFinished(() => vi.restoreAllMocks());
     vi.spyOn(Date, 'now').mockImplementation(() => now() + 61_000);
+    vi.spyOn(Math, 'random').mockImplementation(random(1));
     await eventually(() => write(1000, 200).then(() => admin.zcard('coldpack:t:s:t'))).toBe(300);
     const reader = create();
     for (let key = 0; key < 100; key++) expect(await reader.fetch(key)).toBe(key);

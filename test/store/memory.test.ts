@@ -1,26 +1,17 @@
-import { getHeapSpaceStatistics } from 'node:v8';
 import { TieredCache } from 'coldpack';
 import { expect, test } from 'vitest';
 import { KiB, MiB, noise, random, record, retained } from '../support/data.js';
 import { audit } from '../support/inside.js';
-
-/** Retained memory without the spaces of compiled code, which V8 fills by half a megabyte when it sees fit. */
-async function retainedData() {
-  const all = await retained();
-  return getHeapSpaceStatistics()
-    .filter((space) => /code|trusted/.test(space.space_name))
-    .reduce((rest, space) => rest - space.space_used_size, all);
-}
 
 /** The memory that a filled cache keeps alive. A first run takes fixed scratch out of it. */
 async function growth(options, fill) {
   const first = new TieredCache(options);
   fill(first);
   first.clear();
-  const before = await retainedData();
+  const before = await retained();
   const cache = new TieredCache(options);
   fill(cache);
-  const grown = (await retainedData()) - before;
+  const grown = (await retained()) - before;
   audit(cache);
   return { cache, grown };
 }

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { getHeapSpaceStatistics } from 'node:v8';
 import { random } from '../../bench/lib/random.js';
 
 export { random };
@@ -59,7 +60,8 @@ export const tick = () => new Promise((resolve) => setImmediate(resolve));
 
 /**
  * Heap and external memory that is still reachable. It is the least of several readings, since V8 lets go of some
- * things a few collections late, and any one reading may be 250 kB too high.
+ * things a few collections late, and any one reading may be 250 kB too high. It leaves out compiled code, of which V8 adds
+ * or drops half a megabyte when it sees fit.
  */
 export async function retained() {
   let least = Infinity;
@@ -67,7 +69,8 @@ export async function retained() {
     await tick();
     globalThis.gc();
     const { heapUsed, external } = process.memoryUsage();
-    least = Math.min(least, heapUsed + external);
+    const code = getHeapSpaceStatistics().filter((space) => /code|trusted/.test(space.space_name));
+    least = Math.min(least, heapUsed + external - code.reduce((sum, space) => sum + space.space_used_size, 0));
   }
   return least;
 }
