@@ -51,7 +51,6 @@ const LIMITS: Record<keyof LRULimits, is.Check> = { maxEntries: is.count, maxSiz
 export class LRU<K = unknown, V = unknown> {
   readonly #index = new KeyIndex<K>();
   readonly #order = new RecencyList();
-
   #values: V[] = [];
   #sizes = new Float64Array(0);
   readonly #sizeOf: LRUOptions<K, V>['sizeOf'];
@@ -237,7 +236,6 @@ export class LRU<K = unknown, V = unknown> {
       order.remove(slot);
       throw error;
     }
-
     return slot;
   }
 
@@ -245,7 +243,6 @@ export class LRU<K = unknown, V = unknown> {
     this.#policy?.removed(slot);
     this.#index.remove(slot);
     this.#order.remove(slot);
-
     this.#values[slot] = undefined as V;
     this.#setSize(slot, 0);
     // Fractional sizes leave rounding errors behind.

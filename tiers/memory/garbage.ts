@@ -2,8 +2,8 @@ import { platform } from '#platform';
 import type { Discard } from './detach.js';
 
 /** The garbage that may gather: this share of the budget or of the ceiling, and no less than is worth a collection. */
-const SHARE = 1 / 5;
-const CEILING_SHARE = 1 / 40;
+const SHARE_OF_BUDGET = 1 / 5;
+const SHARE_OF_CEILING = 1 / 40;
 const LEAST_BYTES = 12 * 1024 * 1024;
 /** A collection takes time by the size of the heap, so that may be at most this many times the garbage. */
 const HEAP_A_BYTE = 3;
@@ -29,7 +29,7 @@ export class Garbage {
   }
 
   setBudget(maxBytes: number): void {
-    this.#limit = Math.max(LEAST_BYTES, this.#maxRss ? this.#maxRss * CEILING_SHARE : maxBytes * SHARE);
+    this.#limit = Math.max(LEAST_BYTES, this.#maxRss ? this.#maxRss * SHARE_OF_CEILING : maxBytes * SHARE_OF_BUDGET);
   }
 
   /** Buffers, keys, and the cache's own objects. */

@@ -9,7 +9,7 @@ const SAMPLES = 8;
 /** Holes up to this much in all are those that the values under way leave and fill again. */
 const PASSING_HOLES = 8 * 1024 * 1024;
 /** Under a ceiling, so are those up to this share of it. A page in one would lower no reading when it went. */
-const CEILING_SHARE = 1 / 8;
+const PASSING_SHARE = 1 / 8;
 /** One look for holes decides about this share of what it has to probe. */
 const STEP = 1 / 4;
 
@@ -31,7 +31,7 @@ export class PageSource {
 
   constructor(discard: Discard, maxRss: number = 0) {
     this.#discard = discard;
-    this.#passingHoles = Math.max(PASSING_HOLES, maxRss * CEILING_SHARE);
+    this.#passingHoles = Math.max(PASSING_HOLES, maxRss * PASSING_SHARE);
   }
 
   /** The page is not zeroed. */

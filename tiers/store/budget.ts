@@ -78,7 +78,7 @@ export class Budget<K> {
     return bytes + entries.rowBytes(key, true) + hot.leasedBytes <= maxBytes;
   }
 
-  /** What is left free for the allocator's holes, which are real memory too. */
+  /** What is left free: for the allocator's holes, which are real memory too, or under a ceiling for the table's copy. */
   get #freeBytes(): number {
     const { entries, pool } = this.#tiers;
     // A ceiling measures holes. So a table that grew without room for its copy would evict more than it added.
