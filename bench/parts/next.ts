@@ -74,14 +74,16 @@ async function measure(servers: NextServer[], pages: number): Promise<Record<str
   const filled = await probe();
   await timeHits(servers, pages, POPULAR);
   const popular = await timeHits(servers, pages, POPULAR);
+  const midway = await probe();
   const spread = await timeHits(servers, pages, Math.floor(filled[0].pages * 0.8));
   const end = await probe();
   const collected = await probe('POST');
   return {
     'pages in memory': end.map(({ pages }) => pages),
-    'RSS at the end, MiB': end.map(({ rss }) => rss / MiB),
-    'then after a full collection': collected.map(({ rss }) => rss / MiB),
     'peak RSS, MiB': end.map(({ peak }) => peak / MiB),
+    'RSS after the popular hits, MiB': midway.map(({ rss }) => rss / MiB),
+    'RSS at the end, MiB': end.map(({ rss }) => rss / MiB),
+    'RSS after a full collection, MiB': collected.map(({ rss }) => rss / MiB),
     'a hit on a popular page, ms': popular,
     'a hit on any page, ms': spread,
   };
