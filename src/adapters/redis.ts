@@ -41,8 +41,9 @@ const OPTIONS: Record<keyof RedisTierOptions, is.Check> = {
  * It opens one more connection, to hear of other processes' writes: `close` the tier to end that.
  *
  * Up to 100,000 keys and tags whose changes have failed are remembered, and deleted later, even if another process has
- * written them since. A write can be late by as much as the clocks of a cluster's nodes differ. `forceRefresh` removes a
- * value with under ten minutes to live as it starts. If Redis evicts a load's claim, its value is not shared.
+ * written them since. Redis refuses a write that has timed out, as far as the clocks of a cluster's nodes agree.
+ * `forceRefresh` removes a value with under ten minutes to live as it starts. If Redis evicts a load's claim, its value
+ * is not shared.
  *
  * @example
  * const shared = redisTier(new Redis(), { prefix: 'images:' });

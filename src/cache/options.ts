@@ -81,7 +81,10 @@ export interface TieredCacheOptions<K = unknown, Life = number, Tagging = readon
    * times. With `false`, `pool.release` takes a buffer only through the view that `acquire` gave. Default `true`.
    */
   detach?: boolean;
-  /** A tier outside the thread, from `coldpack/disk`, `coldpack/threads` or `coldpack/redis`. Keys must then be strings or numbers. */
+  /**
+   * A tier outside the thread, from `coldpack/disk`, `coldpack/threads` or `coldpack/redis`. Keys must then be strings or
+   * numbers. The value of a load that takes over ten minutes is not shared.
+   */
   shared?: SharedTier;
   /**
    * Called once for each entry that leaves, when the cache is consistent again. It may use the cache. An entry that had
