@@ -6,6 +6,7 @@ import { userFolder } from './lib/images.js';
 import type { Report } from './lib/report.js';
 
 const PARTS = [
+  'equal',
   'service',
   'shares',
   'alternatives',

@@ -46,6 +46,7 @@ export async function takingTurns<Args extends unknown[], Result>(
   url: string,
   job: Job<Args, Result>,
   calls: Args[],
+  execArgv: string[] = ['--expose-gc'],
 ): Promise<Result[]> {
   const children: ChildProcess[] = [];
   const results: (Result | undefined)[] = calls.map(() => undefined);
@@ -54,9 +55,7 @@ export async function takingTurns<Args extends unknown[], Result>(
       for (const [i, args] of calls.entries()) {
         if (results[i] !== undefined) continue;
         children[i]?.send({});
-        children[i] ??= fork(build(fileURLToPath(url)), [job.name, JSON.stringify(args)], {
-          execArgv: ['--expose-gc'],
-        });
+        children[i] ??= fork(build(fileURLToPath(url)), [job.name, JSON.stringify(args)], { execArgv });
         results[i] = await hear(children[i], `${job.name}(${args.join(', ')})`);
       }
     }

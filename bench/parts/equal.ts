@@ -1,0 +1,31 @@
+import { barChart } from '../lib/charts.js';
+import { atEqualMemory, type Run } from '../lib/equal-memory.js';
+import { geometricMean, MiB } from '../lib/measure.js';
+import { percent, type Report, table, times } from '../lib/report.js';
+import { SERVICES } from '../lib/services.js';
+
+export async function run(): Promise<Report> {
+  const results: { name: string; own: Run; peer: Run }[] = [];
+  for (const [name, service] of Object.entries(SERVICES)) results.push({ name, ...(await atEqualMemory(service)) });
+  const rows = results.map(({ name, own, peer }) => {
+    const both = (show: (run: Run) => string): string => `${show(own)} / ${show(peer)}`;
+    return [
+      name,
+      times(peer.ms / own.ms),
+      both(({ ms }) => ms.toPrecision(3)),
+      both(({ cpuMs }) => cpuMs.toPrecision(3)),
+      both(({ misses }) => percent(misses)),
+      both(({ collections }) => `${collections}`),
+      both(({ peak }) => (peak / MiB).toFixed(0)),
+    ];
+  });
+  const mean = (figure: keyof Run): number => geometricMean(results.map(({ own, peer }) => own[figure] / peer[figure]));
+  const collections = (side: 'own' | 'peer'): number => results.reduce((sum, each) => sum + each[side].collections, 0);
+  const head = ['service', 'speed', 'ms a request', 'CPU, ms a request', 'misses', 'full collections', 'peak RSS, MiB'];
+  const means = `speed ${times(1 / mean('ms'))}, CPU time ${times(mean('cpuMs'))}, peak ${times(mean('peak'))}`;
+  const bars = results.map(({ name, own, peer }): [string, number] => [name, peer.ms / own.ms]);
+  return {
+    text: `${table(head, rows)}\n\nGeometric means: ${means}. Full collections in all: ${collections('own')} / ${collections('peer')}.`,
+    charts: { 'equal.svg': barChart("Requests a second, against lru-cache's in the same resident memory", bars, 1) },
+  };
+}
