@@ -1,35 +1,37 @@
-// npm start -- [FOLDER | FILE]: the same requests for images through coldpack and through lru-cache, then records.
-import { existsSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+// npm start -- [FOLDER | FILE]: an image service on lru-cache, and on coldpack in the same resident memory. Then records.
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
+import { TieredCache } from 'coldpack';
 import sharp from 'sharp';
 import { usesSimd } from '../tiers/codec/kernels/best.js';
-import { platform } from '../tiers/platform/node.js';
+import { corpusFolder } from './lib/corpus.js';
+import { atEqualMemory, type Pair, type Run } from './lib/equal-memory.js';
 import { decode, draw, filesIn } from './lib/images.js';
 import { isolated } from './lib/isolate.js';
 import { MiB, sum } from './lib/measure.js';
-import { type Original, type Plan, progress, type Replayed, replay } from './lib/replay.js';
+import { skewedRequests } from './lib/random.js';
 import { figure, percent, table } from './lib/report.js';
 import { fill } from './parts/density.js';
 
 /** Enough to show the difference, and no more: a folder of camera files would otherwise take an hour. */
-const MAX_DECODED_BYTES = 1024 * MiB;
-const MAX_IMAGES = 500;
-/** Fewer images than this stand in for several keys each, so that the caches have something to choose between. */
-const FEWEST_KEYS = 48;
-const REQUESTED_BYTES = 1500 * MiB;
-const BUDGET_SHARE = 0.5;
+const [MOST_IMAGES, MOST_DECODED_BYTES] = [500, 1024 * MiB];
+/** Each image stands for several keys, so that together they take about this much decoded. */
+const [KEYED_BYTES, MOST_KEYS] = [450 * MiB, 2000];
+const REQUESTS_A_KEY = 8;
+/** lru-cache gets this share of what all keys take. */
+const BUDGET_SHARE = 0.3;
 const RECORDS_BUDGET = 8 * MiB;
-const WHY_THE_PEAK = `The peak is above the budget because the budget bounds what a cache retains, and the peak is of the whole
-process. It includes the decoder's working memory, buffers that await garbage collection, and freed memory that
-malloc keeps. To bound the whole process, give coldpack maxRss: see docs/memory.md.`;
 
-async function describe(path: string): Promise<Original> {
-  if (!statSync(path).isFile()) throw new Error('it is not a file');
-  // By its path first, so that a film is not read whole only to be refused.
-  const isDeep = (await sharp(path).metadata()).depth === 'ushort';
-  const { data } = await decode(readFileSync(path), isDeep);
-  return { path, isDeep, bytes: data.length, checksum: platform.crc32(data, 0) };
+type Original = { file: Uint8Array; bytes: number };
+
+/** Throws unless the pixels come back exactly from the cold tier. */
+async function checked(file: Uint8Array): Promise<Original> {
+  const image = await decode(file);
+  const cache = new TieredCache<0, typeof image>({ maxBytes: '4GiB', hotRatio: 0 });
+  cache.set(0, image);
+  if (Buffer.compare(cache.get(0)?.data ?? Buffer.of(), image.data) !== 0) throw new Error('its pixels changed');
+  cache.clear();
+  return { file, bytes: image.data.length };
 }
 
 async function readImages(typed: string): Promise<Original[]> {
@@ -37,98 +39,71 @@ async function readImages(typed: string): Promise<Original[]> {
   const root = resolve(process.env.INIT_CWD ?? '', typed);
   if (!existsSync(root)) throw new Error(`there is no file or folder ${typed}`);
   const isFolder = statSync(root).isDirectory();
-  const names = isFolder ? filesIn(root) : [basename(root)];
   const originals: Original[] = [];
-  for (const [i, name] of names.entries()) {
+  for (const name of isFolder ? filesIn(root) : [basename(root)]) {
     try {
-      const isFull = originals.length === MAX_IMAGES || sum(originals.map(({ bytes }) => bytes)) > MAX_DECODED_BYTES;
-      if (isFull) throw new Error('there are enough images already');
-      originals.push(await describe(isFolder ? join(root, name) : root));
+      const path = isFolder ? join(root, name) : root;
+      if (originals.length === MOST_IMAGES || sum(originals.map(({ bytes }) => bytes)) > MOST_DECODED_BYTES)
+        throw new Error('there are enough images already');
+      if (!statSync(path).isFile()) throw new Error('it is not a file');
+      // By its path first, so that a film is not read whole only to be refused.
+      await sharp(path).metadata();
+      originals.push(await checked(readFileSync(path)));
     } catch (error) {
-      console.log(
-        `${process.stdout.isTTY ? '\r\x1b[K' : ''}Skipped ${name}: ${(error as Error).message.split('\n')[0]}`,
-      );
+      console.log(`Skipped ${name}: ${(error as Error).message.split('\n')[0]}`);
     }
-    progress('Decoding', i + 1, names.length);
   }
   if (originals.length === 0) throw new Error(`${typed} has no image that sharp can read`);
   return originals;
 }
 
-async function drawImages(folder: string): Promise<Original[]> {
-  console.log('No images were given, so these 24 are drawn for the purpose. Try: npm start -- FOLDER');
-  for (let seed = 0; seed < 24; seed++) {
-    const { name, file } = await draw(seed);
-    writeFileSync(join(folder, name), file);
-  }
-  return readImages(folder);
+async function findImages([typed, ...more]: string[]): Promise<Original[]> {
+  if (more.length > 0) throw new Error('usage: npm start -- [FOLDER | FILE]');
+  if (typed !== undefined) return readImages(typed);
+  const photos = resolve(corpusFolder() ?? '', 'photos');
+  const hasPhotos = corpusFolder() !== undefined && existsSync(photos);
+  console.log(`These images are ${hasPhotos ? `from ${photos}` : 'drawn'}. For your own, run: npm start -- FOLDER`);
+  if (hasPhotos) return readImages(photos);
+  return Promise.all(Array.from({ length: 24 }, async (_, seed) => checked((await draw(seed)).file)));
 }
 
-function planFor(originals: Original[]): Plan {
-  const bytes = sum(originals.map((original) => original.bytes));
-  const copies = Math.max(
-    1,
-    Math.min(Math.ceil(FEWEST_KEYS / originals.length), Math.floor(MAX_DECODED_BYTES / bytes)),
-  );
-  const keys = originals.length * copies;
-  const largest = Math.max(...originals.map((original) => original.bytes));
-  return {
-    originals,
-    keys,
-    maxBytes: Math.ceil(Math.max(copies * bytes * BUDGET_SHARE, 2.5 * largest, 64 * 1024)),
-    requests: Math.round(Math.min(3000, Math.max(20 * keys, (REQUESTED_BYTES * originals.length) / bytes))),
-  };
-}
-
-function conclude(own: Replayed, peer: Replayed): string {
+function conclude({ own, peer }: Pair): string {
   const speed = peer.ms / own.ms;
-  const pace = speed >= 1 ? `${speed.toFixed(1)} times as fast as` : `at ${speed.toFixed(2)} of the speed of`;
-  const memory = Math.round(Math.abs(own.peak - peer.peak) / MiB);
-  const why = own.misses < peer.misses ? `, since it decoded ${own.misses} times against ${peer.misses}` : '';
-  const reason = speed >= 1 ? why : ', since these images decode about as quickly as they inflate';
-  return `In the same budget, coldpack served ${pace} lru-cache${reason}, and its memory peaked ${memory} MiB ${own.peak > peer.peak ? 'higher' : 'lower'}.`;
+  const pace = speed >= 1 ? `${speed.toFixed(2)} times as fast as` : `at ${speed.toFixed(2)} of the speed of`;
+  return `With lru-cache's peak as its maxRss, coldpack served ${pace} lru-cache.`;
 }
 
-async function compareImages(args: string[], folder: string): Promise<void> {
-  if (args.length > 1) throw new Error('usage: npm start -- [FOLDER | FILE]');
-  const plan = planFor(args.length > 0 ? await readImages(args[0]) : await drawImages(folder));
-  const planFile = join(folder, 'plan.json');
-  writeFileSync(planFile, JSON.stringify(plan));
-  const url = new URL('./lib/replay.ts', import.meta.url).href;
-  const results = [
-    await isolated(url, replay, 'coldpack', planFile),
-    await isolated(url, replay, 'lru-cache', planFile),
-  ];
-
-  const { originals, keys, requests, maxBytes } = plan;
-  const decoded = (sum(originals.map(({ bytes }) => bytes)) * keys) / originals.length;
-  const images = `${originals.length} image${originals.length > 1 ? 's' : ''}${keys > originals.length ? ` under ${keys} keys` : ''}`;
-  console.log(
-    `\n${images}, ${figure(decoded / MiB)} MiB decoded; ${requests} skewed requests; a budget of ${figure(maxBytes / MiB)} MiB`,
-  );
-  console.log('Each cache starts empty, in a process of its own. coldpack serves through leases.');
-  console.log(
-    `Filters and deflate: ${usesSimd() ? "coldpack's own, in WebAssembly SIMD" : 'plain TypeScript and zlib'}\n`,
-  );
-  const row = (name: string, pick: (result: Replayed) => string | number): (string | number)[] => [
+async function compareImages(originals: Original[]): Promise<void> {
+  const sizes = originals.map(({ bytes }) => bytes);
+  const mean = sum(sizes) / sizes.length;
+  const keys = Math.max(sizes.length, Math.min(MOST_KEYS, Math.ceil(KEYED_BYTES / mean)));
+  const requests = Math.min(3000, Math.max(64, REQUESTS_A_KEY * keys));
+  const maxSize = Math.ceil(Math.max(BUDGET_SHARE * keys * mean, 2.5 * Math.max(...sizes)));
+  console.log(`
+${sizes.length} image${sizes.length > 1 ? 's' : ''} under ${keys} keys, ${figure((keys * mean) / MiB)} MiB decoded. Each came back from the cold tier with its exact pixels.
+Filters and deflate: ${usesSimd() ? "coldpack's own, in WebAssembly SIMD" : 'plain TypeScript and fflate'}.
+Each cache serves ${requests} skewed requests in a process of its own, beside a live heap. The second half is timed.
+lru-cache runs first, with a maxSize of ${figure(maxSize / MiB)} MiB. This takes up to a minute.
+`);
+  const pair = await atEqualMemory({
+    loader: 'image',
+    files: async () => originals.map(({ file }) => file),
+    keys: () => skewedRequests(keys, requests, 1),
+    clients: 1,
+    maxSize,
+  });
+  const row = (name: string, pick: (run: Run) => string | number): (string | number)[] => [
     name,
-    ...results.map(pick),
+    pick(pair.own),
+    pick(pair.peer),
   ];
-  console.log(
-    table(
-      ['', 'coldpack', 'lru-cache'],
-      [
-        row('images held', ({ held }) => held),
-        row('hot hits', ({ misses, coldHits }) => percent(1 - (misses + coldHits) / requests)),
-        row('cold hits', ({ coldHits }) => percent(coldHits / requests)),
-        row('misses', ({ misses }) => percent(misses / requests)),
-        row('ms a request', ({ ms }) => ms),
-        row('peak memory growth, MiB', ({ peak }) => peak / MiB),
-      ],
-    ),
-  );
-  console.log(`\nEvery request gave back the exact pixels.\n${conclude(results[0], results[1])}`);
-  if (results[0].peak > maxBytes) console.log(`\n${WHY_THE_PEAK}`);
+  const rows = [
+    row('requests a second', ({ ms }) => 1000 / ms),
+    row('peak resident memory, MiB', ({ peak }) => peak / MiB),
+    row('misses', ({ misses }) => percent(misses)),
+    row('CPU, ms a request', ({ cpuMs }) => cpuMs),
+  ];
+  console.log(`${table(['', 'coldpack', 'lru-cache'], rows)}\n\n${conclude(pair)}`);
 }
 
 async function compareRecords(): Promise<void> {
@@ -148,14 +123,10 @@ For each MiB retained, coldpack held ${density.toFixed(1)} times as many records
 lru-cache cannot measure an object, so it was given the length of each record's JSON as its size.`);
 }
 
-async function main(args: string[], folder: string): Promise<void> {
-  await compareImages(args, folder);
+try {
+  await compareImages(await findImages(process.argv.slice(2)));
   await compareRecords();
-}
-
-const folder = mkdtempSync(join(tmpdir(), 'coldpack-'));
-await main(process.argv.slice(2), folder).catch((error: Error) => {
-  console.error(error.message);
+} catch (error) {
+  console.error((error as Error).message);
   process.exitCode = 1;
-});
-rmSync(folder, { recursive: true });
+}

@@ -8,7 +8,6 @@ import type { Report } from './lib/report.js';
 const PARTS = [
   'equal',
   'service',
-  'shares',
   'alternatives',
   'codec',
   'zstd',

@@ -31,32 +31,24 @@ export const BUGS: Record<string, [string, string, string]> = {
     'if (heir === NONE) this.#pages.free',
     'if (true) this.#pages.free',
   ],
-  'a demoted lease is not charged': [
-    'tiers/hot/hot.ts',
-    'this.looseBytes -= sign * decoded.leasedBytes',
-    'this.looseBytes += 0',
-  ],
+  'a demoted lease is not charged': ['tiers/hot/hot.ts', 'this.looseBytes += sign * charge', 'this.looseBytes += 0'],
   'renumbering loses the expiry': ['tiers/table/entries.ts', 'this.expiresAt(from)', 'Infinity'],
   'a use puts off the ttl': ['tiers/table/expiry.ts', 'Math.min(this.#deadlines[slot], now', 'Math.min(now'],
   'a value that was set leaves early': ['tiers/table/entries.ts', 'this.#loaded[slot] === 1', 'true'],
-  "a named policy's order is broken": [
-    'tiers/store/auto.ts',
-    'return !this.#isOrdered && this.#sizer?.plan !== PLAIN_LRU',
-    'return true',
-  ],
+  "a named policy's order is broken": ['tiers/store/admission.ts', "isOrdered ? 'stay' : 'skip'", "'skip'"],
   'an eviction does not wait for a demotion': [
-    'tiers/store/room.ts',
-    'isShort && !canWait && hot.queuedBytes > 0',
+    'tiers/store/planner.ts',
+    'isShort && !canWait && now.queued > 0',
     'false',
   ],
-  'the sizer is not charged': ['tiers/store/budget.ts', ' + this.#sizing().bytes', ''],
+  'the sizer is not charged': ['tiers/store/tiers.ts', ' + (sizer?.bytes ?? 0)', ''],
   'an entry that stays cold loses its blob': [
     'tiers/store/placement.ts',
     'if (!promotes) return;',
-    'if (!promotes) return void (this.#auto.isWorthBlob(slot) || cold.remove(slot));',
+    'if (!promotes) return void (admission.keepsBlobs || cold.remove(slot));',
   ],
-  'a replaced value keeps its old tags': ['tiers/store/placement.ts', 'this.#tiers.tags.remove(slot);', ''],
-  'renumbering loses the tags': ['tiers/store/tiers.ts', 'expiry, tags])', 'expiry])'],
+  'a replaced value keeps its old tags': ['tiers/store/placement.ts', '      tiers.tags.remove(slot);', ''],
+  'renumbering loses the tags': ['tiers/store/tiers.ts', 'this.expiry, this.tags])', 'this.expiry])'],
   'deleteTag misses a load': [
     'src/cache/writing.ts',
     'ticket.hasDeletedTag = write.isPassing = true',
@@ -64,7 +56,7 @@ export const BUGS: Record<string, [string, string, string]> = {
   ],
   'deleteTag misses a waiting write': ['src/cache/writing.ts', 'tickets.waitingWrites > 0', 'false'],
   'a fetch joins a load whose tag has been deleted': ['src/cache/loading.ts', 'isLate ?', 'false ?'],
-  'deleteWhere misses a load': ['src/cache/writing.ts', ", ...store.tickets.keysWith('load')", ''],
+  'deleteWhere misses a load': ['src/cache/writing.ts', '[loading, stored]', '[stored]'],
 };
 
 export function plantBug(name: string | undefined): Plugin {

@@ -29,10 +29,12 @@ const TURNS = 8;
 type Value = Awaited<ReturnType<(typeof LOADERS)[Job['loader']]>>['value'];
 type Load = (key: number) => Promise<{ value: Value; size: number }>;
 
-/** With no `maxRss`, lru-cache. */
-function cacheOf(maxSize: number, maxRss: number | null, load: Load): (key: number) => Promise<Value> {
-  if (maxRss) {
-    const cache = new TieredCache<number, Value>({ maxRss });
+/** coldpack's one limit, or `null` for lru-cache. */
+export type Limit = { maxRss: number } | { maxBytes: number } | null;
+
+function cacheOf(maxSize: number, limit: Limit, load: Load): (key: number) => Promise<Value> {
+  if (limit) {
+    const cache = new TieredCache<number, Value>(limit);
     const loadValue = async (key: number): Promise<Value> => (await load(key)).value;
     return (key) => cache.fetch(key, loadValue);
   }
@@ -48,7 +50,7 @@ function cacheOf(maxSize: number, maxRss: number | null, load: Load): (key: numb
   return (key) => cache.forceFetch(key);
 }
 
-export async function runService(folder: string, maxRss: number | null): Promise<Run> {
+export async function runService(folder: string, limit: Limit): Promise<Run> {
   const job: Job = JSON.parse(readFileSync(join(folder, 'job.json'), 'utf8'));
   const files = Array.from({ length: job.files }, (_, i) => readFileSync(join(folder, `${i}`)));
   const live = Array.from({ length: LIVE_OBJECTS }, (_, id) => ({ id, name: `user ${id}`, roles: [id % 7] }));
@@ -57,7 +59,7 @@ export async function runService(folder: string, maxRss: number | null): Promise
     for (const { detail } of list.getEntries() as unknown as { detail: { kind: number } }[])
       if (detail.kind === constants.NODE_PERFORMANCE_GC_MAJOR) run.collections++;
   }).observe({ type: 'gc' });
-  const fetch = cacheOf(job.maxSize, maxRss, (key) => {
+  const fetch = cacheOf(job.maxSize, limit, (key) => {
     run.misses++;
     return LOADERS[job.loader](files[key % files.length], key);
   });
@@ -83,27 +85,38 @@ export async function runService(folder: string, maxRss: number | null): Promise
   return { ...run, ms: run.ms / requests, cpuMs: run.cpuMs / requests, misses: run.misses / requests, peak };
 }
 
-/**
- * lru-cache runs alone for its peak. Then both run, in turns, so that the machine's drift falls on both. No process has
- * any flag.
- */
-export async function atEqualMemory({ files, keys, ...rest }: Service): Promise<{ own: Run; peer: Run }> {
+/** Writes a service's files to a folder for `runService`, which lasts as long as `use`. */
+export async function withFiles<T>({ files, keys, ...rest }: Service, use: (folder: string) => Promise<T>): Promise<T> {
   const folder = mkdtempSync(join(tmpdir(), 'coldpack-'));
   try {
     const contents = await files();
     for (const [i, file] of contents.entries()) writeFileSync(join(folder, `${i}`), file);
     writeFileSync(join(folder, 'job.json'), JSON.stringify({ ...rest, files: contents.length, keys: keys() }));
-    const run = (...ceilings: (number | null)[]): Promise<Run[]> =>
-      takingTurns(
-        import.meta.url,
-        runService,
-        ceilings.map((maxRss): [string, number | null] => [folder, maxRss]),
-        [],
-      );
-    const [{ peak }] = await run(null);
-    const [own, peer] = await run(peak, null);
-    return { own, peer: { ...peer, peak } };
+    return await use(folder);
   } finally {
     rmSync(folder, { recursive: true });
   }
+}
+
+/** The processes run in turns, so that the machine's drift falls on all. None has any flag. */
+function inTurns(folder: string, ...limits: Limit[]): Promise<Run[]> {
+  const calls = limits.map((limit): [string, Limit] => [folder, limit]);
+  return takingTurns(import.meta.url, runService, calls, []);
+}
+
+export type Pair = { own: Run; peer: Run };
+
+/** lru-cache runs alone for its peak, and then beside coldpack. */
+export function atEqualMemory(service: Service): Promise<Pair> {
+  return withFiles(service, async (folder) => {
+    const [{ peak }] = await inTurns(folder, null);
+    const [own, peer] = await inTurns(folder, { maxRss: peak }, null);
+    return { own, peer: { ...peer, peak } };
+  });
+}
+
+/** coldpack gets lru-cache's `maxSize` as its `maxBytes`. */
+export async function atEqualBudget(service: Service): Promise<Pair> {
+  const [own, peer] = await withFiles(service, (folder) => inTurns(folder, { maxBytes: service.maxSize }, null));
+  return { own, peer };
 }

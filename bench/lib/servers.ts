@@ -18,15 +18,13 @@ function flushing(cache: { flush(): Promise<void> }, serve: Serve): Serve {
   return Object.assign(serve, { flush: () => cache.flush() });
 }
 
-function plainFetch(maxBytes: number, read: Read, hotRatio?: number, shared?: SharedTier): Serve {
-  const cache = new TieredCache<number, Image>({ maxBytes, hotRatio, shared });
+function plainFetch(maxBytes: number, read: Read, shared?: SharedTier): Serve {
+  const cache = new TieredCache<number, Image>({ maxBytes, shared });
   return flushing(cache, async (key, use) => use(await cache.fetch(key, async () => decode(await read(key)))));
 }
 
 /** The part of the memory that a second cache, of the files, takes from the first. */
 const FILE_SHARE = 0.5;
-
-export const FIXED_SHARES: number[] = [0.05, 0.2, 0.6, 1];
 
 export const SERVERS: Record<string, (maxBytes: number, read: Read, folder: string) => Serve> = {
   coldpack: (maxBytes, read) => plainFetch(maxBytes, read),
@@ -40,8 +38,7 @@ export const SERVERS: Record<string, (maxBytes: number, read: Read, folder: stri
     });
     return async (key, use) => use(await cache.forceFetch(key));
   },
-  'coldpack, disk': (maxBytes, read, folder) =>
-    plainFetch(maxBytes, read, undefined, diskTier(folder, { maxBytes: '4GiB' })),
+  'coldpack, disk': (maxBytes, read, folder) => plainFetch(maxBytes, read, diskTier(folder, { maxBytes: '4GiB' })),
   'lru-cache, cacache'(maxSize, read, folder) {
     const writes = new Set<Promise<unknown>>();
     const fetchMethod = async (key: number): Promise<Image> => {
@@ -107,7 +104,4 @@ export const SERVERS: Record<string, (maxBytes: number, read: Read, folder: stri
       use(image);
     };
   },
-  ...Object.fromEntries(
-    FIXED_SHARES.map((share) => [`${share}`, (maxBytes: number, read: Read) => plainFetch(maxBytes, read, share)]),
-  ),
 };

@@ -1,14 +1,13 @@
 // The services that are run at equal memory. Each key stands for one of a service's files.
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import sharp from 'sharp';
-import { corpusFolder, kinds } from './corpus.js';
+import { kinds } from './corpus.js';
 import { decode, type Image } from './images.js';
-import { filesOf, LOADS } from './loads.js';
+import { filesOf, traced } from './loads.js';
 import { MiB } from './measure.js';
 import { random, skewedRequests } from './random.js';
 import { mdnRecords } from './records.js';
-import { readTrace } from './simulator.js';
 
 /** How a miss turns a file into a value. `size` is what lru-cache is told. */
 type Loader = (file: Buffer, key: number) => Promise<{ value: object | string; size: number }>;
@@ -41,15 +40,6 @@ export interface Service {
   clients: number;
   /** lru-cache's. */
   maxSize: number;
-}
-
-/** The start of a trace of the corpus, with its keys numbered as they come. Without the trace, skewed requests. */
-function traced(name: string, count: number): number[] {
-  const path = `${corpusFolder()}/traces/${name}.txt.gz`;
-  if (!existsSync(path)) return skewedRequests(count / 2, count, 1);
-  const keys = readTrace(path).slice(0, count);
-  const numbers = new Map([...new Set(keys)].map((key, i) => [key, i]));
-  return keys.map((key) => numbers.get(key) as number);
 }
 
 /** Parks, blocks of houses and streets. */
@@ -102,13 +92,13 @@ function renderPage(records: [name: string, json: string][]): string {
 const IMAGES = { loader: 'image', clients: 1, maxSize: 128 * MiB } as const;
 
 export const SERVICES: Record<string, Service> = {
-  'photos from PNG': { ...IMAGES, files: () => filesOf(LOADS.skewed, 'PNG'), keys: () => skewedRequests(300, 4000, 1) },
-  'photos from JPEG': { ...IMAGES, files: () => filesOf(LOADS.skewed, 'JPEG'), keys: () => traced('web12', 4000) },
+  'photos from PNG': { ...IMAGES, files: () => filesOf('PNG'), keys: () => skewedRequests(300, 4000, 1) },
+  'photos from JPEG': { ...IMAGES, files: () => filesOf('JPEG'), keys: () => traced('web12', 4000) },
   screenshots: { ...IMAGES, files: screenshots, keys: () => traced('web07', 600) },
   'map tiles': {
     ...IMAGES,
     files: async () => Array.from({ length: 400 }, (_, seed) => drawMap(seed, 256)),
-    keys: () => traced('web12', 8000),
+    keys: () => traced('web12', 4000),
     maxSize: 64 * MiB,
   },
   'API responses': {

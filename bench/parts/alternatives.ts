@@ -1,6 +1,6 @@
 import type { Case } from '../lib/loads.js';
 import { percent, type Report, table } from '../lib/report.js';
-import { serveInTurns } from './service.js';
+import { serveInTurns } from '../lib/serve.js';
 
 const ALL = [
   'coldpack',
@@ -17,7 +17,6 @@ const CASES: [Case, string[]][] = [
   [{ load: 'skewed', format: 'JPEG', budget: 128 }, ALL],
   [{ load: 'slow origin', format: 'JPEG', budget: 64 }, PAIR],
   [{ load: 'distant origin', format: 'JPEG', budget: 64 }, PAIR],
-  [{ load: 'far origin', format: 'JPEG', budget: 64 }, PAIR],
 ];
 
 export async function run(): Promise<Report> {

@@ -7,7 +7,7 @@ import { MiB, time, turn, watchRss, watchStall } from '../lib/measure.js';
 import { random } from '../lib/random.js';
 import { entryAt, mdnRecords } from '../lib/records.js';
 import { percent, type Report, table, times } from '../lib/report.js';
-import { serve } from './service.js';
+import { serve } from '../lib/serve.js';
 
 type Row = (string | number)[];
 
@@ -101,10 +101,7 @@ async function recordRows(): Promise<Row[]> {
 
 export async function run(): Promise<Report> {
   const head = ['run', 'cache', 'speed', 'ms a request', 'misses', 'p99, ms', 'event loop, ms a request'];
-  const service =
-    LOADS.web12.budgets.length === 0
-      ? 'The service was skipped: the corpus has no web12.'
-      : table([...head, 'peak RSS growth, MiB', 'on disk, MiB'], await inFolder(serviceRows));
+  const service = table([...head, 'peak RSS growth, MiB', 'on disk, MiB'], await inFolder(serviceRows));
   const records = table(
     [
       'records',

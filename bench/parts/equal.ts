@@ -1,12 +1,12 @@
 import { barChart } from '../lib/charts.js';
-import { atEqualMemory, type Run } from '../lib/equal-memory.js';
+import { atEqualMemory, type Pair, type Run } from '../lib/equal-memory.js';
 import { geometricMean, MiB } from '../lib/measure.js';
 import { percent, type Report, table, times } from '../lib/report.js';
 import { SERVICES } from '../lib/services.js';
 
-export async function run(): Promise<Report> {
-  const results: { name: string; own: Run; peer: Run }[] = [];
-  for (const [name, service] of Object.entries(SERVICES)) results.push({ name, ...(await atEqualMemory(service)) });
+export type Result = Pair & { name: string };
+
+export function tableOf(results: Result[]): string {
   const rows = results.map(({ name, own, peer }) => {
     const both = (show: (run: Run) => string): string => `${show(own)} / ${show(peer)}`;
     return [
@@ -23,9 +23,13 @@ export async function run(): Promise<Report> {
   const collections = (side: 'own' | 'peer'): number => results.reduce((sum, each) => sum + each[side].collections, 0);
   const head = ['service', 'speed', 'ms a request', 'CPU, ms a request', 'misses', 'full collections', 'peak RSS, MiB'];
   const means = `speed ${times(1 / mean('ms'))}, CPU time ${times(mean('cpuMs'))}, peak ${times(mean('peak'))}`;
+  return `${table(head, rows)}\n\nGeometric means: ${means}. Full collections in all: ${collections('own')} / ${collections('peer')}.`;
+}
+
+export async function run(): Promise<Report> {
+  const results: Result[] = [];
+  for (const [name, service] of Object.entries(SERVICES)) results.push({ name, ...(await atEqualMemory(service)) });
   const bars = results.map(({ name, own, peer }): [string, number] => [name, peer.ms / own.ms]);
-  return {
-    text: `${table(head, rows)}\n\nGeometric means: ${means}. Full collections in all: ${collections('own')} / ${collections('peer')}.`,
-    charts: { 'equal.svg': barChart("Requests a second, against lru-cache's in the same resident memory", bars, 1) },
-  };
+  const chart = barChart("Requests a second, against lru-cache's in the same resident memory", bars, 1);
+  return { text: tableOf(results), charts: { [`equal-node${Number.parseInt(process.versions.node, 10)}.svg`]: chart } };
 }

@@ -42,7 +42,7 @@ export async function serve(hasHub: boolean, format: Format, budget: number, cal
     call,
     maxBytes: (hub ? total * (1 - HUB_SHARE) : total) / WORKERS,
     handle: hub?.handle,
-    files: (await filesOf(LOADS['skewed, still filling'], format)).map(share),
+    files: (await filesOf(format)).map(share),
     keys,
   };
   const workers = Array.from({ length: WORKERS }, () => new Worker(WORKER_FILE, { workerData }));

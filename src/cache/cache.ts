@@ -202,7 +202,11 @@ export class TieredCache<K = unknown, V = unknown> {
   /** Removes the entries that have expired and can no longer be served stale. Returns how many. */
   purgeExpired(): number {
     const store = this.#store;
-    return store.change('inline', () => store.keys().filter((key) => store.purge(key)).length);
+    return store.change('inline', () => {
+      let count = 0;
+      for (const key of store.keys()) if (store.purge(key)) count++;
+      return count;
+    });
   }
 
   /** Resolves when the background work that is queued now is done: writes, demotions, and the shared tier's. */

@@ -16,6 +16,8 @@ export interface Sharing {
 export class Writing<K> {
   readonly #parts: CacheParts<K>;
   readonly #turnstile = new Turnstile(platform.threads);
+  /** The values that wait to be committed, which are not charged yet. */
+  #waitingBytes = 0;
 
   constructor(parts: CacheParts<K>) {
     this.#parts = parts;
@@ -41,6 +43,8 @@ export class Writing<K> {
       // One change, so that no callback can write the key between this call and its ticket.
       const kept = store.change('background', () => {
         if (this.#isReady(write, sharing)) return this.#commit(write, sharing, undefined, 'background');
+        // It must not be lost, and there is no room for it to wait in.
+        if (!this.#mayWait(write)) return this.#commit(write, sharing, undefined, 'background');
         ticket = store.announce(write);
         return this.#commitInTurn(write, sharing, ticket);
       });
@@ -74,10 +78,13 @@ export class Writing<K> {
     return write;
   }
 
-  /** Commits a write once there is room in the queues, and its blob is made if it needs one. */
+  /** Commits a loaded value once there is room in the queues, and its blob is made. One that cannot wait is not kept. */
   commitAsync(write: Write<K>, sharing: Sharing | undefined, ticket: Ticket): boolean | Promise<boolean> {
     if (this.#isReady(write, sharing)) return this.#commit(write, sharing, ticket, 'background');
-    return this.#commitInTurn(write, sharing, ticket);
+    if (this.#mayWait(write)) return this.#commitInTurn(write, sharing, ticket);
+    this.#parts.counts.refusals++;
+    write.isPassing = true;
+    return this.#commit(write, sharing, ticket, 'background');
   }
 
   /** Whether a loaded value may be committed and answered now, and compressed for the shared tier afterwards. */
@@ -114,19 +121,25 @@ export class Writing<K> {
 
   deleteWhere(matches: (key: K) => boolean): number {
     const { store } = this.#parts;
-    const known = new Set([...store.keys(), ...store.tickets.keysWith('load')]);
     const isDeleted = (key: K): boolean => {
       const result = matches(key);
       // A promise is truthy, so every key would match.
       if (!hasMethods(result, 'then')) return result;
       throw new TypeError('the function of deleteWhere returned a promise: it must return true or false');
     };
-    const keys = [...known].filter(isDeleted);
+    const loading = store.tickets.keysWith('load').filter((key) => !store.knows(key) && isDeleted(key));
+    const stored = store.keys(isDeleted);
     for (const restore of store.tickets.restores) restore.deletions.push(isDeleted);
-    store.change('inline', () => {
-      for (const key of keys) this.delete(key);
+    return store.change('inline', () => {
+      let count = 0;
+      for (const keys of [loading, stored]) {
+        for (const key of keys) {
+          this.delete(key);
+          count++;
+        }
+      }
+      return count;
     });
-    return keys.length;
   }
 
   deleteTag(tag: string): number {
@@ -176,6 +189,10 @@ export class Writing<K> {
     return write.isPassing || (!sharing?.link.isFull && !write.isSlow(sharing !== undefined) && !write.makeRoom());
   }
 
+  #mayWait({ decoded }: Write<K>): boolean {
+    return this.#waitingBytes === 0 || this.#waitingBytes + decoded.bytes <= this.#parts.store.waitingRoom;
+  }
+
   #commitInTurn(write: Write<K>, sharing: Sharing | undefined, ticket: Ticket): Promise<boolean> {
     const commit = async (): Promise<boolean> => {
       while (!ticket.isSuperseded) {
@@ -191,7 +208,10 @@ export class Writing<K> {
       }
       return this.#commit(write, sharing, ticket, 'background');
     };
-    return this.#track(this.#turnstile.run(commit));
+    this.#waitingBytes += write.decoded.bytes;
+    return this.#track(this.#turnstile.run(commit)).finally(() => {
+      this.#waitingBytes -= write.decoded.bytes;
+    });
   }
 
   #track<T>(result: Promise<T>): Promise<T> {

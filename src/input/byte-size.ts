@@ -56,7 +56,8 @@ export function parseByteSize(name: string, size: unknown): number {
   return bytes;
 }
 
-export function parseCeiling(size: unknown): number {
-  if (platform.rss() !== undefined) return parseByteSize('maxRss', size);
+export function parseCeiling(size: unknown): { bytes: number; isShare: boolean } {
+  const isShare = typeof size === 'string' && size.normalize('NFKC').includes('%');
+  if (platform.rss() !== undefined) return { bytes: parseByteSize('maxRss', size), isShare };
   throw new TypeError("maxRss needs the process's resident memory, which cannot be read here: use maxBytes");
 }

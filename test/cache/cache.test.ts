@@ -5,7 +5,7 @@ import { KiB, MiB, noise, photo, record, same } from '../support/data.js';
 import { audit, storeOf } from '../support/inside.js';
 
 const tiers = (cache) => [...cache.keys()].map((key) => `${key}:${cache.info(key).tier}`).join(' ');
-const budget = (maxBytes) => storeOf(new TieredCache({ maxBytes })).budget.limits.maxBytes;
+const budget = (maxBytes) => new TieredCache({ maxBytes }).stats().limits.maxBytes;
 
 test('one order of recency runs over both tiers, and only get and lease change it', () => {
   const cache = new TieredCache({ maxBytes: '1MiB', hotRatio: 0.2 });

@@ -267,7 +267,7 @@ describe('a crop', () => {
     cache.set('k', image);
     cache.set('other', 1);
     for (time of [8, 16, 24]) expectCrop(cache, 'k', image);
-    expect(storeOf(cache).entries.orderedKeys()).toEqual(['k', 'other']);
+    expect([...storeOf(cache).entries.snapshot()]).toEqual(['k', 'other']);
     time = 25;
     expect([cache.crop('k', BOX), cache.crop('absent', BOX), cache.size]).toEqual([undefined, undefined, 1]);
     const hits = { hotHits: 3 * hotRatio, coldHits: 3 - 3 * hotRatio };

@@ -7,7 +7,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { Codec } from '../../tiers/codec/codec.js';
 import { collect, noise, photo, ROOT, record } from '../support/data.js';
 import { fixtureClasses, fixtureEntries, laterFixtureEntries, secondFixtureEntries } from '../support/fixture.js';
-import { audit } from '../support/inside.js';
+import { audit, UNPOOLED } from '../support/inside.js';
 
 const create = (options) => new TieredCache({ maxBytes: '4MiB', hotRatio: 0.2, ...options });
 
@@ -66,7 +66,7 @@ test.each([{ maxBytes: '200KiB' }, { maxEntries: 10 }])(
   },
 );
 
-test('a load evicts nothing from a cache that is leaving room for holes', async () => {
+test('a load evicts nothing from a full cache', async () => {
   const source = create({ maxBytes: '32MiB' });
   for (let i = 0; i < 200; i++) source.set(i, noise(100000, i));
   const cache = create({ maxBytes: '16MiB', policy: 'frequency' });
@@ -126,7 +126,7 @@ test('the dump and the blobs of format version 1 open, whole', async () => {
   assert.deepEqual([...cache].reverse(), fixtureEntries());
   expect(cache.info('tiny').expiresAt).toBe(5000);
 
-  const codec = new Codec(fixtureClasses, undefined, () => {});
+  const codec = new Codec(fixtureClasses, undefined, UNPOOLED);
   for (const [name, value] of fixtureEntries().slice(0, 5)) {
     const bytes = readFileSync(`${ROOT}test/fixtures/v1-${name}.blob`);
     assert.deepEqual(codec.decode({ bytes }, (length) => new Uint8Array(length)).value, value);
@@ -138,7 +138,7 @@ test('the blobs of format version 2 open, whole, alone and in a dump with their 
   await cache.load(readFileSync(`${ROOT}test/fixtures/v2.dump`));
   assert.deepEqual([...cache].reverse(), secondFixtureEntries());
 
-  const codec = new Codec([], undefined, () => {});
+  const codec = new Codec([], undefined, UNPOOLED);
   for (const [name, value] of secondFixtureEntries().slice(0, 4)) {
     const bytes = readFileSync(`${ROOT}test/fixtures/v2-${name}.blob`);
     assert.deepEqual([bytes[0] >> 4, codec.decode({ bytes }, (length) => new Uint8Array(length)).value], [2, value]);

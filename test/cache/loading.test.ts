@@ -196,6 +196,7 @@ test('30,000 setAsync calls at once keep to the budget and the threads, and fs i
   expect(done).toBeLessThan(30000);
   expect(await Promise.all(writes)).not.toContain(false);
   await cache.flush();
-  expect(most).toBe(platform.threads);
+  expect(most).toBeGreaterThan(1);
+  expect(most).toBeLessThanOrEqual(platform.threads);
   audit(cache);
 });

@@ -146,7 +146,7 @@ test('with as many dictionaries as it can keep, the cache goes on using the last
   for (let topic = 0; topic < 300; topic++) {
     const text = Buffer.from(noise(150, topic)).toString('hex');
     // Room for all dictionaries, each of which stays as small as the first budget made it.
-    storeOf(cache).budget.limits.maxBytes = 64 * 1024 * 1024;
+    storeOf(cache).memory.total = 64 * 1024 * 1024;
     for (let i = 0; i < 400; i++) cache.set(`${topic}:${i}`, [i, text]);
     dictionaries.add(cold.read(storeOf(cache).find(`${topic}:399`)).dictionary);
   }

@@ -2,15 +2,16 @@
 import { TieredCache } from 'coldpack';
 import { afterEach, expect, test, vi } from 'vitest';
 import { platform } from '#platform';
-import { Garbage } from '../../tiers/memory/garbage.js';
-import { PageSource } from '../../tiers/memory/page-source.js';
+import { skewedRequests } from '../../bench/lib/random.js';
+import { Collector } from '../../tiers/memory/collector.js';
+import { pageSource } from '../../tiers/memory/page-source.js';
 import { KiB, MiB, noise, photo, same } from '../support/data.js';
 import { audit } from '../support/inside.js';
 
 afterEach(() => vi.restoreAllMocks());
 
 /** However large the heap of this test is. */
-const SMALL_HEAP = { used: 0, limit: 4096 * MiB };
+const SMALL_HEAP = { used: 0, young: 0, external: 0, limit: 4096 * MiB };
 const text = (i) => Buffer.alloc(200 * KiB, `text ${i} `).toString();
 
 function failFrom(bytes, owner, name) {
@@ -22,7 +23,7 @@ function failFrom(bytes, owner, name) {
 }
 
 test.each([{}, { hotRatio: 1 }, { hotRatio: 0 }])('with %j, a flow of buffers prompts no collection', (options) => {
-  const prompt = vi.spyOn(Garbage.prototype, 'prompt');
+  const prompt = vi.spyOn(Collector.prototype, 'prompt');
   vi.spyOn(platform, 'heap').mockReturnValue(SMALL_HEAP);
   const cache = new TieredCache({ maxBytes: '32MiB', ...options });
   const { data } = photo(500, 500);
@@ -31,10 +32,11 @@ test.each([{}, { hotRatio: 1 }, { hotRatio: 0 }])('with %j, a flow of buffers pr
 });
 
 test('objects do prompt one, and where there is no memory for the prompt nothing throws or is lost', () => {
-  vi.spyOn(platform, 'heap').mockReturnValue(SMALL_HEAP);
+  let used = 0;
+  vi.spyOn(platform, 'heap').mockImplementation(() => ({ ...SMALL_HEAP, used }));
   const allocate = failFrom(64 * MiB, Buffer, 'allocUnsafeSlow');
   const cache = new TieredCache({ maxBytes: '16MiB', hotRatio: 1 });
-  for (let i = 0; i < 600; i++) expect(cache.set(i, text(i))).toBe(true);
+  for (let i = 0; i < 600; i++, used += 200 * KiB) expect(cache.set(i, text(i))).toBe(true);
   expect(allocate.mock.results.filter(({ type }) => type === 'throw').length).toBeGreaterThan(3);
   audit(cache);
   expect(cache.get(599)).toBe(text(599));
@@ -42,21 +44,45 @@ test('objects do prompt one, and where there is no memory for the prompt nothing
   expect([cache.size, cache.stats().bytes.total]).toEqual([0, 0]);
 });
 
-test("where there is no memory to look for malloc's holes, pages are mapped", () => {
-  const probe = failFrom(32 * KiB, platform, 'ownBytes');
-  const cache = new TieredCache({ maxBytes: '64MiB', hotRatio: 0 });
-  const value = noise(MiB);
-  for (let i = 0; i < 40; i++) cache.set(i, value);
-  expect([cache.size, probe.mock.results.some(({ type }) => type === 'throw')]).toEqual([40, true]);
+test('buffers that leave young are scavenged a few at a time, and those that have been hot for long are not', async () => {
+  const scavenge = vi.spyOn(platform, 'scavenge').mockImplementation(() => {});
+  vi.spyOn(platform, 'heap').mockReturnValue(SMALL_HEAP);
+  const scavengesWith = async (hotRatio) => {
+    scavenge.mockClear();
+    const cache = new TieredCache({ maxBytes: '16MiB', hotRatio });
+    for (let i = 0; i < 90; i++) await cache.fetch(i, () => new Uint8Array(MiB));
+    return scavenge.mock.calls.length;
+  };
+  expect(await scavengesWith(0)).toBe(29);
+  expect(await scavengesWith(1)).toBe(0);
+});
+
+test('plain calls take the buffers that no caller sees from the pool', async () => {
+  const cache = new TieredCache({ maxBytes: '32MiB', hotRatio: 0 });
+  for (let i = 0; i < 40; i++) await cache.setAsync(i, { text: text(i).slice(i * KiB) });
+  for (let i = 0; i < 40; i++) expect(cache.get(i)).toEqual({ text: text(i).slice(i * KiB) });
+  expect(cache.stats().pool).toEqual({ reused: 79, allocated: 1 });
+  audit(cache);
+});
+
+test('steady leases reuse four buffers in five', async () => {
+  const cache = new TieredCache({ maxBytes: '16MiB' });
+  const { data } = photo(256, 256);
+  const load = () => {
+    const bytes = cache.pool.acquire(data.length);
+    bytes.set(data);
+    return bytes;
+  };
+  for (const key of skewedRequests(600, 3000, 1)) (await cache.fetchLease(key, load, { transfer: true })).release();
+  const { reused, allocated } = cache.stats().pool;
+  expect(reused / (reused + allocated)).toBeGreaterThan(0.8);
 });
 
 test.each([
   ['clear', (cache) => cache.clear(), 0],
   ['resize', (cache) => cache.resize({ maxBytes: '16MiB' }), 21 * MiB],
 ])('%s frees buffers and pages at once, with no collection', (_call, shed, mostLeft) => {
-  // With no holes, whatever malloc holds now, so that every page is mapped.
-  vi.spyOn(platform, 'ownBytes').mockImplementation((length) => new Uint8Array(length));
-  const allocate = vi.spyOn(PageSource.prototype, 'allocate');
+  const allocate = vi.spyOn(pageSource, 'allocate');
   const cache = new TieredCache({ maxBytes: '64MiB' });
   const { data } = photo(500, 500);
   const buffers = [];

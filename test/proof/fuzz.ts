@@ -16,7 +16,7 @@ import { platform } from '../../tiers/platform/node.js';
 import { Classes } from '../../tiers/values/classes.js';
 import { ROOT, random } from '../support/data.js';
 import { fixtureClasses, fixtureEntries, secondFixtureEntries } from '../support/fixture.js';
-import { audit, blobOf } from '../support/inside.js';
+import { audit, blobOf, UNPOOLED } from '../support/inside.js';
 import { planesOf, SHAPES } from '../support/residuals.js';
 
 const next = random(Number(process.env.COLDPACK_SEED ?? 8));
@@ -97,7 +97,7 @@ function expectClear(error) {
 }
 
 const entries = fixtureEntries();
-const codec = new Codec(fixtureClasses, undefined, () => {});
+const codec = new Codec(fixtureClasses, undefined, UNPOOLED);
 const later = secondFixtureEntries();
 const blobs = [...entries.slice(0, 8), ...later.slice(0, 4)].map(([, value]) => blobOf(codec, value));
 const structure = flatten({ value: entries[0][1], treeObjects: 0 }, new Classes(fixtureClasses)).structure.slice();

@@ -108,13 +108,13 @@ export class Model {
   }
 
   checkEviction(slot) {
-    const { entries, hot, budget, placement } = this.store;
+    const { entries, hot, tiers, placement } = this.store;
     const { policy } = this.options;
     const isOldest = entries.size === 1 || slot === leastRecent(entries.order, placement.spared);
     const wasLoaded = this.loadedKeys.has(entries.keyAt(slot));
     if (policy === 'lru') assert(isOldest, 'under a named policy the order is exact');
     else if (!policy) assert(isOldest || wasLoaded, 'only a loaded value leaves early');
-    const isForBytes = budget.total > budget.limits.maxBytes && entries.size <= budget.limits.maxEntries;
+    const isForBytes = tiers.free < 0 && entries.size <= tiers.maxEntries;
     assert(!isForBytes || hot.queuedBytes === 0, 'nothing is evicted for room that a demotion is about to make');
   }
 
@@ -386,7 +386,7 @@ export class Model {
   check(isQuiet) {
     if (this.faults.length > 0) throw this.faults[0];
     audit(this.cache);
-    this.smallestBudget = Math.min(this.smallestBudget, this.store.budget.limits.maxBytes);
+    this.smallestBudget = Math.min(this.smallestBudget, this.store.memory.total);
     const owners = new Map();
     const hot = this.store.hot.values.filter((held) => held?.value.data);
     for (const { id, data } of [...hot, ...this.leases, ...this.shown].map((held) => held.value)) {

@@ -1,8 +1,7 @@
 import assert from 'node:assert/strict';
 import { TieredCache } from 'coldpack';
 import { expect, test, vi } from 'vitest';
-import { platform } from '#platform';
-import { PageSource } from '../../tiers/memory/page-source.js';
+import { pageSource } from '../../tiers/memory/page-source.js';
 import { MiB, random } from '../support/data.js';
 import { audit, storeOf } from '../support/inside.js';
 
@@ -42,14 +41,13 @@ test('short Latin-1 keys of cold entries leave the heap, and every key reads bac
 
 test('reading a key makes no Buffer of a mapped page, each of which would leave a hidden class behind', () => {
   const cache = new TieredCache({ maxBytes: '32MiB', hotRatio: 0 });
-  const holes = vi.spyOn(platform, 'ownBytes').mockImplementation((length) => new Uint8Array(length));
-  const allocate = vi.spyOn(PageSource.prototype, 'allocate');
+  const allocate = vi.spyOn(pageSource, 'allocate');
   for (let i = 0; i < 20_000; i++) cache.set(`${i}`.padEnd(150), i);
   const from = vi.spyOn(Buffer, 'from');
   const { length } = [...cache.keys()];
   const isMapped = allocate.mock.results.some(({ value }) => value.buffer.resizable);
   const views = from.mock.calls.filter(([source]) => source?.resizable).length;
-  for (const spy of [holes, allocate, from]) spy.mockRestore();
+  for (const spy of [allocate, from]) spy.mockRestore();
   expect([length, isMapped, views]).toEqual([20_000, true, 0]);
 });
 

@@ -1,7 +1,7 @@
 // Memory that small things could keep alive unseen.
 import { TieredCache } from 'coldpack';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { PageSource } from '../../tiers/memory/page-source.js';
+import { pageSource } from '../../tiers/memory/page-source.js';
 import { scheduledCompressor } from '../support/compressors.js';
 import { deferred, KiB, MiB, noise, retained } from '../support/data.js';
 import { audit, storeOf } from '../support/inside.js';
@@ -43,7 +43,7 @@ test.each([
 });
 
 test('a demotion frees its blob if the entry has meanwhile got the one that was made for the shared tier', async () => {
-  const [allocate, free] = ['allocate', 'free'].map((name) => vi.spyOn(PageSource.prototype, name));
+  const [allocate, free] = ['allocate', 'free'].map((name) => vi.spyOn(pageSource, name));
   onTestFinished(() => vi.restoreAllMocks());
   const [gate, shared] = [deferred(), fakeTier()];
   const schedule = vi.fn(() => gate.promise);

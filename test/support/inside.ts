@@ -32,10 +32,11 @@ export function tamper(cache, key, change) {
 
 /** Recounts the accounts from the entries, and checks the limits, the index and every blob. */
 export function audit(cache) {
-  const { entries, tags, hot, cold, pool, auto, codec } = storeOf(cache);
+  const { entries, tags, hot, cold, pool, tiers, codec } = storeOf(cache);
+  const sizerBytes = tiers.sizer?.bytes ?? 0;
   const slots = entries.order.slots();
-  const sum = { count: 0, values: 0, charged: 0, queued: 0, decoded: 0, blobs: 0, keys: 0, heap: 0, unread: 0 };
-  const oldest = { hot: 0, unread: 0 };
+  const sum = { count: 0, values: 0, charged: 0, queued: 0, decoded: 0, blobs: 0, keys: 0, heap: 0, trial: 0 };
+  const oldest = { hot: 0, trial: 0 };
   const [slabs, staying] = [new Set(), new Set()];
   for (const slot of slots) {
     const key = entries.keyAt(slot);
@@ -53,8 +54,8 @@ export function audit(cache) {
     if (held.place !== 'queued') for (const slab of held.slabs ?? []) staying.add(slab);
     if (held.isMostlyHeap && held.place !== 'queued') sum.heap += held.ownBytes;
     if (held.place !== 'queued') oldest.hot = slot;
-    if (held.place === 'unread') oldest.unread = slot;
-    if (held.place === 'unread') sum.unread += held.footprint;
+    if (held.place === 'trial') oldest.trial = slot;
+    if (held.place === 'trial') sum.trial += held.ownBytes;
     sum.values += held.ownBytes + DECODED_OVERHEAD;
     sum.charged += hot.charge(key, held.ownBytes);
     if (held.place === 'queued') sum.queued += hot.charge(key, held.ownBytes);
@@ -74,13 +75,20 @@ export function audit(cache) {
     if (!staying.has(slab)) sum.queued += slab.byteLength;
   }
   assert.deepEqual(
-    [entries.size, hot.count, hot.valueBytes, hot.chargedBytes, hot.queuedBytes, entries.totalDecodedBytes],
+    [
+      entries.size,
+      hot.all.count,
+      hot.all.valueBytes,
+      hot.bytes + hot.queuedBytes,
+      hot.queuedBytes,
+      entries.totalDecodedBytes,
+    ],
     [slots.length, sum.count, sum.values, sum.charged, sum.queued, sum.decoded],
     'the accounts equal a recount',
   );
   assert.deepEqual(
-    [hot.heapBytes, hot.unreadBytes, hot.oldest(), hot.oldestUnread()],
-    [sum.heap, sum.unread, oldest.hot, oldest.unread],
+    [hot.staying.heapBytes, hot.trialBytes, hot.oldest(), hot.oldestTrial()],
+    [sum.heap, sum.trial, oldest.hot, oldest.trial],
     'so do the hands',
   );
   assert(cold.bytes >= sum.blobs && entries.bytes >= sum.keys, 'pages and index cover what is in them');
@@ -91,18 +99,21 @@ export function audit(cache) {
     Object.values(bytes).every((amount) => amount >= 0),
     `no account is negative: ${JSON.stringify(bytes)}`,
   );
-  const parts = [entries.bytes, tags.bytes, sum.values, hot.looseBytes, cold.bytes, pool.bytes, auto.bytes];
+  const parts = [entries.bytes, tags.bytes, sum.values, hot.looseBytes, cold.bytes, pool.bytes, sizerBytes];
   assert.equal(
     bytes.total,
     parts.reduce((a, b) => a + b),
     'every part is charged',
   );
-  assert(auto.bytes <= Math.max(16, maxBytes / 64), 'the sizer keeps to its share');
+  assert(sizerBytes <= Math.max(16, maxBytes / 64), 'the sizer keeps to its share');
   assert(entries.size <= maxEntries, 'within maxEntries');
   assert(sum.charged - sum.queued <= maxBytes * hotRatio + 1e-3 || hotRatio === 1, 'the hot tier is within its share');
   // Only what callers hold can pass the budget, and then nothing else is kept.
   assert(bytes.total <= Math.max(maxBytes, bytes.leased), `${bytes.total} is within ${maxBytes}`);
 }
+
+/** Scratch for a codec that belongs to no cache. */
+export const UNPOOLED = { take: (length) => Buffer.allocUnsafe(length), discard() {} };
 
 /** A value's blob, in one piece. */
 export function blobOf(codec, value) {

@@ -1,6 +1,6 @@
-import type { Discard } from '../memory/detach.js';
 import type { Compressor } from '../platform/compressor.js';
 import { atOnce, gently, Meter, type Steps } from '../platform/steps.js';
+import type { Scratch } from '../memory/detach.js';
 import { type ClassCodec, Classes } from '../values/classes.js';
 import { type Box, type Crop, cropOf } from '../values/region.js';
 import type { Sized } from '../values/sized.js';
@@ -42,9 +42,9 @@ export class Codec {
   readonly #strips: StripCodec;
   readonly #cropper: Cropper;
 
-  constructor(classes: readonly ClassCodec[], compressor: Compressor | undefined, discard: Discard, workers?: number) {
+  constructor(classes: readonly ClassCodec[], compressor: Compressor | undefined, scratch: Scratch, workers?: number) {
     this.#classes = new Classes(classes);
-    this.#strips = compressor ? new NamedStripCodec(compressor, workers, discard) : new StripCodec(workers, discard);
+    this.#strips = compressor ? new NamedStripCodec(compressor, workers, scratch) : new StripCodec(workers, scratch);
     this.#cropper = new Cropper(this.#strips, classes);
   }
 
@@ -59,7 +59,7 @@ export class Codec {
   /** Returns a short blob, which with a `learner` may depend on its dictionary. A long one goes to `sink`. */
   encode(known: Known, sink: Sink, learner?: Learner): Blob | undefined {
     return this.#timed('encodeMs', () => {
-      const flat = flatten(known, this.#classes);
+      const flat = flatten(known, this.#classes, this.#strips.scratch.take);
       return flat.isShort ? this.#encodeShort(flat, learner) : atOnce(encodeLong(this.#strips, flat, sink));
     });
   }
@@ -137,7 +137,7 @@ export class Codec {
   }
 
   *#encodeInSteps(known: Known, sink: Sink, pipeline: Pipeline): Steps<Blob | undefined> {
-    const flat = flatten(known, this.#classes);
+    const flat = flatten(known, this.#classes, this.#strips.scratch.take);
     if (flat.isShort) return this.#encodeShort(flat, undefined);
     return yield* encodeLong(this.#strips, flat, sink, pipeline);
   }
@@ -180,7 +180,7 @@ export class Codec {
     const [structure, ...binaries] = wholes;
     const value =
       layout === format.PLAIN ? unpackPlain(structure) : rebuild(layout, structure, binaries, this.#classes, allocate);
-    this.#strips.discard(structure.buffer);
+    this.#strips.scratch.discard(structure.buffer);
     return value;
   }
 }

@@ -7,7 +7,6 @@ import { STRIP_BYTES } from '../codec/format/limits.js';
 import type { Source } from '../codec/format/long-blob.js';
 import type { Allocate } from '../codec/structure/rebuild.js';
 import type { Discard } from '../memory/detach.js';
-import type { PageSource } from '../memory/page-source.js';
 import { gently, type Meter, type Steps } from '../platform/steps.js';
 import { bytesPerSlot, NONE, resized, type SlotOwner } from '../table/columns.js';
 import { MAP_ENTRY_BYTES } from '../values/heap.js';
@@ -51,9 +50,9 @@ export class ColdTier implements SlotOwner {
   #length = new Uint32Array(1);
   #dictionary = new Uint8Array(1);
 
-  constructor(codec: Codec, dedupe: boolean, source: PageSource, discard: Discard) {
+  constructor(codec: Codec, dedupe: boolean, discard: Discard) {
     this.#codec = codec;
-    this.#pages = new Pages(source, (slot, first) => this.#readdress(slot, first));
+    this.#pages = new Pages((slot, first) => this.#readdress(slot, first));
     this.#sharing = dedupe ? new Sharing() : undefined;
     this.#discard = discard;
     this.slotBytes = bytesPerSlot(this.#first, this.#length, this.#dictionary) + (this.#sharing?.slotBytes ?? 0);

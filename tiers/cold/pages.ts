@@ -1,6 +1,5 @@
 import { platform } from '#platform';
 import { readUint32, writeUint32 } from '../codec/format/bytes.js';
-import type { PageSource } from '../memory/page-source.js';
 import { Shelf } from '../shelves/shelf.js';
 import { NONE } from '../table/columns.js';
 
@@ -62,8 +61,8 @@ export class Pages {
   readonly #cursors = new Set<Cursor>();
 
   /** `firstMoved` hears when the first block of a slot's blob has a new address. */
-  constructor(source: PageSource, firstMoved: (slot: number, first: number) => void) {
-    this.#shelves = SIZES.map((size) => new Shelf(size + LINKS, source));
+  constructor(firstMoved: (slot: number, first: number) => void) {
+    this.#shelves = SIZES.map((size) => new Shelf(size + LINKS));
     this.#firstMoved = firstMoved;
   }
 

@@ -6,23 +6,23 @@ import { literalBytes } from '../values/heap.js';
 import type { Sized } from '../values/sized.js';
 import type { Known } from '../values/walk.js';
 
-/** A hot byte of objects costs this many resident ones: it is garbage in V8's old generation once it is demoted. */
-export const HEAP_WEIGHT = 4;
-
 function bytesIn(buffers: ArrayBufferLike[]): number {
   let bytes = 0;
   for (let i = 0; i < buffers.length; i++) bytes += buffers[i].byteLength;
   return bytes;
 }
 
-/** The buffers of which these views leave over a third to others, who may be in the cache too. */
+/** A view is only a part of a buffer that is this many times as long. The pool's are up to a quarter longer. */
+const PARENT_FROM = 1.5;
+
+/** The buffers of which these views leave much to others, who may be in the cache too. */
 function parentsOf(binaries: Binary[]): ArrayBufferLike[] {
   const viewed = new Map<ArrayBufferLike, number>();
   for (const binary of binaries) {
     if (!platform.isInSlab(binary))
       viewed.set(bufferOf(binary), (viewed.get(bufferOf(binary)) ?? 0) + binary.byteLength);
   }
-  return [...viewed].filter(([buffer, bytes]) => 1.5 * bytes < buffer.byteLength).map(([buffer]) => buffer);
+  return [...viewed].filter(([buffer, bytes]) => PARENT_FROM * bytes < buffer.byteLength).map(([buffer]) => buffer);
 }
 
 /** A decoded value in the cache's hands. Its buffers are recycled when the last holder lets go. */
@@ -45,10 +45,12 @@ export class Decoded {
   /** Whether it has buffers that only the garbage collector may free. */
   isGivenAway = false;
   leases = 0;
-  /** What its leases are charged, together. */
-  leasedBytes = 0;
-  /** Its place in the hot tier, if any. An unread value is on probation, and a queued one is being demoted. */
-  place: 'none' | 'unread' | 'hot' | 'queued' = 'none';
+  /** Whether it is too large for its leases to be charged. */
+  isLeaseFree = false;
+  /** Whether it has never had a lasting place, so that a scavenge is likely to free it. */
+  isYoung = true;
+  /** Its place in the hot tier, if any. One on trial is soon to leave, and a queued one is being demoted. */
+  place: 'none' | 'trial' | 'hot' | 'queued' = 'none';
   /** Listed once, so that changing the value in place cannot change them. Undefined if there are none. */
   buffers: ArrayBufferLike[] | undefined = undefined;
   private bufferBytes = 0;
@@ -80,11 +82,9 @@ export class Decoded {
     return this.bytes - this.parentBytes;
   }
 
-  /** The resident memory that it takes to keep such values hot, when they come and go. */
+  /** What such a value adds to the hot tier, where others have parts of the same parents. */
   get footprint(): number {
-    return (
-      (this.isMostlyHeap ? HEAP_WEIGHT : 1) * (this.parentBytes > 0 ? this.decodedBytes : this.bytes) + DECODED_OVERHEAD
-    );
+    return (this.parentBytes > 0 ? this.decodedBytes : this.bytes) + DECODED_OVERHEAD;
   }
 
   /** False once a holder has emptied one of its buffers, as a transfer to a worker does. */
@@ -105,10 +105,13 @@ export class Decoded {
     this.holders++;
   }
 
-  letGo(pool: Pool): void {
-    if (--this.holders > 0 || !this.buffers || this.isGivenAway) return;
+  /** True if that leaves its buffers to the garbage collector. */
+  letGo(pool: Pool): boolean {
+    if (--this.holders > 0 || !this.buffers) return false;
+    if (this.isGivenAway) return true;
     for (const buffer of this.buffers) if (disown(buffer)) pool.recycle(buffer);
     this.buffers = undefined;
+    return false;
   }
 }
 

@@ -1,44 +1,83 @@
-// Turns readings of the process's resident memory into one cache's budget. It knows only numbers.
+// Turns readings of the process and its container into one cache's budget.
 //
-// A cache may have a fixed share of the room that all else leaves it. That alone shares a process fairly, with no word
-// between its caches: each counts the others among all else, so those that want more come to rest at the same size.
+// A cache may have a fixed share of the room that all else leaves it. That alone shares memory fairly, with no word
+// between caches or processes: each counts the others among all else, so those that want more end at the same size.
+import { platform } from '#platform';
 
+/** The nearer to 1, the more one cache holds, and the longer several take to level out. */
 const SHARE = 0.95;
-/** This share of the ceiling is kept free, for what the process gains between two readings. */
+/** This share of a limit is kept free, for what is gained between two readings. */
 const MARGIN = 1 / 32;
 /** Room is kept for another value as large as the largest, until values of this many ceilings have passed. */
-const MEMORY = 8;
+const LARGEST_LASTS = 8;
+/**
+ * Garbage comes and goes, and a cache that followed it would evict and refill all the time. So the budget rises at once
+ * only to this share of what is allowed, and beyond that by this share of the values that pass.
+ */
+const [RISEN_AT_ONCE, RISE] = [3 / 4, 1 / 32];
+/** Every cache reads this often, for what the host and the other caches take while it rests. */
+const TICK_MS = 50;
 
-export interface Reading {
-  rss: number;
-  /** What the cache has now. */
-  held: number;
-  /** The values that have come in or been inflated since the last reading. */
-  passed: number;
-  /** What the cache may have to allocate in one go. */
-  burst: number;
+/** Those of this thread. Nothing here keeps a cache alive. */
+const ticks = new Set<WeakRef<() => void>>();
+let stopTimer: (() => void) | undefined;
+let tickedAt = 0;
+
+function tickAll(): void {
+  tickedAt = performance.now();
+  for (const weak of ticks) {
+    const tick = weak.deref();
+    if (tick) tick();
+    else ticks.delete(weak);
+  }
+  if (ticks.size === 0) stopTimer = void stopTimer?.();
+}
+
+/** Calls `tick` regularly, for as long as something else keeps it alive. */
+export function onTick(tick: () => void): void {
+  ticks.add(new WeakRef(tick));
+  stopTimer ??= platform.every(TICK_MS, tickAll);
+}
+
+/** Stands in for the timer in a synchronous loop, so that the other caches give way. Call it between changes. */
+export function tickIfDue(): void {
+  if (ticks.size > 1 && performance.now() - tickedAt >= TICK_MS) tickAll();
 }
 
 export class Ceiling {
-  readonly maxRss: number;
+  /** The lowest limit in force. */
+  readonly bytes: number;
+  /** What the cache may hold. At least 1. */
+  budget = 1;
   /** Whether all else is over the ceiling by itself, or has been and has not left room since. */
   isPassed = false;
-  /** Whether the process has grown into the margin, as when evicted entries are still there as garbage. */
-  isNear = false;
+  readonly #container = platform.container();
+  readonly #containerLimit: number;
   #largest = 0;
+  #hasRead = false;
 
-  constructor(maxRss: number) {
-    this.maxRss = maxRss;
+  /** A limit that `isShare` of the container is on all of the container's processes together. */
+  constructor(bytes: number, isShare: boolean) {
+    const limit = this.#container?.limit ?? Infinity;
+    this.bytes = Math.min(bytes, limit);
+    this.#containerLimit = this.#container && isShare ? bytes : limit;
   }
 
-  /** At least 1. */
-  budgetFor({ rss, held, passed, burst }: Reading): number {
-    const { maxRss } = this;
-    const room = maxRss * (1 - MARGIN) - (rss - held) - burst;
-    this.#largest = Math.max(passed, this.#largest * (1 - passed / (MEMORY * maxRss)));
-    this.isPassed = this.isPassed ? room <= 0 : rss - held > maxRss;
-    this.isNear = room < held;
+  /** `passed` is what has come in since the last reading, and `burst` what the cache may have to allocate in one go. */
+  read(held: number, passed: number, burst: number): void {
+    const rss = platform.rss();
+    // It can fail for a moment, as when the process has no file descriptor left.
+    if (rss === undefined) return;
+    const free = Math.min(this.bytes - rss, this.#containerLimit - (this.#container?.used() ?? 0));
+    // What has been swapped out is held and not resident, which could otherwise make the room exceed the ceiling.
+    const left = Math.min(this.bytes, free + held);
+    const room = left - MARGIN * this.bytes - burst;
+    this.#largest = Math.max(passed, this.#largest * (1 - passed / (LARGEST_LASTS * this.bytes)));
+    this.isPassed = this.isPassed ? room <= 0 : left < 0;
     // One value that is too large for any room must not keep the cache empty.
-    return Math.max(1, Math.floor(SHARE * Math.max(room / 2, room - this.#largest)));
+    const allowed = SHARE * Math.max(room / 2, room - this.#largest);
+    const risen = this.#hasRead ? Math.max(this.budget + RISE * passed, RISEN_AT_ONCE * allowed) : allowed;
+    this.budget = Math.max(1, Math.floor(Math.min(allowed, risen)));
+    this.#hasRead = true;
   }
 }

@@ -2,7 +2,7 @@
 import { isSlab } from '../platform/slab.js';
 
 /** Below this, the garbage collector is cheaper than a message. */
-const WORTH_FREEING = 16 * 1024;
+export const WORTH_FREEING = 16 * 1024;
 
 let sink: InstanceType<typeof MessageChannel>['port1'] | undefined;
 
@@ -37,4 +37,10 @@ export type Discard = (buffer: ArrayBufferLike) => void;
 
 export function discarder(detach: boolean): Discard {
   return detach ? free : () => {};
+}
+
+/** Where short-lived bytes come from, which are not zeroed and perhaps part of a larger buffer, and where any go. */
+export interface Scratch {
+  take(length: number): Uint8Array;
+  discard: Discard;
 }

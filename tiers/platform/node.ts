@@ -2,12 +2,13 @@ import { availableParallelism, totalmem } from 'node:os';
 import { clearInterval, setInterval } from 'node:timers';
 import timers from 'node:timers/promises';
 import { inspect } from 'node:util';
-import { getHeapStatistics } from 'node:v8';
 import { Worker } from 'node:worker_threads';
 import zlib from 'node:zlib';
+import { findContainer } from './cgroup.js';
 import { crc32 } from './crc32.js';
 import type { Helper, Platform } from './platform.js';
 import { isSlab } from './slab.js';
+import { readHeap, scavenge } from './v8.js';
 
 // Taken now, so that fake timers that are installed later cannot hold work up.
 const { setImmediate, setTimeout } = timers;
@@ -17,9 +18,6 @@ function poolSize(): number {
   const size = Number.parseInt(process.env.UV_THREADPOOL_SIZE ?? '4', 10) || 1;
   return size < 0 ? 1024 : Math.min(size, 1024);
 }
-
-/** V8 states its limit with the young generation, which no lasting value can use. By default that is at most this large. */
-const YOUNG_BYTES = (Number.parseInt(process.versions.node, 10) > 22 ? 192 : 48) * 1024 * 1024;
 
 function asBuffer(bytes: Uint8Array): Buffer {
   return bytes instanceof Buffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
@@ -53,7 +51,7 @@ export const platform: Platform = {
 
   memoryLimit(): number {
     // With no limit, this gives 0, undefined or 2^64, by version.
-    return Math.min(process.constrainedMemory() || Infinity, totalmem());
+    return Math.min(process.constrainedMemory() || Infinity, platform.container()?.limit ?? totalmem());
   },
 
   rss(): number | undefined {
@@ -64,10 +62,9 @@ export const platform: Platform = {
     }
   },
 
-  heap(): { used: number; limit: number } {
-    const { used_heap_size, heap_size_limit } = getHeapStatistics();
-    return { used: used_heap_size, limit: Math.max(heap_size_limit - YOUNG_BYTES, heap_size_limit / 4) };
-  },
+  container: () => findContainer(totalmem()),
+  heap: readHeap,
+  scavenge,
 
   every(ms: number, tick: () => void): () => void {
     const timer = setInterval(tick, ms).unref();

@@ -5,6 +5,15 @@ export interface Helper {
   end(): void;
 }
 
+/** A limit on a group of processes, and what they have of the memory that the kernel cannot take back. */
+export interface Container {
+  readonly limit: number;
+  used(): number;
+}
+
+/** What this thread's heap takes: in all, in the young generation, and in buffers. `limit` is for the old generation. */
+export type Heap = Record<'used' | 'young' | 'external' | 'limit', number>;
+
 /** What differs between Node and everywhere else. The import `#platform` resolves to one of the two. */
 export interface Platform {
   /** CRC-32, continued from `seed`. */
@@ -28,8 +37,10 @@ export interface Platform {
   memoryLimit(): number | undefined;
   /** The process's resident memory, if it can be read. */
   rss(): number | undefined;
-  /** What this thread's heap takes, and the most that lasting values may, if known. */
-  heap(): { used: number; limit: number } | undefined;
+  container(): Container | undefined;
+  heap(): Heap | undefined;
+  /** Collects the young generation now, if that can be done. If it `isAwaited`, V8 has freed its buffers on return. */
+  scavenge(isAwaited: boolean): void;
   /** Calls `tick` until the result is called, and keeps no process alive. */
   every(ms: number, tick: () => void): () => void;
   cores(): number;

@@ -38,7 +38,9 @@ export const platform: Platform = {
   },
   memoryLimit: () => undefined,
   rss: () => undefined,
+  container: () => undefined,
   heap: () => undefined,
+  scavenge() {},
   every: () => () => {},
   cores: () => 1,
   startHelper(): never {

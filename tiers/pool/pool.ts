@@ -1,6 +1,5 @@
 import { platform } from '#platform';
 import { type Discard, discarder, move } from '../memory/detach.js';
-import { Holes } from '../memory/holes.js';
 import { lend, mayRelease, withhold } from './ownership.js';
 
 /** Bounds the search for a fit. */
@@ -39,7 +38,6 @@ export class Pool {
   reused = 0;
   allocated = 0;
   maxBytes: number;
-  readonly holes = new Holes();
   /** Oldest first. */
   readonly #idle: Idle[] = [];
   readonly #detaches: boolean;
@@ -123,7 +121,6 @@ export class Pool {
   dropOldest(): true {
     const { buffer, size } = this.#idle.shift() as Idle;
     this.bytes -= size;
-    this.holes.noteFreed(size);
     this.#discard(buffer);
     return true;
   }

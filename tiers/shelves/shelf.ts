@@ -1,4 +1,4 @@
-import type { PageSource } from '../memory/page-source.js';
+import { pageSource } from '../memory/page-source.js';
 import { BUFFER_BYTES, VIEW_BYTES } from '../values/heap.js';
 
 const MIN_PAGE_BYTES = 512;
@@ -20,7 +20,6 @@ export class Shelf {
   loose = 0;
   /** Empty blocks that may be kept for the next blob. */
   spare = 0;
-  readonly #source: PageSource;
   readonly #pages: Uint8Array[] = [];
   /** Blocks that the pages have room for. */
   #capacity = 0;
@@ -29,8 +28,7 @@ export class Shelf {
   readonly #minShift: number;
   readonly #maxShift: number;
 
-  constructor(blockBytes: number, source: PageSource) {
-    this.#source = source;
+  constructor(blockBytes: number) {
     this.blockBytes = blockBytes;
     // Small blocks get fewer, larger pages, since each page has an overhead.
     this.#octaveBits = blockBytes > 4096 ? 6 : 4;
@@ -63,7 +61,7 @@ export class Shelf {
   reserve(more: number): void {
     while (this.#capacity < this.count + more) {
       const blocks = 1 << this.#shift(this.#capacity);
-      this.#pages.push(this.#source.allocate(blocks * this.blockBytes));
+      this.#pages.push(pageSource.allocate(blocks * this.blockBytes));
       this.#capacity += blocks;
     }
   }
@@ -74,7 +72,7 @@ export class Shelf {
     while (this.#capacity > 0) {
       const blocks = 1 << this.#shift(this.#capacity - 1);
       if (this.#capacity - blocks < this.count + spare) return;
-      this.#source.free(this.#pages.pop() as Uint8Array);
+      pageSource.free(this.#pages.pop() as Uint8Array);
       this.#capacity -= blocks;
     }
   }

@@ -1,39 +1,49 @@
-/** One way to run a full cache. */
+/** One way to run a cache. */
 export interface Plan {
-  /** The share of the budget that hot values may keep at the cost of evictions. They also get what blobs leave. */
+  /** The share of the budget that hot values may grow to. */
   readonly share: number;
-  /** The share that unread values may take before they have to outrank the oldest hot value to stay. */
-  readonly unreadShare: number;
   /** A loaded value is worth a blob if its key has been used this often lately. */
   readonly leastUses: number;
+  /** Whether a promoted value keeps its blob, which takes room and saves the next demotion. */
+  readonly keepsBlob: boolean;
+  /** Whether every value that is used becomes hot. Otherwise it has to earn its place, once the hot tier is full. */
+  readonly isLru: boolean;
 }
 
-/** In a hot tier of over half the budget, a value with this many uses lately is there to stay, and needs no blob. */
-const SETTLED_USES = 12;
+/** What new values that have not earned a place may take. So little that they leave young, and a scavenge frees them. */
+export const TRIAL_BYTES = 1024 * 1024;
+/** In a small cache, they get this share of it. */
+export const TRIAL_SHARE = 1 / 32;
+/** When the budget is short, hot values keep this much of their share. So even at a share of 1, some are demoted. */
+export const KEPT_OF_SHARE = 0.9;
 
-/** Neither makes a blob of a loaded value. The second also promotes all that is read, and evicts in order of use. */
-const NO_BLOBS: Plan = { share: 0.9, unreadShare: 0.4, leastUses: Infinity };
-export const PLAIN_LRU: Plan = { ...NO_BLOBS, unreadShare: Infinity };
+/** A cache starts with this one, which keeps the most. */
+const ALL_BLOBS: Plan = { share: 1 / 32, leastUses: 0, keepsBlob: true, isLru: false };
+export const PLAIN_LRU: Plan = { share: 1, leastUses: Infinity, keepsBlob: false, isLru: true };
 
-/** Where unread values may just leave, they get longer to be read. */
-const plansWith = (leastUses: number): Plan[] =>
-  [1 / 32, 0.25, 0.6].map((share) => ({ share, unreadShare: share / (leastUses ? 2 : 8), leastUses }));
+const planOf = (share: number, leastUses: number, isLru: boolean = false): Plan => ({
+  share,
+  leastUses,
+  keepsBlob: leastUses > 0,
+  isLru,
+});
 
-/** A cache starts with the first, which keeps the most. Of plans that cost the same, the earlier is followed. */
-export const PLANS: readonly Plan[] = [...[0, 3, 6].flatMap(plansWith), NO_BLOBS, PLAIN_LRU];
+/** Of plans that cost the same, the earlier is followed. On web traces and skewed keys, more of them gain under 2%. */
+export const PLANS: readonly Plan[] = [
+  ALL_BLOBS,
+  ...[0, 2, 5].flatMap((leastUses) => [0.25, 0.55, 1].map((share) => planOf(share, leastUses))),
+  planOf(1, Infinity),
+  planOf(0.55, 2, true),
+  planOf(0.55, 4, true),
+  PLAIN_LRU,
+];
 
 /** The plans under which entries can leave in a policy's order, since they treat all loaded values alike. */
 export const ORDERED_PLANS: readonly Plan[] = PLANS.filter((plan) => plan.leastUses === 0 || plan === PLAIN_LRU);
 
-/** malloc keeps the most that hot values ever took. Only the pages of blobs can be given back when the host grows. */
-export const UNDER_CEILING: Plan = { share: 1 / 16, unreadShare: 1 / 64, leastUses: 0 };
+/** What a plan has to work with. The hot tier may keep what it has `reached`, as far as blobs leave room. */
+export type Bounds = Readonly<Record<'total' | 'hotLimit' | 'reached', number>>;
 
-/** Whether a plan decides on a loaded value's blob only as that arrives, and never compresses the value again. */
-export function decidesOnArrival({ leastUses }: Plan, hasFreeBlobs: boolean): boolean {
-  return hasFreeBlobs && leastUses > 0;
-}
-
-/** Whether a value that compresses should have a blob. One that was set always gets one as it is demoted. */
-export function isWorthBlob({ leastUses }: Plan, uses: number, isLoaded: boolean, hotShare: number): boolean {
-  return (!isLoaded || uses >= leastUses) && (hotShare <= 0.5 || uses < SETTLED_USES);
+export function shareOf({ share }: Plan, { total, hotLimit }: Omit<Bounds, 'reached'>): number {
+  return Math.min(share * total, hotLimit);
 }

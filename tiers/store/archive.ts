@@ -7,7 +7,7 @@ import type { Archived } from './placement.js';
 
 /** An entry's stored blob, or a new one if it has only ever been hot. */
 async function blobOf<K>({ tiers, room }: Parts<K>, slot: number): Promise<Blob> {
-  const { cold, hot, pool } = tiers;
+  const { cold, hot } = tiers;
   if (cold.has(slot)) return cold.read(slot);
   const decoded = hot.values[slot] as Decoded;
   decoded.hold();
@@ -19,7 +19,7 @@ async function blobOf<K>({ tiers, room }: Parts<K>, slot: number): Promise<Blob>
       cold.discard(made);
     }
   } finally {
-    room.change('background', () => decoded.letGo(pool));
+    room.change('background', () => hot.letGo(decoded));
   }
 }
 
@@ -35,24 +35,24 @@ export async function exportEntry<K>(parts: Parts<K>, slot: number): Promise<Arc
 
 /** Throws if the blob is damaged, wanted or not. Either way its buffer is used up. */
 export function restoreEntry<K>(
-  { tiers: { entries, tags, codec, cold, pool }, budget, placement, room }: Parts<K>,
+  { tiers, placement, room }: Parts<K>,
   key: K,
   entry: Archived,
   isWanted: boolean,
 ): 'added' | 'skipped' | 'full' {
-  const { blob } = entry;
+  const [{ entries, tags, codec, cold, pool }, { blob }] = [tiers, entry];
   const makeRoom = (): boolean => {
-    room.make(0, 'inline', 'none');
-    if (!budget.hasRoom(0)) pool.trim(0);
-    return budget.hasRoom(0);
+    room.make('inline', { bytes: 0, trialBytes: 0, loss: 'none' });
+    if (tiers.free < entries.growthBytes) pool.trim(0);
+    return tiers.free >= entries.growthBytes;
   };
   return room.change('inline', () => {
     try {
       codec.verify(blob);
       const bytes = cold.bytesAlone(blob) + tags.bytesAlone(entry.tags);
-      if (!isWanted || entries.find(key) !== NONE || !budget.couldHold(key, bytes)) return 'skipped';
+      if (!isWanted || entries.find(key) !== NONE || !tiers.couldHold(key, bytes)) return 'skipped';
       if (placement.append(key, entry, makeRoom)) return 'added';
-      if (!budget.hasRoom(0)) room.freeUnused();
+      if (tiers.free < 0) room.freeUnused();
       return 'full';
     } finally {
       cold.discard(blob);

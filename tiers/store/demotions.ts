@@ -44,7 +44,7 @@ export class Demotions<K> {
   add(slot: number): void {
     const { entries, hot } = this.#tiers;
     const [key, decoded] = [entries.keyAt(slot), hot.values[slot] as Decoded];
-    hot.mark(slot, 'queued');
+    hot.queue(slot);
     // A moment later, since the store is in the middle of a change and encoding runs the user's code.
     const job: Promise<void> = Promise.resolve()
       .then(() => this.#turnstile.run(() => this.#run(key, decoded)))
@@ -53,11 +53,11 @@ export class Demotions<K> {
   }
 
   async #run(key: K, decoded: Decoded): Promise<void> {
-    const { entries, cold, pool } = this.#tiers;
+    const { entries, hot, cold } = this.#tiers;
     if (decoded.place !== 'queued') return;
     decoded.hold();
     const [result] = await Promise.allSettled([this.#codec.encodeAsync(decoded)]);
-    decoded.letGo(pool);
+    hot.letGo(decoded);
     // Meanwhile the entry may have left, or got the blob that was made for a shared tier.
     const needsBlob = decoded.place === 'queued' && !cold.has(entries.find(key));
     if (result.status === 'fulfilled' && !needsBlob) cold.discard(result.value);

@@ -16,7 +16,7 @@ export interface Lease<V> {
 const DISPOSE: typeof Symbol.dispose = Symbol.dispose ?? Symbol.for('Symbol.dispose');
 
 /** Hands the values of one cache over on leases. */
-export function leasesOf<K>({ tiers: { hot }, budget, room }: Parts<K>): Handover<Lease<unknown>> {
+export function leasesOf<K>({ tiers: { hot, memory }, room }: Parts<K>): Handover<Lease<unknown>> {
   const giveBack = (decoded: Decoded): void => room.changeAnyTime(() => hot.release(decoded));
   // A lease that is dropped unreleased stops being charged. Its value may live on, so that is never recycled.
   const unreleased = new FinalizationRegistry<Decoded>((decoded) => {
@@ -29,7 +29,7 @@ export function leasesOf<K>({ tiers: { hot }, budget, room }: Parts<K>): Handove
       const release = (): void => {
         if (unreleased.unregister(release)) giveBack(decoded);
       };
-      room.changeAnyTime(() => hot.lease(decoded, budget.limits.maxBytes));
+      room.changeAnyTime(() => hot.lease(decoded, memory.total));
       // The function is what is watched, since a caller may keep it without the lease.
       unreleased.register(release, decoded, release);
       return { value: decoded.value, release, [DISPOSE]: release };

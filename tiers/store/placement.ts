@@ -5,10 +5,10 @@ import { createPolicy } from '../policies/create.js';
 import { leastRecent } from '../policies/custom.js';
 import type { Policy, PolicyName, SlotPolicy } from '../policies/policy.js';
 import { NONE } from '../table/columns.js';
-import type { Auto, Exchange } from './auto.js';
-import type { Budget } from './budget.js';
+import type { Admission, Place } from './admission.js';
 import type { Tiers } from './tiers.js';
 import type { TimedCodec } from './timed-codec.js';
+import type { Exchange, Usage } from './usage.js';
 
 /** Why an entry left the cache. A demotion is no removal. */
 export type RemovalReason = 'evicted' | 'expired' | 'deleted' | 'replaced' | 'cleared';
@@ -29,6 +29,7 @@ export interface Arrival<K> {
   readonly missMs: number | undefined;
   readonly tags: readonly string[];
   readonly exchange: Exchange;
+  readonly place: Place;
 }
 
 /** All that there is to an entry, but its key. */
@@ -39,37 +40,32 @@ export interface Archived {
   tags: readonly string[];
 }
 
+export type PlacementParts<K> = Readonly<{
+  tiers: Tiers<K>;
+  usage: Usage<K>;
+  admission: Admission<K>;
+  codec: TimedCodec<K>;
+  events: StoreEvents<K>;
+}>;
+
 /** How entries come in, move between the tiers, and leave. It speaks in slots, and is used only within a change. */
 export class Placement<K> {
   readonly counts = { coldHits: 0, evictions: 0, demotions: 0, promotions: 0, skipped: 0 };
   /** Whether the change under way is about the newest entry. */
   #sparesNewest = false;
+  readonly #parts: PlacementParts<K>;
   readonly #tiers: Tiers<K>;
-  readonly #budget: Budget<K>;
-  readonly #auto: Auto<K>;
-  readonly #codec: TimedCodec<K>;
-  readonly #events: StoreEvents<K>;
   readonly #policy: SlotPolicy | undefined;
 
-  constructor(
-    tiers: Tiers<K>,
-    budget: Budget<K>,
-    auto: Auto<K>,
-    codec: TimedCodec<K>,
-    policy: PolicyName | Policy<K>,
-    events: StoreEvents<K>,
-  ) {
-    this.#tiers = tiers;
-    this.#budget = budget;
-    this.#auto = auto;
-    this.#codec = codec;
-    this.#events = events;
-    const { entries } = tiers;
+  constructor(parts: PlacementParts<K>, policy: PolicyName | Policy<K>) {
+    const { entries } = parts.tiers;
+    this.#parts = parts;
+    this.#tiers = parts.tiers;
     this.#policy = createPolicy(policy, {
       order: entries.order,
       keyAt: (slot) => entries.keyAt(slot),
       find: (key) => entries.find(key),
-      failed: (error) => events.failed(error),
+      failed: (error) => parts.events.failed(error),
     });
     if (this.#policy) entries.attach(this.#policy);
   }
@@ -87,75 +83,63 @@ export class Placement<K> {
     this.#sparesNewest = false;
   }
 
-  /** Whether a new value will be hot. */
-  admits(key: K, decoded: Decoded, isLoaded: boolean): boolean {
-    return this.#budget.couldHold(key, 0, decoded.bytes) && this.#auto.admits(key, decoded, isLoaded);
-  }
-
-  /** Whether a cold entry that is being read will be. */
-  promotes(key: K, slot: number, decoded: Decoded): boolean {
-    const fits = this.#budget.couldHold(key, this.#tiers.cold.bytesAloneOf(slot), decoded.bytes);
-    return fits && this.#auto.promotes(key, decoded);
-  }
-
   touch(slot: number): void {
     this.#tiers.hot.touch(slot);
     this.#policy?.accessed(slot);
   }
 
   /**
-   * Stores a value as the newest entry: hot if it should be or has no `blob`, else cold. False if it does not fit.
-   * Either way the key's older value is gone.
+   * Stores a value as the newest entry: as it was planned, or else in the one tier that could hold it. False if neither
+   * could. Either way the key's older value is gone.
    */
-  write({ key, decoded, expiresAt: deadline, missMs, tags, exchange }: Arrival<K>, blob: Encoded | undefined): boolean {
-    const [{ entries, expiry, hot, cold }, budget] = [this.#tiers, this.#budget];
+  write(arrival: Arrival<K>, blob: Encoded | undefined): boolean {
+    const { key, decoded, expiresAt: deadline, missMs, tags } = arrival;
+    const { tiers, usage, admission, events } = this.#parts;
+    const { entries, expiry, hot, cold } = tiers;
     const [expiresAt, isLoaded] = [expiry.prepare(deadline), missMs !== undefined];
-    const tagBytes = this.#tiers.tags.bytesAlone(tags);
+    const tagBytes = tiers.tags.bytesAlone(tags);
     const blobBytes = blob ? cold.bytesAlone(blob) + tagBytes : Infinity;
-    const hasChoice = budget.couldHold(key, blobBytes);
-    const isHot = budget.couldHold(key, tagBytes, decoded.bytes) && (!hasChoice || this.admits(key, decoded, isLoaded));
-    const keepsBlob = isHot
-      ? budget.couldHold(key, blobBytes, decoded.bytes) && this.#auto.keepsBlob(key, isLoaded)
-      : hasChoice;
+    const isHot =
+      tiers.couldHold(key, tagBytes, decoded.bytes) && (arrival.place !== 'cold' || !tiers.couldHold(key, blobBytes));
+    const keepsBlob =
+      tiers.couldHold(key, blobBytes, isHot ? decoded.bytes : undefined) &&
+      (!isHot || admission.isWorthBlob(key, isLoaded));
     let slot = entries.find(key);
-    hot.passedBytes += hot.charge(key, decoded.decodedBytes);
     if (!isHot && !keepsBlob) {
       if (slot !== NONE) this.remove(slot, 'replaced');
       return false;
     }
 
-    if (slot !== NONE) this.#auto.forget(key);
-    this.#auto.noteWrite(key, decoded, missMs, exchange);
+    if (slot !== NONE) usage.forget(key);
+    usage.noteWrite(key, decoded, missMs, arrival.exchange);
     if (slot === NONE) slot = this.#addRow(key, isHot);
     else {
-      this.#events.removed(key, this.#reasonFor(slot, 'replaced'));
-      this.#tiers.tags.remove(slot);
+      events.removed(key, this.#reasonFor(slot, 'replaced'));
+      tiers.tags.remove(slot);
       hot.remove(slot);
       cold.remove(slot);
       this.touch(slot);
       entries.reindex(slot, isHot);
     }
     entries.describe(slot, decoded.decodedBytes, expiresAt, isLoaded);
-    expiry.setDeadline(slot, deadline);
-    this.#fill(slot, keepsBlob ? blob : undefined, tags);
-    if (isHot) hot.add(slot, decoded, 'unread');
-    else hot.noteGarbage(decoded, false);
-    if (keepsBlob) this.#auto.noteBlob(slot, decoded);
+    this.#fill(slot, deadline, keepsBlob ? blob : undefined, tags);
+    if (isHot) usage.noteHot(hot.growth(key, decoded));
+    if (isHot) hot.add(slot, decoded, arrival.place === 'trial' ? 'trial' : 'hot');
+    if (keepsBlob) this.#noteBlob(slot, decoded);
     this.#sparesNewest = true;
     return true;
   }
 
   /** Adds a cold entry as the oldest, and takes it out again unless `makeRoom` succeeds. The key must be absent. */
   append(key: K, { blob, decodedBytes, expiresAt: deadline, tags }: Archived, makeRoom: () => boolean): boolean {
-    const { entries, expiry, hot, cold } = this.#tiers;
-    if (entries.size >= this.#budget.limits.maxEntries || !cold.accepts(blob)) return false;
+    const { entries, expiry, hot, cold, memory, maxEntries } = this.#tiers;
+    if (entries.size >= maxEntries || !cold.accepts(blob)) return false;
     const expiresAt = expiry.prepare(deadline);
-    hot.passedBytes += hot.charge(key, blob.bytes.length);
+    memory.notePassed(hot.charge(key, blob.bytes.length), false);
     const slot = this.#addRow(key, false);
     entries.makeOldest(slot);
     entries.describe(slot, decodedBytes, expiresAt);
-    expiry.setDeadline(slot, deadline);
-    this.#fill(slot, blob, tags);
+    this.#fill(slot, deadline, blob, tags);
     if (makeRoom()) return true;
     if (entries.find(key) !== NONE) this.#removeRow(entries.find(key));
     return false;
@@ -163,16 +147,16 @@ export class Placement<K> {
 
   /** Makes a cold entry the newest. With its `decoded` value, it is promoted if that pays. */
   useCold(key: K, slot: number, decoded?: Decoded): void {
-    const { entries, hot, cold } = this.#tiers;
-    this.#auto.noteColdHit(key, slot, decoded?.footprint ?? entries.decodedBytes(slot));
-    hot.passedBytes += decoded?.decodedBytes ?? 0;
-    const promotes = decoded && this.promotes(key, slot, decoded);
+    const [{ entries, hot, cold, memory }, { usage, admission }] = [this.#tiers, this.#parts];
+    usage.noteColdHit(key, slot, decoded);
+    memory.notePassed(decoded?.decodedBytes ?? 0, decoded?.isMostlyHeap === true);
+    const promotes = decoded && admission.promotes(key, slot, decoded);
     this.touch(slot);
     this.#sparesNewest = true;
     if (!promotes) return;
     hot.add(slot, decoded, 'hot');
     entries.reindex(slot, true);
-    if (!this.#auto.isWorthBlob(slot, true)) cold.remove(slot);
+    if (!admission.keepsBlobs) cold.remove(slot);
     this.counts.promotions++;
   }
 
@@ -180,10 +164,10 @@ export class Placement<K> {
   offerBlob(key: K, decoded: Decoded, blob: Encoded): void {
     const { entries, hot, cold } = this.#tiers;
     const slot = entries.find(key);
-    if (hot.values[slot] !== decoded || cold.has(slot) || !this.#auto.keepsBlob(key, true)) return;
-    if (!this.#budget.couldHold(key, cold.bytesAlone(blob), decoded.bytes)) return;
+    if (hot.values[slot] !== decoded || cold.has(slot) || !this.#parts.admission.isWorthBlob(key, true)) return;
+    if (!this.#tiers.couldHold(key, cold.bytesAlone(blob), decoded.bytes)) return;
     cold.add(slot, blob);
-    this.#auto.noteBlob(slot, decoded);
+    this.#noteBlob(slot, decoded);
   }
 
   /** Makes a hot entry cold. If its value can no longer be stored, the entry is dropped. */
@@ -194,9 +178,9 @@ export class Placement<K> {
     let blob: Encoded | undefined;
     try {
       if (!cold.has(slot)) {
-        blob = encode ? encode() : this.#codec.encode(decoded, false);
+        blob = encode ? encode() : this.#parts.codec.encode(decoded, false);
         cold.add(slot, blob);
-        this.#auto.noteBlob(slot, decoded);
+        this.#noteBlob(slot, decoded);
       }
     } catch (error) {
       this.drop(slot, error);
@@ -210,26 +194,37 @@ export class Placement<K> {
   }
 
   /** Evicts the entry in `slot`, or else the policy's choice. */
-  evict(slot?: number): true {
-    const { entries, hot, cold } = this.#tiers;
+  evict(slot?: number): void {
+    const [{ entries, hot, maxEntries }, { usage, admission }] = [this.#tiers, this.#parts];
     const victim = slot ?? this.#policy?.victim(this.spared) ?? leastRecent(entries.order, this.spared);
-    if (hot.values[victim] && !cold.has(victim) && !this.#auto.isWorthBlob(victim)) this.counts.skipped++;
-    if (entries.size > this.#budget.limits.maxEntries) this.#auto.forget(entries.keyAt(victim));
+    if (hot.values[victim] && admission.fateOf(victim) !== 'blob') this.counts.skipped++;
+    if (entries.size > maxEntries) usage.forget(entries.keyAt(victim));
     this.remove(victim, 'evicted');
-    return true;
+  }
+
+  /** Removes an entry that has expired, if one is quickly found. */
+  removeExpired(): boolean {
+    let slot = NONE;
+    try {
+      slot = this.#tiers.expiry.findSpent(this.spared);
+    } catch (error) {
+      this.#parts.events.failed(error);
+    }
+    if (slot !== NONE) this.remove(slot, 'expired');
+    return slot !== NONE;
   }
 
   remove(slot: number, reason: RemovalReason): void {
     const [key, told] = [this.#tiers.entries.keyAt(slot), this.#reasonFor(slot, reason)];
     this.#removeRow(slot);
     if (reason === 'evicted') this.counts.evictions++;
-    else this.#auto.forget(key);
-    this.#events.removed(key, told);
+    else this.#parts.usage.forget(key);
+    this.#parts.events.removed(key, told);
   }
 
   /** Removes an entry that has gone bad. */
   drop(slot: number, error: unknown): void {
-    this.#events.failed(error, this.#tiers.entries.keyAt(slot));
+    this.#parts.events.failed(error, this.#tiers.entries.keyAt(slot));
     this.remove(slot, 'evicted');
   }
 
@@ -239,19 +234,23 @@ export class Placement<K> {
     return slot;
   }
 
+  #noteBlob(slot: number, { footprint }: Decoded): void {
+    this.#parts.usage.prices.noteBlob(this.#tiers.cold.bytesOf(slot) + this.#tiers.entries.slotBytes, footprint);
+  }
+
   /** An entry that had expired was not there to be replaced or deleted. */
   #reasonFor(slot: number, reason: RemovalReason): RemovalReason {
     try {
-      return (reason === 'replaced' || reason === 'deleted') && !this.#tiers.expiry.isUsable(slot, 0)
-        ? 'expired'
-        : reason;
+      const hadExpired = (reason === 'replaced' || reason === 'deleted') && !this.#tiers.expiry.isUsable(slot, 0);
+      return hadExpired ? 'expired' : reason;
     } catch {
       // A clock that throws must not keep an older value alive.
       return reason;
     }
   }
 
-  #fill(slot: number, blob: Encoded | undefined, tags: readonly string[]): void {
+  #fill(slot: number, deadline: number, blob: Encoded | undefined, tags: readonly string[]): void {
+    this.#tiers.expiry.setDeadline(slot, deadline);
     try {
       if (blob) this.#tiers.cold.add(slot, blob);
       this.#tiers.tags.add(slot, tags);

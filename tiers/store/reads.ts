@@ -46,7 +46,7 @@ export class Reads<K> {
     this.#parts.placement.counts.coldHits++;
     this.#parts.placement.useCold(key, slot, decoded);
     const result = handover.give(decoded);
-    this.#letGo(decoded);
+    this.#parts.tiers.hot.letGo(decoded);
     return { result };
   }
 
@@ -71,7 +71,7 @@ export class Reads<K> {
   /** A use of a part of an image, which promotes nothing. If it throws, it was no use. */
   crop(key: K, box: Box): Crop | undefined {
     const { codec, cold, expiry } = this.#parts.tiers;
-    const { budget, placement } = this.#parts;
+    const { tiers, placement } = this.#parts;
     const slot = this.#find(key, 0);
     const hot = this.#hot(key, slot);
     const crop = hot ? codec.cropValue(hot.value, box) : slot === NONE ? undefined : this.#cropCold(slot, box);
@@ -82,7 +82,7 @@ export class Reads<K> {
       placement.counts.coldHits++;
       placement.useCold(key, slot);
       // An entry that only just fits would be evicted for them.
-      if (!budget.couldHold(key, cold.bytesAloneOf(slot))) cold.dropCheckpoints(slot);
+      if (!tiers.couldHold(key, cold.bytesAloneOf(slot))) cold.dropCheckpoints(slot);
     }
     return crop;
   }
@@ -113,11 +113,6 @@ export class Reads<K> {
     this.#parts.tiers.hot.hits++;
     hot.reads++;
     if (slot !== NONE) this.#parts.placement.touch(slot);
-  }
-
-  #letGo(inflated: Decoded): void {
-    if (inflated.place === 'none') this.#parts.tiers.hot.noteGarbage(inflated, false);
-    inflated.letGo(this.#parts.tiers.pool);
   }
 
   /** If the blob cannot be read, the entry is dropped. */
@@ -151,12 +146,13 @@ export class Reads<K> {
   /** Any removal of the key supersedes the flight, so until then its entry is there with the same value. */
   async #inflate(key: K, flight: Flight, isLoan: boolean): Promise<void> {
     const { entries, hot, pool } = this.#parts.tiers;
-    const { codec, placement, room } = this.#parts;
+    const { codec, admission, placement, room } = this.#parts;
     const find = (): number => (flight.isSuperseded ? NONE : entries.find(key));
     // A synchronous read may promote the entry at any time, and its blob may then go.
     const isCold = (): boolean => find() !== NONE && !hot.values[find()];
     let decoded: Decoded | undefined;
     try {
+      if (isCold()) room.expect(0, entries.decodedBytes(find()));
       if (isCold()) decoded = await codec.decodeAsync(find(), pool.allocator(isLoan));
     } catch (error) {
       room.change('background', () =>
@@ -165,8 +161,12 @@ export class Reads<K> {
       return flight.answer(undefined);
     }
     while (decoded && isCold()) {
-      const isCharged = isLoan || placement.promotes(key, find(), decoded);
-      const wait = room.prepare(isCharged ? hot.charge(key, decoded.bytes) : 0);
+      const isCharged = isLoan || admission.promotes(key, find(), decoded);
+      const wait = room.prepare({
+        bytes: isCharged ? hot.charge(key, decoded.bytes) : 0,
+        trialBytes: 0,
+        loss: 'skips',
+      });
       if (!wait) break;
       await wait;
     }
@@ -175,7 +175,7 @@ export class Reads<K> {
       if (promoted) placement.touch(find());
       else if (decoded && isCold()) placement.useCold(key, find(), decoded);
       flight.answer(promoted?.isIntact ? promoted : decoded);
-      if (decoded) this.#letGo(decoded);
+      if (decoded) hot.letGo(decoded);
     });
   }
 }

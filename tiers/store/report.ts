@@ -58,16 +58,16 @@ export interface EntryInfo {
   expiresAt: number | undefined;
 }
 
-export function accountsOf<K>({ tiers, budget, placement, prices }: Parts<K>): Accounts {
-  const { entries, hot, pool, codec } = tiers;
-  const [{ total }, { maxBytes, hotRatio, maxEntries }] = [budget, budget.limits];
+export function accountsOf<K>({ tiers, placement, usage: { prices } }: Parts<K>): Accounts {
+  const { entries, hot, pool, codec, memory, held: total, hotRatio, maxEntries } = tiers;
   const { skipped, ...counts } = placement.counts;
-  const hotBytes = hot.chargedBytes - (hot.leasedBytes - hot.looseBytes);
-  const share = hotRatio === 'auto' ? Math.max(0, 1 - (total - hot.chargedBytes) / maxBytes) : hotRatio;
+  const charged = hot.bytes + hot.queuedBytes;
+  const hotBytes = charged - (hot.leasedBytes - hot.looseBytes);
+  const share = hotRatio === 'auto' ? Math.max(0, 1 - (total - charged) / memory.total) : hotRatio;
   return {
     hotHits: hot.hits,
     ...counts,
-    entries: { hot: hot.count, cold: entries.size - hot.count },
+    entries: { hot: hot.all.count, cold: entries.size - hot.all.count },
     bytes: {
       hot: hotBytes,
       cold: total - hotBytes - pool.bytes - hot.leasedBytes,
@@ -76,7 +76,7 @@ export function accountsOf<K>({ tiers, budget, placement, prices }: Parts<K>): A
       total,
       decoded: entries.totalDecodedBytes,
     },
-    limits: { maxBytes, hotRatio: share, maxEntries, ...(budget.maxRss && { maxRss: budget.maxRss }) },
+    limits: { maxBytes: memory.total, hotRatio: share, maxEntries, ...(memory.maxRss && { maxRss: memory.maxRss }) },
     pool: { reused: pool.reused, allocated: pool.allocated },
     codec: { encodeMs: codec.encodeMs, decodeMs: codec.decodeMs },
     sizing: {

@@ -1,58 +1,54 @@
 import { INLINE_BYTES } from '../codec/codec.js';
+import { onTick, tickIfDue } from '../memory/ceiling.js';
 import { NONE } from '../table/columns.js';
-import type { Auto } from './auto.js';
-import type { Budget } from './budget.js';
 import { Demotions } from './demotions.js';
-import type { Placement, StoreEvents } from './placement.js';
-import type { Tiers } from './tiers.js';
-import type { TimedCodec } from './timed-codec.js';
-import { Watch } from './watch.js';
+import type { Placement, PlacementParts } from './placement.js';
+import { type Loss, nextStep } from './planner.js';
 
 /** Where the compression that a change causes is done. */
 export type Pace = 'inline' | 'background';
 
-/** What room may cost: no entry, only a value that is not worth a blob, or any entry. */
-type Loss = 'none' | 'skips' | 'any';
-
 /** Asynchronous callers wait while more than this share of the budget is queued for compression. */
 const QUEUE_SHARE = 1 / 16;
+/** Idle buffers up to this share of the budget stay when room is short, since the next values will want them. */
+const POOL_RESERVE = 1 / 32;
+
+/** Room for `bytes` more, and among the values on trial for `trialBytes`. With none of those, the bytes will stay hot. */
+export type Need = Readonly<{ bytes: number; trialBytes: number; loss: Loss }>;
+
+const WITHIN_LIMITS: Need = { bytes: 0, trialBytes: 0, loss: 'any' };
+
+type RoomParts<K> = PlacementParts<K> & { readonly placement: Placement<K> };
 
 /** Keeps the cache within its limits. Slots are good only within one `change`, and may be renumbered as room is made. */
 export class Room<K> {
+  readonly demotions: Demotions<K>;
+  readonly #parts: RoomParts<K>;
   #isChanging = false;
-  readonly #tiers: Tiers<K>;
-  readonly #budget: Budget<K>;
-  readonly #auto: Auto<K>;
-  readonly #placement: Placement<K>;
-  readonly #events: StoreEvents<K>;
-  readonly #demotions: Demotions<K>;
-  readonly #watch: Watch<K> | undefined;
+  #isTick = false;
+  readonly #tick = (): void => {
+    this.#isTick = true;
+    try {
+      this.changeAnyTime(() => {});
+    } catch (error) {
+      this.#parts.events.failed(error);
+    }
+  };
 
-  constructor(
-    tiers: Tiers<K>,
-    budget: Budget<K>,
-    auto: Auto<K>,
-    placement: Placement<K>,
-    codec: TimedCodec<K>,
-    events: StoreEvents<K>,
-  ) {
-    this.#tiers = tiers;
-    this.#budget = budget;
-    this.#auto = auto;
-    this.#placement = placement;
-    this.#events = events;
-    this.#demotions = new Demotions(tiers, codec, (key, decoded, encode) =>
+  constructor(parts: RoomParts<K>) {
+    const { tiers, codec, placement } = parts;
+    this.#parts = parts;
+    this.demotions = new Demotions(tiers, codec, (key, decoded, encode) =>
       this.change('background', () => decoded.place === 'queued' && placement.demote(tiers.entries.find(key), encode)),
     );
-    this.#watch =
-      budget.maxRss === undefined
-        ? undefined
-        : new Watch(budget.maxRss, tiers, budget, events, () => this.changeAnyTime(() => {}));
+    if (tiers.memory.isMoving) onTick(this.#tick);
+    this.#readMemory();
   }
 
   /** The one place where a change ends: every limit is met, and then the user's callbacks run. Changes may nest. */
   change<T>(pace: Pace, work: () => T): T {
-    if (this.#placement.isInUserCode) {
+    const { tiers, usage, placement, events } = this.#parts;
+    if (placement.isInUserCode) {
       throw new Error(
         'the cache cannot be used from its own class codec, compressor or policy, or a getter in a value',
       );
@@ -62,117 +58,123 @@ export class Room<K> {
     try {
       return work();
     } finally {
-      const isReviewed = this.#watch?.review();
+      const isDue = this.#isTick || tiers.memory.isDue;
       try {
-        if (isReviewed) this.#auto.noteLimits();
-        this.make(0, pace, 'any');
-        this.#auto.review();
+        if (isDue) this.#readMemory();
+        this.make(pace, WITHIN_LIMITS);
+        usage.review();
       } finally {
         this.#isChanging = false;
-        this.#placement.endChange();
+        placement.endChange();
       }
-      this.#events.ended();
-      if (isReviewed) this.#watch?.catchUp();
+      tiers.memory.collector.freeDropped(false);
+      events.ended();
+      if (isDue) tickIfDue();
     }
   }
 
   /** For what the user's code may do even in the middle of other work, whose own change then takes it in. */
   changeAnyTime(work: () => void): void {
-    if (this.#placement.isInUserCode) work();
+    if (this.#parts.placement.isInUserCode) work();
     else this.change('background', work);
   }
 
-  /** Starts to make room for `bytes` more. If the caller should wait, the result resolves when it is time to ask again. */
-  prepare(bytes: number, loss: Loss = 'skips'): Promise<void> | undefined {
-    const budget = this.#budget;
-    if (!budget.hasRoom(bytes)) this.change('background', () => this.make(bytes, 'background', loss));
-    const isReady = budget.hasRoom(bytes) && this.#tiers.hot.queuedBytes <= budget.limits.maxBytes * QUEUE_SHARE;
-    return isReady ? undefined : this.#demotions.progress();
+  /** Starts to make room for a value. If the caller should wait, the result resolves when it is time to ask again. */
+  prepare(need: Need): Promise<void> | undefined {
+    const { tiers } = this.#parts;
+    if (tiers.free < need.bytes) this.change('background', () => this.make('background', need));
+    const isReady = tiers.free >= need.bytes && tiers.hot.queuedBytes <= tiers.memory.total * QUEUE_SHARE;
+    return isReady ? undefined : this.demotions.progress();
   }
 
-  /** Resolves when the demotions that are queued now are done. */
-  flush(): Promise<void> {
-    return this.#demotions.drained();
+  /** A value is being loaded or inflated. Those on trial make way for it now, while they are young. */
+  expect(bytes: number, trialBytes: number): void {
+    this.change('background', () => this.make('background', { bytes, trialBytes, loss: 'skips' }));
+    this.#parts.tiers.memory.collector.freeDropped(true);
   }
 
-  /** The one loop that makes room, for what is here and `incoming` bytes more. Use it within a change. */
-  make(incoming: number, pace: Pace, loss: Loss): void {
-    while (this.#step(incoming, pace, loss));
+  /** The one loop that makes room. Use it within a change. */
+  make(pace: Pace, need: Need): void {
+    const { tiers, usage, admission, placement } = this.#parts;
+    const { entries, hot, cold, pool } = tiers;
+    for (let mayHaveExpired = entries.expiries !== undefined; ; ) {
+      if (entries.isSparse) this.#shrinkTable();
+      // A table that grew with no room for its new slots would evict more entries than it added.
+      const wanted = need.bytes + entries.growthBytes;
+      const failed = admission.failedTrial(placement.spared, need.trialBytes);
+      const isFull = failed !== NONE || tiers.free < wanted || admission.hotRoom < 0;
+      if (!isFull && entries.size <= tiers.maxEntries) return;
+      usage.catchUp(isFull);
+      const victim = failed || hot.oldest();
+      const step = nextStep({
+        extraEntries: entries.size - tiers.maxEntries,
+        otherEntries: entries.size - (placement.spared === NONE ? 0 : 1),
+        free: tiers.free,
+        wanted,
+        hotRoom: admission.hotRoom,
+        shareRoom: admission.shareRoom - (need.trialBytes ? 0 : need.bytes),
+        victim: failed ? 'failed' : victim === placement.spared ? 'spared' : 'oldest',
+        fate: victim === NONE ? undefined : admission.fateOf(victim),
+        queued: hot.queuedBytes,
+        isBackground: pace === 'background',
+        hasIdleBuffers: pool.hasSurplus(POOL_RESERVE * tiers.memory.total),
+        mayHaveExpired,
+        loss: need.loss,
+      });
+      const isSlow = entries.decodedBytes(victim) >= INLINE_BYTES && !cold.has(victim);
+      if (step === 'trim') pool.dropOldest();
+      else if (step === 'expire') mayHaveExpired = placement.removeExpired();
+      else if (step === 'finish') placement.demote(this.demotions.first());
+      else if (step === 'queue' && isSlow) this.demotions.add(victim);
+      else if (step === 'queue' || step === 'demote') placement.demote(victim);
+      else if (step === 'skip') placement.evict(victim);
+      else if (step === 'evict') placement.evict();
+      else if (step !== 'strip' || !this.#strip()) return;
+    }
   }
 
   /** Gives back all that no entry needs. */
   freeUnused(): void {
-    this.#tiers.pool.trim(0);
-    this.#tiers.cold.freeUnused();
-    this.#auto.stop();
+    const { tiers } = this.#parts;
+    tiers.pool.trim(0);
+    tiers.cold.freeUnused();
+    tiers.sizer = undefined;
     this.#shrinkTable();
   }
 
-  get #isOver(): boolean {
-    return this.#budget.total > this.#budget.limits.maxBytes;
+  /** Call when the limits have moved. */
+  fitLimits(): void {
+    const { tiers, usage } = this.#parts;
+    tiers.fitBudget();
+    if (tiers.hotRatio !== 'auto') tiers.sizer = undefined;
+    tiers.sizer?.fit();
+    usage.prices.garbageMs = tiers.memory.garbageMs;
   }
 
-  /** Frees some memory, by the cheapest means that is left. False if there is no need, or no means. */
-  #step(incoming: number, pace: Pace, loss: Loss): boolean {
-    const { entries, hot, cold, pool } = this.#tiers;
-    const [budget, auto, placement] = [this.#budget, this.#auto, this.#placement];
-    const { maxBytes, hotRatio, maxEntries } = budget.limits;
-    if (entries.isSparse) this.#shrinkTable();
-    if (entries.size > maxEntries) return this.#removeSpent() || placement.evict();
-    // With the whole budget as its share, the hot tier makes room by evicting: a blob would have nowhere to go.
-    const isPastShare = hotRatio !== 'auto' && hotRatio < 1 && hot.chargedBytes - hot.queuedBytes > maxBytes * hotRatio;
-    if (isPastShare || hot.heapBytes > hot.heapRoom.bytes) return this.#demote(hot.oldest(), pace);
-    const unwanted = auto.pastCeiling(placement.spared);
-    if (unwanted !== NONE) return this.#demote(unwanted, pace);
-    if (budget.hasRoom(incoming + auto.garbageBytes)) return false;
-
-    // The budget itself cannot wait. Other room can, and a demotion is taken to free half of its value.
-    const canWait = pace === 'background' && !this.#isOver;
-    const wanted = incoming - (canWait ? hot.queuedBytes / 2 : 0);
-    if (budget.hasRoom(wanted + auto.garbageBytes)) return false;
-    const isShort = !budget.hasRoom(wanted);
-    if (isShort && pool.hasSurplus(maxBytes / 32)) return pool.dropOldest();
-    if (isShort && this.#removeSpent()) return true;
-    if (isShort && !canWait && hot.queuedBytes > 0) return this.#demote(this.#demotions.first(), 'inline');
-
-    const [sizerBytes, victim] = [auto.bytes, auto.victim(placement.spared, incoming)];
-    if (auto.bytes > sizerBytes) return true;
-    if (victim === NONE && !isShort) return false;
-    if (victim !== NONE && (cold.has(victim) || auto.isWorthBlob(victim))) {
-      return this.#demote(victim, canWait ? 'background' : 'inline');
-    }
-    if (victim !== NONE && auto.mayLeaveEarly(victim)) return loss !== 'none' && placement.evict(victim);
-    if (loss !== 'any' || (canWait && hot.queuedBytes > 0)) return false;
-    if (entries.size > (placement.spared === NONE ? 0 : 1)) return placement.evict();
-    if (this.#isOver) this.freeUnused();
-    return this.#isOver && entries.size > 0 && placement.evict(entries.order.newest);
+  #readMemory(): void {
+    const { tiers, events } = this.#parts;
+    this.#isTick = false;
+    const error = tiers.memory.read(tiers);
+    if (error) events.failed(error);
+    this.fitLimits();
   }
 
-  #demote(slot: number, pace: Pace): true {
-    const isQuick = this.#tiers.entries.decodedBytes(slot) < INLINE_BYTES || this.#tiers.cold.has(slot);
-    if (pace === 'inline' || isQuick) this.#placement.demote(slot);
-    else this.#demotions.add(slot);
+  /** The last resort. If it is not enough, the one entry that is left goes too, and the result is true. */
+  #strip(): boolean {
+    const { tiers, placement } = this.#parts;
+    this.freeUnused();
+    if (tiers.free >= 0 || tiers.entries.size === 0) return false;
+    placement.evict(tiers.entries.order.newest);
     return true;
   }
 
-  /** Removes an entry that has expired, if one is quickly found. */
-  #removeSpent(): boolean {
-    let slot = NONE;
-    try {
-      slot = this.#tiers.expiry.findSpent(this.#placement.spared);
-    } catch (error) {
-      this.#events.failed(error);
-    }
-    if (slot !== NONE) this.#placement.remove(slot, 'expired');
-    return slot !== NONE;
-  }
-
   #shrinkTable(): void {
-    this.#tiers.entries.compact();
+    const { tiers, events } = this.#parts;
+    tiers.entries.compact();
     try {
-      this.#tiers.entries.shrink();
+      tiers.entries.shrink();
     } catch (error) {
-      this.#events.failed(error);
+      events.failed(error);
     }
   }
 }

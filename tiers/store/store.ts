@@ -10,17 +10,23 @@ import type { Box, Crop } from '../values/region.js';
 import type { Answer, Handover } from '../work/flight.js';
 import { ALL_WORK, type RestoreTicket, type Tickets, WaitingWrite, type Work } from '../work/tickets.js';
 import { exportEntry, restoreEntry } from './archive.js';
-import type { Limits } from './budget.js';
 import { type Lease, leasesOf } from './leases.js';
 import { Parts, type StoreOptions } from './parts.js';
 import type { Archived, RemovalReason, StoreEvents } from './placement.js';
 import { Reads } from './reads.js';
 import { type Accounts, accountsOf, type EntryInfo, infoOf, waitingInfoOf } from './report.js';
 import type { Pace } from './room.js';
-import type { Tiers } from './tiers.js';
+import type { Limits, Tiers } from './tiers.js';
 import { Write } from './writes.js';
 
 const INFLATION: readonly Work[] = ['inflation'];
+/** Values that wait are decoded too, and in the same way leave memory that malloc keeps. */
+const WAITING_OF_HOT = 1 / 4;
+
+function* chain<T>(first: Iterable<T>, second: Iterable<T>): Generator<T> {
+  yield* first;
+  yield* second;
+}
 
 /**
  * The tiers of one cache, by key. Each call that changes anything is a complete change: when it returns, the limits
@@ -65,8 +71,14 @@ export class Store<K> {
     return this.#tiers.tags.size > 0;
   }
 
-  get limits(): Limits {
-    return this.#parts.budget.limits;
+  /** The budget as it stands now. */
+  get maxBytes(): number {
+    return this.#tiers.memory.total;
+  }
+
+  /** What loaded values may take while they wait for their turn to be stored. */
+  get waitingRoom(): number {
+    return WAITING_OF_HOT * this.#tiers.memory.hotLimit;
   }
 
   /** Makes several calls one change, so that no callback runs between them. */
@@ -74,9 +86,16 @@ export class Store<K> {
     return this.#parts.room.change(pace, work);
   }
 
-  /** Newest first. */
-  keys(): K[] {
-    return this.tickets.keysWith('write').reverse().concat(this.#entries.orderedKeys());
+  /** Those of waiting writes and of entries, as they stand now and newest first, that pass a test within this call. */
+  keys(test?: (key: K) => boolean): Iterable<K> {
+    const [waiting, snapshot] = [this.tickets.keysWith('write').reverse(), this.#entries.snapshot()];
+    if (test) snapshot.narrow(test);
+    return chain(test ? waiting.filter((key) => test(key)) : waiting, snapshot);
+  }
+
+  /** Whether `keys` would have this one. */
+  knows(key: K): boolean {
+    return this.#entries.find(key) !== NONE || this.tickets.find(key, 'write') !== undefined;
   }
 
   has(key: K, allowance: number = 0): boolean {
@@ -145,8 +164,8 @@ export class Store<K> {
   async startWriteOf(key: K, blob: Blob, isLoan: boolean, expiresAt: number): Promise<Write<K>> {
     const decoded = await this.#parts.codec.decodeAsync(blob, this.#tiers.pool.allocator(isLoan));
     // At a share of 1 nothing is demoted, so a hot value has no use for its blob.
-    const isOfUse = this.limits.hotRatio !== 1 && this.#parts.auto.keepsBlob(key, true);
-    const origin = isOfUse || !this.#parts.placement.admits(key, decoded, true) ? { blob } : {};
+    const isOfUse = this.#tiers.hotRatio !== 1 && this.#parts.admission.isWorthBlob(key, true);
+    const origin = isOfUse || this.#parts.admission.placeOf(key, decoded, true) === 'cold' ? { blob } : {};
     return Object.assign(new Write(this.#parts, key, decoded, expiresAt, origin), { exchange: 'received' });
   }
 
@@ -164,7 +183,7 @@ export class Store<K> {
       this.tickets.supersede(key, works);
       const slot = this.#entries.find(key);
       if (slot !== NONE) this.#parts.placement.remove(slot, reason);
-      else this.#parts.auto.forget(key);
+      else this.#parts.usage.forget(key);
     });
   }
 
@@ -193,7 +212,7 @@ export class Store<K> {
     this.change('inline', () => {
       this.tickets.supersedeAll(works);
       const { order } = this.#entries;
-      this.#parts.auto.stop();
+      this.#tiers.sizer = undefined;
       // Newest first: its blocks are the likeliest to be last on their shelves, so that none has to move.
       while (order.size > 0) this.#parts.placement.remove(order.newest, 'cleared');
       this.#parts.room.freeUnused();
@@ -202,34 +221,33 @@ export class Store<K> {
 
   /** Oldest first. */
   hotKeys(): K[] {
-    const { hot } = this.#tiers;
-    return this.keys()
-      .filter((key) => hot.values[this.#entries.find(key)])
-      .reverse();
+    return [...this.keys((key) => this.#tiers.hot.values[this.#entries.find(key)] !== undefined)].reverse();
   }
 
   demote(key: K): void {
     this.change('inline', () => this.#parts.placement.demote(this.#entries.find(key)));
   }
 
-  resize(limits: Partial<Limits>): void {
+  resize({ maxBytes, hotRatio, maxEntries }: Partial<Limits>): void {
+    const tiers = this.#tiers;
     this.change('inline', () => {
-      this.#parts.budget.resize(limits);
-      this.#parts.auto.noteLimits();
+      tiers.memory.resize(maxBytes);
+      [tiers.hotRatio, tiers.maxEntries] = [hotRatio ?? tiers.hotRatio, maxEntries ?? tiers.maxEntries];
+      this.#parts.room.fitLimits();
     });
   }
 
   /** A loader is at work, which leaves the event loop free to make room for what it will bring. */
   expectWrite(key: K): void {
-    const { auto, room } = this.#parts;
-    if (auto.expectedBytes < INLINE_BYTES) return;
+    const [{ room }, { typicalBytes }] = [this.#parts, this.#parts.usage.prices];
+    if (!this.#tiers.sizer || typicalBytes < INLINE_BYTES) return;
     // After a turn, by when the loader has set its own work going. One that answers sooner leaves no time free.
-    platform.pause().then(() => this.tickets.find(key, 'load') && room.prepare(auto.expectedBytes, 'none'));
+    platform.pause().then(() => this.tickets.find(key, 'load') && room.expect(typicalBytes, typicalBytes));
   }
 
   /** Resolves when the demotions that are queued now are done. */
   flush(): Promise<void> {
-    return this.#parts.room.flush();
+    return this.#parts.room.demotions.drained();
   }
 
   /** A copy of a key's entry, fresh or not, with its value as a blob. The entry stays as it is. */

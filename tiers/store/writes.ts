@@ -5,9 +5,10 @@ import { NONE } from '../table/columns.js';
 import { NO_TAGS } from '../table/tags.js';
 import { freeSlices, type Slice } from '../values/strings.js';
 import { ALL_WORK, type Ticket } from '../work/tickets.js';
-import type { Exchange } from './auto.js';
+import type { Place } from './admission.js';
 import type { Parts } from './parts.js';
 import type { Arrival } from './placement.js';
+import type { Exchange } from './usage.js';
 
 /** A blob of up to this size is copied into the pages at once. */
 const INLINE_COPY_BYTES = 1024 * 1024;
@@ -39,6 +40,7 @@ export class Write<K> implements Arrival<K> {
   readonly #slices: Slice[];
   /** Unless it is taken over, a value stays whole for its caller, despite `transfer`. */
   #isTakenOver = false;
+  #place: Place | undefined;
 
   constructor(parts: Parts<K>, key: K, decoded: Decoded, expiresAt: number, { blob, slices = [] }: Origin) {
     this.#parts = parts;
@@ -47,27 +49,36 @@ export class Write<K> implements Arrival<K> {
     this.expiresAt = expiresAt;
     this.#given = blob;
     this.#slices = slices;
+    parts.tiers.memory.notePassed(parts.tiers.hot.charge(key, decoded.decodedBytes), decoded.isMostlyHeap);
+  }
+
+  /** Its tier is decided once, when that is first asked. It is then cold only if the limits have ruled out hot. */
+  get place(): Place {
+    const { tiers, admission } = this.#parts;
+    this.#place ??= admission.placeOf(this.key, this.decoded, this.missMs !== undefined);
+    return tiers.couldHold(this.key, 0, this.decoded.bytes) ? this.#place : 'cold';
   }
 
   /** Whether `commit`, or for a write that `isShared` the making of its blob, would take long without `prepare`. */
   isSlow(isShared: boolean): boolean {
     if (this.#made || this.isPassing) return false;
     if (this.#given) return this.#given.bytes.length > INLINE_COPY_BYTES;
-    return this.decoded.decodedBytes >= INLINE_BYTES && (isShared || !this.#willBeHot);
+    return this.decoded.decodedBytes >= INLINE_BYTES && (isShared || this.place === 'cold');
   }
 
   /** Starts to make room for the write. If it should wait for that, the result resolves when it is time to ask again. */
   makeRoom(): Promise<void> | undefined {
     if (this.isPassing) return undefined;
-    const { entries, hot, cold } = this.#parts.tiers;
-    const { budget, room } = this.#parts;
+    const { tiers, room } = this.#parts;
+    const { entries, hot, cold } = tiers;
     const blob = this.#made ?? this.#given;
     const blobBytes = blob ? cold.bytesAlone(blob) : 0;
-    const bytes = blobBytes + (this.#willBeHot || this.isLoan ? hot.growth(this.key, this.decoded) : 0);
+    const bytes = blobBytes + (this.place !== 'cold' || this.isLoan ? hot.growth(this.key, this.decoded) : 0);
     // A write that is refused costs no other entry its place.
-    const needed = [bytes, blobBytes].find((size) => budget.couldHold(this.key, size)) ?? 0;
-    const old = hot.values[entries.find(this.key)];
-    return room.prepare(needed - (old?.ownBytes ?? 0), old ? 'none' : 'skips');
+    const needed = [bytes, blobBytes].find((size) => tiers.couldHold(this.key, size)) ?? 0;
+    const old = entries.find(this.key);
+    const trialBytes = this.place === 'hot' ? 0 : needed;
+    return room.prepare({ bytes: needed - tiers.bytesOf(old), trialBytes, loss: old === NONE ? 'skips' : 'none' });
   }
 
   /** Gets the value's blob into the pages, in steps. */
@@ -94,7 +105,7 @@ export class Write<K> implements Arrival<K> {
     // A short blob is better made with the dictionary, when it is needed.
     if (!blob || !isLong(blob)) {
       this.#given = undefined;
-      this.#made = this.#willBeHot ? undefined : codec.encode(this.decoded, false);
+      this.#made = this.place !== 'cold' ? undefined : codec.encode(this.decoded, false);
     }
     return portable;
   }
@@ -132,11 +143,7 @@ export class Write<K> implements Arrival<K> {
     room.change('background', () => {
       if (this.#made) tiers.cold.discard(this.#made);
       if (!this.#isTakenOver) this.decoded.giveAway();
-      this.decoded.letGo(tiers.pool);
+      tiers.hot.letGo(this.decoded);
     });
-  }
-
-  get #willBeHot(): boolean {
-    return this.#parts.placement.admits(this.key, this.decoded, this.missMs !== undefined);
   }
 }

@@ -1,23 +1,24 @@
 import type { Discard } from '../memory/detach.js';
-import type { Garbage } from '../memory/garbage.js';
-import type { PageSource } from '../memory/page-source.js';
 import { keyBytes } from '../values/keys.js';
 import { LONGEST_HASHED, unsliced } from '../values/strings.js';
 import { bytesPerSlot, resized, type SlotOwner } from './columns.js';
 import { KeyIndex, mapBytesOf } from './key-index.js';
 import { KeyShelves } from './key-shelves.js';
 import { RecencyList } from './recency.js';
+import { type Snapshot, Snapshots } from './snapshots.js';
 
 /** Unused slots up to this many belong to the cache's fixed overhead. */
 const BASE_CAPACITY = 16;
 
+/** An eighth: slots that stay empty are charged too. */
+const growthOf = (capacity: number): number => Math.max(BASE_CAPACITY, capacity >> 3);
+
 /** The table of all entries, hot and cold, in one order of recency. A cold entry is a row, not an object. */
 export class Entries<K> {
   readonly order = new RecencyList();
-  readonly index: KeyIndex<K>;
-  readonly #shelves: KeyShelves;
+  readonly #shelves = new KeyShelves();
+  readonly index = new KeyIndex<K>(this.#shelves);
   readonly #discard: Discard;
-  readonly #garbage: Garbage | undefined;
   /** Absent until some entry expires. */
   expiries: Float64Array | undefined = undefined;
   totalDecodedBytes = 0;
@@ -29,14 +30,13 @@ export class Entries<K> {
   /** What a row takes in all columns, whoever keeps them. */
   slotBytes: number;
   readonly #owners: SlotOwner[] = [];
+  readonly #snapshots = new Snapshots();
 
   /** `discard` gets the columns that have been replaced. */
-  constructor(source: PageSource, discard: Discard, garbage?: Garbage) {
-    this.#garbage = garbage;
-    this.#shelves = new KeyShelves(source);
-    this.index = new KeyIndex(this.#shelves);
+  constructor(discard: Discard) {
     this.#discard = discard;
     this.slotBytes = this.order.slotBytes + this.index.slotBytes + bytesPerSlot(this.#loaded, this.#decodedBytes);
+    this.attach(this.#snapshots);
   }
 
   /** Adds columns that something else keeps. */
@@ -81,8 +81,7 @@ export class Entries<K> {
   /** Adds a row, as the newest. */
   add(key: K, hot: boolean): number {
     const { capacity, size } = this.order;
-    // By an eighth: slots that stay empty are charged too.
-    if (size === capacity) this.#resize(capacity + Math.max(BASE_CAPACITY, capacity >> 3));
+    if (size === capacity) this.#resize(capacity + growthOf(capacity));
     const slot = this.order.add();
     try {
       this.#addKey(key, slot, hot);
@@ -90,6 +89,7 @@ export class Entries<K> {
       this.order.remove(slot);
       throw error;
     }
+    this.#snapshots.added(slot);
     return slot;
   }
 
@@ -103,6 +103,7 @@ export class Entries<K> {
   remove(slot: number): void {
     this.describe(slot, 0, Infinity);
     this.#removeKey(slot);
+    this.#snapshots.removed(slot);
     this.order.remove(slot);
   }
 
@@ -137,14 +138,15 @@ export class Entries<K> {
     return this.expiries ? this.expiries[slot] : Infinity;
   }
 
-  /** Newest first. */
-  orderedKeys(): K[] {
-    return this.order.slots().map((slot) => this.keyAt(slot));
+  /** The keys as they stand now, newest first. */
+  snapshot(): Snapshot<K> {
+    return this.#snapshots.take(this.order, (slot) => this.keyAt(slot));
   }
 
-  /** Whether the next entry will make it grow. */
-  get isFull(): boolean {
-    return this.size === this.order.capacity && this.size > BASE_CAPACITY;
+  /** What it will gain in `bytes` and `copyBytes`, if the next entry makes it grow. */
+  get growthBytes(): number {
+    const { capacity, size } = this.order;
+    return size === capacity && size > BASE_CAPACITY ? 1.5 * growthOf(capacity) * this.slotBytes : 0;
   }
 
   /** Whether so many slots are empty that `shrink` is worth its time. */
@@ -155,12 +157,13 @@ export class Entries<K> {
 
   /** Renumbers entries to fill the lowest slots. */
   compact(): void {
-    this.order.compact((from, to) => {
+    const move = (from: number, to: number): void => {
       this.#moveKey(from, to, this.index.isInMap(this.keyAt(from)));
       this.describe(to, this.decodedBytes(from), this.expiresAt(from), this.isLoaded(from));
       this.describe(from, 0, Infinity);
       for (const owner of this.#owners) owner.move(from, to);
-    });
+    };
+    this.#snapshots.renumber(() => this.order.compact(move));
   }
 
   /** Gives back the empty slots of a table that has just been compacted. */
@@ -181,9 +184,7 @@ export class Entries<K> {
   }
 
   #removeKey(slot: number): void {
-    const bytes = this.index.isShelved(slot) ? 0 : keyBytes(this.index.keys[slot]);
-    this.#keyBytes -= bytes;
-    this.#garbage?.addUnderCeiling(bytes);
+    if (!this.index.isShelved(slot)) this.#keyBytes -= keyBytes(this.index.keys[slot]);
     this.index.remove(slot);
   }
 

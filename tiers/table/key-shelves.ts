@@ -1,5 +1,4 @@
 import type { Discard } from '../memory/detach.js';
-import type { PageSource } from '../memory/page-source.js';
 import { Shelf } from '../shelves/shelf.js';
 import { bytesPerSlot, resized } from './columns.js';
 import { mix, stir } from './hash.js';
@@ -22,11 +21,6 @@ export class KeyShelves {
   #addresses = new Uint32Array(1);
   readonly slotBytes: number = bytesPerSlot(this.#addresses);
   readonly #shelves: Shelf[] = [];
-  readonly #source: PageSource;
-
-  constructor(source: PageSource) {
-    this.#source = source;
-  }
 
   /** False if the key is not one that can be kept here. */
   add(slot: number, key: string): boolean {
@@ -35,7 +29,7 @@ export class KeyShelves {
     for (let i = 0; i < length; i++) units |= key.charCodeAt(i);
     if (units > 255) return false;
     const number = Math.floor((TEXT + length - 1) / STEP);
-    this.#shelves[number] ??= new Shelf(STEP * (number + 1), this.#source);
+    this.#shelves[number] ??= new Shelf(STEP * (number + 1));
     const shelf = this.#shelves[number];
     const block = shelf.count;
     try {

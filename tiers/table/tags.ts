@@ -1,8 +1,6 @@
 // Which entries have which tags. Each tag of each entry is a pair: a row in one typed array, which is in the list of
 // its tag and in a hash chain by its entry's slot. So the table of entries needs no column for them.
 import type { Discard } from '../memory/detach.js';
-import type { Garbage } from '../memory/garbage.js';
-import type { PageSource } from '../memory/page-source.js';
 import { NONE, resized, type SlotOwner } from './columns.js';
 import { Entries } from './entries.js';
 import { mix } from './hash.js';
@@ -34,9 +32,9 @@ export class Tags implements SlotOwner {
   #firsts = new Int32Array(1);
   readonly #discard: Discard;
 
-  constructor(source: PageSource, discard: Discard, garbage?: Garbage) {
+  constructor(discard: Discard) {
     this.#discard = discard;
-    this.#names = new Entries(source, discard, garbage);
+    this.#names = new Entries(discard);
     this.#names.attach({
       slotBytes: this.#firsts.BYTES_PER_ELEMENT,
       resize: (capacity) => {

@@ -13,10 +13,8 @@ export const FOR_KEEPS: Handover<unknown> = { isLoan: false, give: (decoded) => 
 /** A caller's result, boxed because `undefined` is a value too. Unboxed `undefined` is a miss. */
 export type Answer<T> = { result: T } | undefined;
 
-interface Waiter {
-  answer(decoded: Decoded | undefined): void;
-  fail(error: unknown): void;
-}
+/** Gets a flight's value, a miss, or with `isFailure` its error. */
+type Waiter = (result: unknown, isFailure: boolean) => void;
 
 const watching = new WeakMap<AbortSignal, Set<() => void>>();
 
@@ -55,18 +53,14 @@ export class Flight extends Ticket {
     return new Promise((resolve, reject) => {
       const leave = (reason: unknown): void => {
         this.#waiters.delete(waiter);
-        waiter.fail(reason);
+        waiter(reason, true);
         if (this.#waiters.size === 0) this.abandon(reason);
       };
-      const waiter: Waiter = {
-        answer(decoded) {
-          for (const stop of stops) stop?.();
-          resolve(decoded && { result: give(decoded) });
-        },
-        fail(error) {
-          for (const stop of stops) stop?.();
-          reject(error);
-        },
+      // No object literal: V8 may learn to make those in its old generation, where they would keep the value alive.
+      const waiter: Waiter = (result, isFailure) => {
+        for (const stop of stops) stop?.();
+        if (isFailure) reject(result);
+        else resolve(result === undefined ? undefined : { result: give(result as Decoded) });
       };
       this.#waiters.add(waiter);
       const stops = signals.map((signal) => signal && onAbort(signal, () => leave(signal.reason)));
@@ -89,12 +83,12 @@ export class Flight extends Ticket {
 
   /** Answers every waiter within this call, so that each has its lease before anything can recycle the value. */
   answer(decoded: Decoded | undefined): void {
-    for (const waiter of this.#takeWaiters()) waiter.answer(decoded);
+    for (const waiter of this.#takeWaiters()) waiter(decoded, false);
   }
 
   fail(error: unknown): void {
     const waiters = this.#takeWaiters();
-    for (const waiter of waiters) waiter.fail(error);
+    for (const waiter of waiters) waiter(error, true);
     if (waiters.length === 0 && !this.isAbandoned) this.onUnheardFailure?.(error);
   }
 

@@ -1,5 +1,4 @@
 import { free } from '../../../tiers/memory/detach.js';
-import { PageSource } from '../../../tiers/memory/page-source.js';
 import type { SharedKey } from '../../../tiers/shared/contract.js';
 import { bytesPerSlot, NONE, resized, resizedArray, type SlotOwner } from '../../../tiers/table/columns.js';
 import { Entries } from '../../../tiers/table/entries.js';
@@ -38,9 +37,8 @@ export class Blobs implements SlotOwner {
   readonly #tags: Tags;
 
   constructor() {
-    const source = new PageSource(free);
-    this.#entries = new Entries(source, free);
-    this.#tags = new Tags(source, free);
+    this.#entries = new Entries(free);
+    this.#tags = new Tags(free);
     this.#entries.allowExpiry();
     for (const owner of [this, this.#tags]) this.#entries.attach(owner);
   }

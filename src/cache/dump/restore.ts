@@ -46,7 +46,7 @@ export async function restore<K>(parts: CacheParts<K>, chunks: Chunks): Promise<
   /** A record's key and body, checked. What could not be kept is passed over without being held. */
   async function readContent({ type, keyLength, bodyLength }: format.Head): Promise<Uint8Array | undefined> {
     const length = keyLength + bodyLength;
-    const wanted = !ticket.isSuperseded && (type !== format.ENTRY || length <= store.limits.maxBytes);
+    const wanted = !ticket.isSuperseded && (type !== format.ENTRY || length <= store.maxBytes);
     let content: Uint8Array | undefined;
     if (wanted) content = checksum.add(await reader.read(length));
     else await reader.scan(length, (piece) => checksum.add(piece));

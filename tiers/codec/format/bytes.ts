@@ -45,9 +45,12 @@ export function joinInto(target: Uint8Array, parts: ArrayLike<number>[]): Uint8A
   return target;
 }
 
+/** Gives short-lived bytes. */
+export type Take = (length: number) => Uint8Array;
+
 /** A temporary. */
-export function copyOf(bytes: Uint8Array): Uint8Array {
-  return joinInto(platform.temporary(bytes.length), [bytes]);
+export function copyOf(bytes: Uint8Array, take: Take = platform.temporary): Uint8Array {
+  return joinInto(take(bytes.length), [bytes]);
 }
 
 export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {

@@ -48,7 +48,7 @@ export function* encodeLong(strips: StripCodec, flat: Flat, sink: Sink, pipeline
     }
   }
   writer.seal();
-  strips.discard(structure.buffer);
+  strips.scratch.discard(structure.buffer);
 }
 
 /** The first of the `wholes` is the structure, which is a temporary. With no `allocate`, it only checks the blob. */
@@ -68,7 +68,7 @@ export function* decodeLong(
     }
     for (let i = 0; i < sections; i++) {
       const { length, filter } = reader.section(i === 0);
-      const whole = allocate && (i === 0 ? platform.temporary(length) : allocate(length));
+      const whole = allocate && (i === 0 ? strips.scratch.take(length) : allocate(length));
       const step = stripLength(filter);
       for (let at = 0; at < length; at += step) {
         const strip = reader.strip();

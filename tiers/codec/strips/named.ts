@@ -1,8 +1,8 @@
 import { platform } from '#platform';
-import type { Discard } from '../../memory/detach.js';
 import type { Compressor } from '../../platform/compressor.js';
 import type { Steps } from '../../platform/steps.js';
 import { Turnstile } from '../../platform/turnstile.js';
+import type { Scratch } from '../../memory/detach.js';
 import { type Filter, NO_FILTER } from '../filters/filter.js';
 import { DEFLATED, NAMED } from '../format/blob.js';
 import { copyOf, orDamaged } from '../format/bytes.js';
@@ -22,8 +22,8 @@ export class NamedStripCodec extends StripCodec {
   /** This cache's part of the pool, if it may use any. */
   readonly #share: Turnstile | undefined;
 
-  constructor(compressor: Compressor, workers: number | undefined, discard: Discard) {
-    super(workers, discard);
+  constructor(compressor: Compressor, workers: number | undefined, scratch: Scratch) {
+    super(workers, scratch);
     this.name = compressor.name;
     this.#compressor = compressor;
     this.#share = workers === 0 ? undefined : new Turnstile(workers ?? Infinity);
@@ -82,7 +82,7 @@ export class NamedStripCodec extends StripCodec {
     finish: (result: () => Uint8Array) => void,
   ): Steps<void> {
     // The next strip reuses the kernel's scratch, and the value's owner could detach the original.
-    const copy = copyOf(input);
+    const copy = copyOf(input, this.scratch.take);
     // One more than there are threads, so that a thread that comes free need not wait for it.
     return pipeline.add(platform.threads + 1, async (inOrder) => {
       const [outcome] = await Promise.allSettled([(this.#share as Turnstile).run(() => pool.run(() => start(copy)))]);
@@ -92,11 +92,11 @@ export class NamedStripCodec extends StripCodec {
           return outcome.value;
         }),
       );
-      this.discard(copy.buffer);
+      this.scratch.discard(copy.buffer);
     });
   }
 
   #release(result: Uint8Array): void {
-    if (this.#compressor.freshResults) this.discard(result.buffer);
+    if (this.#compressor.freshResults) this.scratch.discard(result.buffer);
   }
 }

@@ -1,6 +1,6 @@
 import { platform } from '#platform';
-import type { Discard } from '../../memory/detach.js';
 import type { Steps } from '../../platform/steps.js';
+import type { Scratch } from '../../memory/detach.js';
 import { type Filter, NO_FILTER } from '../filters/filter.js';
 import { DEFLATED, STORED } from '../format/blob.js';
 import { copyOf, damaged } from '../format/bytes.js';
@@ -44,12 +44,12 @@ export function restore(bytes: Uint8Array, length: number, filter: Filter): Uint
 export class StripCodec {
   /** As it stands in a blob. */
   readonly name: string = '';
-  readonly discard: Discard;
+  readonly scratch: Scratch;
   readonly #workers: number;
 
-  constructor(workers: number | undefined, discard: Discard) {
+  constructor(workers: number | undefined, scratch: Scratch) {
     this.#workers = workers ?? Math.min(USUAL_WORKERS, platform.cores());
-    this.discard = discard;
+    this.scratch = scratch;
   }
 
   /** `add` gets the strips in order. One that has been detached meanwhile is for `add` to report. */
@@ -81,10 +81,10 @@ export class StripCodec {
     const thread = input.length >= THREADED_BYTES && crew.pick(this.#workers);
     if (!thread) return false;
     const [ahead, start] = [thread.jobs, performance.now()];
-    const lasting = ahead >= SLOTS && task[0] === 'unpackStrip' ? copyOf(input) : input;
+    const lasting = ahead >= SLOTS && task[0] === 'unpackStrip' ? copyOf(input, this.scratch.take) : input;
     yield* pipeline.add(SLOTS * Math.min(this.#workers, crew.threads.length), async (inOrder) => {
       await thread.run(task, lasting, (result, bytes) => inOrder(() => use(read(result, bytes))));
-      if (lasting !== input) this.discard(lasting.buffer);
+      if (lasting !== input) this.scratch.discard(lasting.buffer);
       if (ahead > 0) crew.earn((performance.now() - start) / (ahead + 1), this.#workers);
     });
     return true;

@@ -1,10 +1,11 @@
+import { platform } from '#platform';
 import { type Binary, binaryType, bytesOf, elementSize } from '../../values/binary.js';
 import { builtInName } from '../../values/builtins.js';
 import type { Classes } from '../../values/classes.js';
 import { type Known, type Recorder, record } from '../../values/walk.js';
 import { type Part, repeatEachOther } from '../filters/parts.js';
 import { JOINED, type Layout, PLAIN, sectionBytesOf, TAGGED } from '../format/blob.js';
-import { copyOf } from '../format/bytes.js';
+import { copyOf, type Take } from '../format/bytes.js';
 import { SHORT_BYTES } from '../format/limits.js';
 import { Packer } from './packer.js';
 import { type Plain, packPlain } from './plain-writer.js';
@@ -116,8 +117,8 @@ class Flattener implements Recorder {
 }
 
 /** Turns a value into bytes, or throws the `TypeError` that names the part of it that could not come back exactly. */
-export function flatten(known: Known, classes: Classes): Flat {
-  const plain = known.isPlain && !known.isVersion1 && packPlain(known, classes);
+export function flatten(known: Known, classes: Classes, take: Take = platform.temporary): Flat {
+  const plain = known.isPlain && !known.isVersion1 && packPlain(known, classes, take);
   if (plain) {
     const { structure } = plain;
     return { layout: PLAIN, isShort: structure.length <= SHORT_BYTES, structure, binaries: [], plain };
@@ -132,5 +133,5 @@ export function flatten(known: Known, classes: Classes): Flat {
   }
   const { bytes, isScratch } = packer.finish();
   const isShort = large.length === 0 && bytes.length <= SHORT_BYTES;
-  return { layout, isShort, structure: isScratch && !isShort ? copyOf(bytes) : bytes, binaries: large, sides };
+  return { layout, isShort, structure: isScratch && !isShort ? copyOf(bytes, take) : bytes, binaries: large, sides };
 }

@@ -1,11 +1,10 @@
 // Writes plain data as msgpackr reads it: objects are records, whose keys stand once, in lists before the value.
 // msgpackr's own writer would take a second walk, after the one that has to check the value.
-import { platform } from '#platform';
 import type { Classes } from '../../values/classes.js';
 import { hasIndexKeys, hasSparseIndexes } from '../../values/heap.js';
 import { shapeOf } from '../../values/shapes.js';
 import { type Known, type Recorder, record } from '../../values/walk.js';
-import { joinInto } from '../format/bytes.js';
+import { joinInto, type Take } from '../format/bytes.js';
 import { FIRST_RECORD, MAX_KEY_LISTS } from '../format/limits.js';
 import { isPlainKey, type KeyList, listFor } from './key-lists.js';
 import { Packer } from './packer.js';
@@ -69,13 +68,13 @@ export class Plain {
   /** A temporary, complete in itself. */
   readonly structure: Uint8Array;
 
-  constructor({ packer, lists }: PlainWriter) {
+  constructor({ packer, lists }: PlainWriter, take: Take) {
     this.lists = lists;
     this.#wideBytes = packer.wideBytes;
     const { length } = packer;
     this.#writeHead(packer, undefined);
     const { bytes } = packer.finish();
-    this.structure = joinInto(platform.temporary(bytes.length), [bytes.subarray(length), bytes.subarray(0, length)]);
+    this.structure = joinInto(take(bytes.length), [bytes.subarray(length), bytes.subarray(0, length)]);
     this.#body = this.structure.subarray(bytes.length - length);
   }
 
@@ -99,9 +98,12 @@ export class Plain {
 }
 
 /** `undefined` if msgpackr would not give the value back exactly. */
-export function packPlain(known: Known, classes: Classes): Plain | undefined {
+export function packPlain(known: Known, classes: Classes, take: Take): Plain | undefined {
   try {
-    return new Plain(record(known, classes, () => new PlainWriter()));
+    return new Plain(
+      record(known, classes, () => new PlainWriter()),
+      take,
+    );
   } catch (error) {
     if (error === NOT_PLAIN) return undefined;
     throw error;

@@ -1,0 +1,112 @@
+// The one source of limits. It turns `maxBytes`, `maxRss` and V8's heap limit into what may be held now, and how much
+// of that hot. Nothing else knows which of them was given.
+import { platform } from '#platform';
+import { Ceiling } from './ceiling.js';
+import { Collector, PROMPT_BYTES } from './collector.js';
+import type { Discard } from './detach.js';
+
+export interface MemoryOptions {
+  maxBytes: number;
+  /** With `isShare`, it was given as a percentage. */
+  maxRss: { bytes: number; isShare: boolean } | undefined;
+}
+
+/** What a cache has: in all, in hot objects and strings, and what it may have to allocate in one go. */
+export type Holdings = Readonly<Record<'held' | 'heldOnHeap' | 'burst', number>>;
+
+const MiB = 1024 * 1024;
+/** Memory is read each time that this much has passed, or this share of the ceiling, which is far below its margin. */
+const [STEP_BYTES, STEP_OF_CEILING] = [MiB, 1 / 1024];
+/**
+ * Reading the heap makes V8 ask itself whether to collect. So buffers cause a reading only in a room that is smaller than
+ * what V8 lets them grow by, each time that this share of it has passed.
+ */
+const HEAP_STEP_OF_ROOM = 1 / 4;
+/** About what a call leaves behind beside its value: promises, closures and its key. */
+const CALL_BYTES = 4096;
+/**
+ * malloc keeps the most that hot values ever took, and only pages can be given back. So hot values get up to half of
+ * the most room that there has been. The holes that they leave lower the room, and they get up to 3/4 of what is left.
+ */
+const [HOT_OF_MOST_ROOM, HOT_OF_ROOM] = [1 / 2, 3 / 4];
+/** V8 ends the process when its heap is full. Hot values may fill it up to the first share, and always have the second. */
+const [HEAP_FILLED, HEAP_GRANTED] = [1 / 2, 1 / 16];
+/** V8 may run a full collection for every 8 MiB that grow old, and each takes about 0.8 ms for a MiB of live heap. */
+const GARBAGE_MS = 0.8 / MiB / (8 * MiB);
+/** A worker thread takes about 12 MiB, so a ceiling has one for each so many bytes. */
+const CEILING_A_WORKER = 768 * MiB;
+
+export class Memory {
+  /** What the cache may hold, what decoded values may take of that, and what objects and strings may take of those. */
+  total = 1;
+  hotLimit = Infinity;
+  heapLimit = Infinity;
+  /** What it costs to collect a byte that has grown old. */
+  garbageMs = 0;
+  readonly maxRss: number | undefined;
+  /** The most worker threads that it has room for. */
+  readonly workers: number;
+  readonly collector: Collector;
+  readonly #ceiling: Ceiling | undefined;
+  #maxBytes: number;
+  #mostRoom = 0;
+  /** What has passed since the process was read, and since the heap was: in all, and in objects and strings. */
+  #passed = 0;
+  #sinceHeap = { all: 0, objects: Infinity };
+
+  constructor({ maxBytes, maxRss }: MemoryOptions, discard: Discard) {
+    this.#ceiling = maxRss && new Ceiling(maxRss.bytes, maxRss.isShare);
+    this.maxRss = this.#ceiling?.bytes;
+    this.workers = Math.floor((this.maxRss ?? Infinity) / CEILING_A_WORKER);
+    this.collector = new Collector(discard);
+    this.#maxBytes = maxBytes;
+    this.resize(maxBytes);
+  }
+
+  /** Whether the limits can move while the cache rests. */
+  get isMoving(): boolean {
+    return this.#ceiling !== undefined;
+  }
+
+  get isDue(): boolean {
+    return this.#passed >= Math.min(STEP_BYTES, STEP_OF_CEILING * (this.maxRss ?? Infinity));
+  }
+
+  resize(maxBytes: number = this.#maxBytes): void {
+    const room = this.#ceiling?.budget ?? Infinity;
+    this.#maxBytes = maxBytes;
+    this.total = Math.min(maxBytes, room);
+    this.#mostRoom = Math.max(this.#mostRoom, room);
+    this.hotLimit = Math.min(HOT_OF_MOST_ROOM * this.#mostRoom, HOT_OF_ROOM * room);
+  }
+
+  /** A value has come in or been inflated, hot or not. */
+  notePassed(bytes: number, isMostlyHeap: boolean): void {
+    this.#passed += bytes + CALL_BYTES;
+    this.#sinceHeap.all += bytes + CALL_BYTES;
+    this.#sinceHeap.objects += (isMostlyHeap ? bytes : 0) + CALL_BYTES;
+  }
+
+  /** Reads the process and moves the limits. Gives an error when the rest of it has just gone over the ceiling. */
+  read(holdings: Holdings): Error | undefined {
+    const [ceiling, wasPassed] = [this.#ceiling, this.#ceiling?.isPassed];
+    ceiling?.read(holdings.held, this.#passed, holdings.burst);
+    this.#passed = 0;
+    this.resize();
+    const [{ all, objects }, room] = [this.#sinceHeap, ceiling?.budget ?? Infinity];
+    if (objects >= STEP_BYTES || (room < PROMPT_BYTES && all >= HEAP_STEP_OF_ROOM * room))
+      this.#readHeap(holdings, room);
+    if (!ceiling?.isPassed || wasPassed) return undefined;
+    const message = `the process or its container is over its maxRss of ${ceiling.bytes} even without the cache`;
+    return new RangeError(`${message}: nothing is cached until there is room`);
+  }
+
+  #readHeap({ held, heldOnHeap }: Holdings, room: number): void {
+    const [heap, passed] = [platform.heap(), this.#sinceHeap.all];
+    this.#sinceHeap = { all: 0, objects: 0 };
+    if (!heap) return;
+    this.heapLimit = Math.max(HEAP_GRANTED * heap.limit, heldOnHeap + HEAP_FILLED * heap.limit - heap.used);
+    this.garbageMs = GARBAGE_MS * (heap.used - heap.young);
+    this.collector.review(heap, { held, heldOnHeap, passed, total: this.total, room });
+  }
+}

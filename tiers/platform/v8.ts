@@ -1,0 +1,66 @@
+// V8's heap as Node shows it, and the collection of its young generation.
+import v8 from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { isMainThread, resourceLimits } from 'node:worker_threads';
+import type { Heap } from './platform.js';
+
+const MiB = 1024 * 1024;
+/** With no flag, the young generation is at most this large. */
+const USUAL_YOUNG_BYTES = (Number.parseInt(process.versions.node, 10) > 22 ? 192 : 48) * MiB;
+
+/** In bytes, or 0 if it was not given. The last one wins. */
+function sizeFlag(space: string): number {
+  const flags = `${process.env.NODE_OPTIONS} ${process.execArgv.join(' ')}`.replaceAll('_', '-');
+  return Number([...flags.matchAll(new RegExp(`--max-${space}-space-size[= ]"?(\\d+)`, 'g'))].at(-1)?.[1] ?? 0) * MiB;
+}
+
+/** V8 states its limit with the young generation, which no lasting value can use. That is three semi-spaces. */
+function oldLimitOf(limit: number): number {
+  const old = sizeFlag('old') || (isMainThread ? 0 : (resourceLimits.maxOldGenerationSizeMb ?? 0) * MiB);
+  const young = 3 * 2 ** Math.ceil(Math.log2(sizeFlag('semi')));
+  return Math.min(limit, old || (young ? limit - young : Math.max(limit - USUAL_YOUNG_BYTES, limit / 4)));
+}
+
+let oldLimit: number | undefined;
+
+export function readHeap(): Heap {
+  const { used_heap_size: used, heap_size_limit, external_memory: external = 0 } = v8.getHeapStatistics();
+  oldLimit ??= oldLimitOf(heap_size_limit);
+  const spaces = 'bun' in process.versions || 'deno' in process.versions ? [] : v8.getHeapSpaceStatistics();
+  const young = spaces.reduce(
+    (sum, space) => sum + (space.space_name.startsWith('new_') ? space.space_used_size : 0),
+    0,
+  );
+  return { used, young, external, limit: oldLimit };
+}
+
+type Gc = (options: { type: 'minor' }) => void;
+
+/** V8 gives `gc` to contexts that are made while its flag is on. The host's own contexts do not get it. */
+function findGc(): Gc | null {
+  try {
+    const given = runInNewContext('globalThis.gc');
+    if (given) return given;
+    v8.setFlagsFromString('--expose-gc');
+    const gc = runInNewContext('globalThis.gc');
+    v8.setFlagsFromString('--no-expose-gc');
+    if (gc) return gc;
+  } catch {
+    // Other runtimes may have neither call.
+  }
+  return null;
+}
+
+let gc: Gc | null | undefined;
+
+/** How often to look whether V8's other thread has freed the buffers. It comes to about a millisecond. */
+const SWEEP_LOOKS = 1000;
+
+export function scavenge(isAwaited: boolean): void {
+  const external = (): number => v8.getHeapStatistics().external_memory;
+  const before = isAwaited ? external() : 0;
+  if (gc === undefined) gc = findGc();
+  gc?.({ type: 'minor' });
+  // V8 counts them as freed only when it next makes a buffer. Until then they could set off a full collection.
+  for (let left = gc && isAwaited ? SWEEP_LOOKS : 0; left > 0 && external() >= before; left--) new ArrayBuffer(8);
+}

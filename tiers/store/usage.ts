@@ -1,0 +1,138 @@
+// The evidence for `hotRatio: 'auto'`. It tells the sizer of each use, in numbers, and lets the hot tier grow.
+import type { Decoded } from '../hot/decoded.js';
+import { type Bounds, ORDERED_PLANS, PLANS, type Plan } from '../sizing/plans.js';
+import { Prices } from '../sizing/prices.js';
+import { Sizer } from '../sizing/sizer.js';
+import { NONE } from '../table/columns.js';
+import { hashKey } from '../table/hash.js';
+import type { Tiers } from './tiers.js';
+
+/** What any hot tier may take from the start, up to this share of its limit. So little leaves no holes that matter. */
+const [FIRST_HOT_BYTES, FIRST_OF_LIMIT] = [8 * 1024 * 1024, 1 / 8];
+/** After this many cold hits with no write, or one for each entry, no blob is taken to want the free room. */
+const CALM_HITS = 64;
+/** The same goes while blobs could grow by this many times. */
+const BLOB_GROWTH = 4;
+/** To keep each call short: the most entries that a new sizer hears of, and the most hot hits in one go. */
+const [MOST_SEEDED, MOST_REPORTED] = [2048, 32];
+
+/** Whether a new value has come from a shared tier, or goes to one. */
+export type Exchange = 'none' | 'received' | 'sent';
+
+export class Usage<K> implements Bounds {
+  readonly prices = new Prices();
+  /** Whether every entry leaves in a named policy's order. */
+  readonly isOrdered: boolean;
+  #reached = 0;
+  #coldHitsInARow = 0;
+  readonly #tiers: Tiers<K>;
+  readonly #plans: readonly Plan[];
+
+  constructor(tiers: Tiers<K>, isOrdered: boolean) {
+    this.#tiers = tiers;
+    this.isOrdered = isOrdered;
+    this.#plans = isOrdered ? ORDERED_PLANS : PLANS;
+  }
+
+  get total(): number {
+    return this.#tiers.memory.total;
+  }
+
+  get hotLimit(): number {
+    return this.#tiers.memory.hotLimit;
+  }
+
+  /** The most that the hot tier has taken. malloc keeps that in any case, so using it again costs no memory. */
+  get reached(): number {
+    return Math.max(this.#reached, this.#firstHot);
+  }
+
+  get plan(): Plan {
+    return this.#tiers.sizer?.plan ?? this.#plans[0];
+  }
+
+  get fitsDecoded(): boolean {
+    return this.#tiers.entries.totalDecodedBytes <= Math.min(this.total, this.hotLimit);
+  }
+
+  /** Call before the entry is touched. `missMs` is what its fetch cost, if it had one. */
+  noteWrite(key: K, { footprint }: Decoded, missMs: number | undefined, exchange: Exchange): void {
+    const { prices } = this;
+    prices.noteWrite(footprint, this.total);
+    prices.hasFreeBlobs = exchange !== 'none';
+    // What counts is the miss that a plan could have saved. Behind a shared tier, a key's first load is no guide to that.
+    const isTypical = exchange !== 'sent' || prices.miss.perValue === 0 || this.#tiers.sizer?.knows(hashKey(key));
+    if (missMs !== undefined && isTypical) prices.miss.add(missMs, footprint);
+    this.catchUp(false)?.write(hashKey(key), footprint, missMs !== undefined);
+    this.#coldHitsInARow = 0;
+  }
+
+  /** Call before the entry is touched. The hot tier may take free room for it, if blobs are unlikely to need that. */
+  noteColdHit(key: K, slot: number, decoded: Decoded | undefined): void {
+    const { entries, hot, cold, free } = this.#tiers;
+    const bytes = hot.charge(key, decoded?.bytes ?? 0);
+    const isCalm = ++this.#coldHitsInARow > Math.min(CALM_HITS, entries.size);
+    if (decoded && bytes <= free && (isCalm || this.fitsDecoded || free > BLOB_GROWTH * cold.bytes))
+      this.#reach(hot.keptBytes + bytes);
+    const sizer = this.catchUp(hot.bytes > 0 && bytes > Math.min(free, this.reached - hot.bytes));
+    sizer?.read(hashKey(key), decoded?.footprint ?? entries.decodedBytes(slot), entries.isLoaded(slot), 1);
+  }
+
+  /** A value of this size is becoming hot. If it is more than the hot tier has had, it comes on top of the first share. */
+  noteHot(bytes: number): void {
+    if (bytes > this.reached) this.#reach(bytes + this.#firstHot);
+  }
+
+  /** A key's value has gone, and not for want of room. */
+  forget(key: K): void {
+    this.catchUp(false)?.forget(hashKey(key));
+  }
+
+  /** After a change. The sizer stops when all would be hot twice over. */
+  review(): void {
+    const tiers = this.#tiers;
+    this.#reach(tiers.hot.keptBytes);
+    const half = Math.min(this.reached, this.total, this.hotLimit) / 2;
+    if (tiers.sizer && tiers.entries.totalDecodedBytes <= half && tiers.free >= half) tiers.sizer = undefined;
+  }
+
+  hashAt(slot: number): number {
+    const [{ entries }, decoded] = [this.#tiers, this.#tiers.hot.values[slot]];
+    if (decoded) decoded.hash ||= hashKey(entries.keyAt(slot));
+    return decoded?.hash ?? hashKey(entries.keyAt(slot));
+  }
+
+  /**
+   * Brings the sizer up to date, or if the hot tier `isFull` starts one, which hears of the entries that are here.
+   * A hot hit only counts itself. So those since the last call are the newest entries, and are reported now.
+   */
+  catchUp(isFull: boolean): Sizer | undefined {
+    const { entries, hot, hotRatio } = this.#tiers;
+    const isNew = !this.#tiers.sizer;
+    if (isNew && !(isFull && hotRatio === 'auto')) return undefined;
+    const [sizer, { older, newer }] = [this.#tiers.sizer ?? new Sizer(this, this.prices, this.#plans), entries.order];
+    this.#tiers.sizer = sizer;
+    let slot = NONE;
+    for (let left = isNew ? MOST_SEEDED : MOST_REPORTED; left > 0 && older[slot] !== NONE; left--) {
+      if (!isNew && !hot.values[older[slot]]?.reads) break;
+      slot = older[slot];
+    }
+    for (; slot !== NONE; slot = newer[slot]) {
+      const [decoded, hash, isLoaded] = [hot.values[slot], this.hashAt(slot), entries.isLoaded(slot)];
+      const bytes = decoded?.footprint ?? entries.decodedBytes(slot);
+      if (isNew) sizer.write(hash, bytes, isLoaded);
+      if (!decoded?.reads) continue;
+      sizer.read(hash, bytes, isLoaded, decoded.reads);
+      decoded.reads = 0;
+    }
+    return sizer;
+  }
+
+  get #firstHot(): number {
+    return Math.min(FIRST_HOT_BYTES, FIRST_OF_LIMIT * this.hotLimit);
+  }
+
+  #reach(hotBytes: number): void {
+    this.#reached = Math.max(this.#reached, hotBytes);
+  }
+}
