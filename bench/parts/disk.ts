@@ -2,7 +2,6 @@ import { TieredCache } from 'coldpack';
 import { diskTier } from 'coldpack/disk';
 import { dropFromPageCache, folderBytes, inFolder } from '../lib/folders.js';
 import { isolated, takingTurns } from '../lib/isolate.js';
-import { LOADS } from '../lib/loads.js';
 import { MiB, time, turn, watchRss, watchStall } from '../lib/measure.js';
 import { random } from '../lib/random.js';
 import { entryAt, mdnRecords } from '../lib/records.js';

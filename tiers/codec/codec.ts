@@ -1,6 +1,6 @@
+import type { Scratch } from '../memory/detach.js';
 import type { Compressor } from '../platform/compressor.js';
 import { atOnce, gently, Meter, type Steps } from '../platform/steps.js';
-import type { Scratch } from '../memory/detach.js';
 import { type ClassCodec, Classes } from '../values/classes.js';
 import { type Box, type Crop, cropOf } from '../values/region.js';
 import type { Sized } from '../values/sized.js';

@@ -1,8 +1,8 @@
 import { platform } from '#platform';
+import type { Scratch } from '../../memory/detach.js';
 import type { Compressor } from '../../platform/compressor.js';
 import type { Steps } from '../../platform/steps.js';
 import { Turnstile } from '../../platform/turnstile.js';
-import type { Scratch } from '../../memory/detach.js';
 import { type Filter, NO_FILTER } from '../filters/filter.js';
 import { DEFLATED, NAMED } from '../format/blob.js';
 import { copyOf, orDamaged } from '../format/bytes.js';

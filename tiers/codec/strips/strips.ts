@@ -1,6 +1,6 @@
 import { platform } from '#platform';
-import type { Steps } from '../../platform/steps.js';
 import type { Scratch } from '../../memory/detach.js';
+import type { Steps } from '../../platform/steps.js';
 import { type Filter, NO_FILTER } from '../filters/filter.js';
 import { DEFLATED, STORED } from '../format/blob.js';
 import { copyOf, damaged } from '../format/bytes.js';
