@@ -5,7 +5,8 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { findContainer } from '../../tiers/platform/cgroup.js';
-import { MiB } from '../support/data.js';
+import { MiB, ROOT } from '../support/data.js';
+import { run } from '../support/programs.js';
 
 function containerWith(files) {
   const root = mkdtempSync(join(tmpdir(), 'coldpack-'));
@@ -61,4 +62,15 @@ test.each([
   const args = [...flags, '--import', 'tsx', '--input-type=module'];
   const output = execFileSync(process.execPath, args, { input, env: { ...process.env, NODE_OPTIONS } });
   expect(JSON.parse(output)).toEqual([4000, 96 * MiB]);
+});
+
+test('under a low ceiling, the young generation stays at the size that Node 20 gives it', () => {
+  const program = `
+    import v8 from 'node:v8';
+    import { TieredCache } from './src/index.ts';
+    const [cache, alive] = [new TieredCache({ maxRss: '400MiB' }), []];
+    for (let i = 0; i < 100_000; i++) cache.set(i % 100, i, (alive[i % 5000] = Array(200).fill(i)) && undefined);
+    console.log(v8.getHeapSpaceStatistics().find((space) => space.space_name === 'new_space').space_size);`;
+  const size = Number(run(ROOT, process.execPath, '--import=tsx', '--input-type=module', '-e', program));
+  expect(size).toBeLessThanOrEqual(33 * MiB);
 });

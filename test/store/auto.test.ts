@@ -499,3 +499,10 @@ test("resize moves between a number and 'auto', and nothing else passes for eith
     'hotRatio must be "auto" or a number from 0 to 1, not "Auto"',
   );
 });
+
+test('values that are smaller than their bookkeeping start one sizer, not one for each write', () => {
+  const cache = new TieredCache({ maxBytes: '64MiB' });
+  const fit = vi.spyOn(Sizer.prototype, 'write');
+  for (let i = 0; i < 40_000; i++) cache.set(`key ${i}`, i);
+  expect(new Set(fit.mock.contexts).size).toBe(1);
+});

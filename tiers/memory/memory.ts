@@ -33,6 +33,8 @@ const [HOT_OF_MOST_ROOM, HOT_OF_ROOM] = [1 / 2, 3 / 4];
 const [HEAP_FILLED, HEAP_GRANTED] = [1 / 2, 1 / 16];
 /** V8 may run a full collection for every 8 MiB that grow old, and each takes about 0.8 ms for a MiB of live heap. */
 const GARBAGE_MS = 0.8 / MiB / (8 * MiB);
+/** Node 24 lets V8's young generation take 128 MiB. Under a ceiling it gets what Node 20 gives it, or this share. */
+const [YOUNG_BYTES, YOUNG_OF_CEILING] = [32 * MiB, 1 / 16];
 /** A worker thread takes about 12 MiB, so a ceiling has one for each so many bytes. */
 const CEILING_A_WORKER = 768 * MiB;
 
@@ -58,6 +60,7 @@ export class Memory {
     this.#ceiling = maxRss && new Ceiling(maxRss.bytes, maxRss.isShare);
     this.maxRss = this.#ceiling?.bytes;
     this.workers = Math.floor((this.maxRss ?? Infinity) / CEILING_A_WORKER);
+    if (this.maxRss) platform.limitYoung(Math.max(YOUNG_BYTES, YOUNG_OF_CEILING * this.maxRss));
     this.collector = new Collector(discard);
     this.#maxBytes = maxBytes;
     this.resize(maxBytes);

@@ -8,7 +8,7 @@ import { findContainer } from './cgroup.js';
 import { crc32 } from './crc32.js';
 import type { Helper, Platform } from './platform.js';
 import { isSlab } from './slab.js';
-import { readHeap, scavenge } from './v8.js';
+import { limitYoung, readHeap, scavenge } from './v8.js';
 
 // Taken now, so that fake timers that are installed later cannot hold work up.
 const { setImmediate, setTimeout } = timers;
@@ -65,6 +65,7 @@ export const platform: Platform = {
   container: () => findContainer(totalmem()),
   heap: readHeap,
   scavenge,
+  limitYoung,
 
   every(ms: number, tick: () => void): () => void {
     const timer = setInterval(tick, ms).unref();

@@ -41,6 +41,8 @@ export interface Platform {
   heap(): Heap | undefined;
   /** Collects the young generation now, if that can be done. If it `isAwaited`, V8 has freed its buffers on return. */
   scavenge(isAwaited: boolean): void;
+  /** From now on, each reading of the heap stops the young generation if it would grow past this. */
+  limitYoung(bytes: number): void;
   /** Calls `tick` until the result is called, and keeps no process alive. */
   every(ms: number, tick: () => void): () => void;
   cores(): number;

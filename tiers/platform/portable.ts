@@ -41,6 +41,7 @@ export const platform: Platform = {
   container: () => undefined,
   heap: () => undefined,
   scavenge() {},
+  limitYoung() {},
   every: () => () => {},
   cores: () => 1,
   startHelper(): never {

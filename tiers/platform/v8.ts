@@ -23,6 +23,20 @@ function oldLimitOf(limit: number): number {
 
 let oldLimit: number | undefined;
 
+let mostYoung = Infinity;
+let isYoungHeld = false;
+
+/** V8 reads its limit for the young generation once, but the factor by which that grows each time. */
+function holdYoung(size: number): void {
+  const isHeld = 2 * size > mostYoung && 1.5 * mostYoung < USUAL_YOUNG_BYTES;
+  if (isHeld !== isYoungHeld) v8.setFlagsFromString(`--semi-space-growth-factor=${isHeld ? 1 : 2}`);
+  isYoungHeld = isHeld;
+}
+
+export function limitYoung(bytes: number): void {
+  mostYoung = Math.min(mostYoung, bytes);
+}
+
 export function readHeap(): Heap {
   const { used_heap_size: used, heap_size_limit, external_memory: external = 0 } = v8.getHeapStatistics();
   oldLimit ??= oldLimitOf(heap_size_limit);
@@ -31,6 +45,7 @@ export function readHeap(): Heap {
     (sum, space) => sum + (space.space_name.startsWith('new_') ? space.space_used_size : 0),
     0,
   );
+  holdYoung(spaces.find((space) => space.space_name === 'new_space')?.space_size ?? 0);
   return { used, young, external, limit: oldLimit };
 }
 

@@ -1,5 +1,5 @@
 // The evidence for `hotRatio: 'auto'`. It tells the sizer of each use, in numbers, and lets the hot tier grow.
-import type { Decoded } from '../hot/decoded.js';
+import { DECODED_OVERHEAD, type Decoded } from '../hot/decoded.js';
 import { type Bounds, ORDERED_PLANS, PLANS, type Plan } from '../sizing/plans.js';
 import { Prices } from '../sizing/prices.js';
 import { Sizer } from '../sizing/sizer.js';
@@ -52,7 +52,7 @@ export class Usage<K> implements Bounds {
   }
 
   get fitsDecoded(): boolean {
-    return this.#tiers.entries.totalDecodedBytes <= Math.min(this.total, this.hotLimit);
+    return this.#allHot <= Math.min(this.total, this.hotLimit);
   }
 
   /** Call before the entry is touched. `missMs` is what its fetch cost, if it had one. */
@@ -93,7 +93,7 @@ export class Usage<K> implements Bounds {
     const tiers = this.#tiers;
     this.#reach(tiers.hot.keptBytes);
     const half = Math.min(this.reached, this.total, this.hotLimit) / 2;
-    if (tiers.sizer && tiers.entries.totalDecodedBytes <= half && tiers.free >= half) tiers.sizer = undefined;
+    if (tiers.sizer && this.#allHot <= half && tiers.free >= half) tiers.sizer = undefined;
   }
 
   hashAt(slot: number): number {
@@ -126,6 +126,12 @@ export class Usage<K> implements Bounds {
       decoded.reads = 0;
     }
     return sizer;
+  }
+
+  /** About what the hot tier would take with every entry in it. */
+  get #allHot(): number {
+    const { entries, hot } = this.#tiers;
+    return Math.max(hot.bytes, entries.totalDecodedBytes + entries.size * DECODED_OVERHEAD);
   }
 
   get #firstHot(): number {
