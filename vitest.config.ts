@@ -15,6 +15,7 @@ export default defineConfig({
   test: {
     include: ['test/**/*.test.ts'],
     globalSetup: 'test/support/pack.ts',
+    maxWorkers: '100%',
     execArgv: ['--expose-gc'],
     testTimeout: 120_000,
     hookTimeout: 300_000,

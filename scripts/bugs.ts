@@ -34,7 +34,7 @@ export const BUGS: Record<string, [string, string, string]> = {
   'a demoted lease is not charged': ['tiers/hot/hot.ts', 'this.looseBytes += sign * charge', 'this.looseBytes += 0'],
   'renumbering loses the expiry': ['tiers/table/entries.ts', 'this.expiresAt(from)', 'Infinity'],
   'a use puts off the ttl': ['tiers/table/expiry.ts', 'Math.min(this.#deadlines[slot], now', 'Math.min(now'],
-  'a value that was set leaves early': ['tiers/table/entries.ts', 'this.#loaded[slot] === 1', 'true'],
+  'a value that was set leaves early': ['tiers/table/entries.ts', '(this.#marks[slot] & LOADED) > 0', 'true'],
   "a named policy's order is broken": ['tiers/store/admission.ts', "isOrdered ? 'stay' : 'skip'", "'skip'"],
   'an eviction does not wait for a demotion': [
     'tiers/store/planner.ts',

@@ -14,7 +14,7 @@ export type {
 export { BufferPool, type BufferPoolOptions } from './buffer-pool.js';
 export { TieredCache } from './cache/cache.js';
 export type { Loader } from './cache/load.js';
-export type { CacheLimits, FetchOptions, SetOptions, TieredCacheOptions } from './cache/options.js';
+export type { CacheLimits, ClearOptions, FetchOptions, SetOptions, TieredCacheOptions } from './cache/options.js';
 export type { CacheStats } from './cache/stats.js';
 export { LRU, type LRULimits, type LRUOptions, type LRUStats } from './lru.js';
 export { type Memoized, type MemoizeOptions, type MemoizeStats, memoize } from './memoize/memoize.js';

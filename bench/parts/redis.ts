@@ -31,11 +31,14 @@ const CONTENDERS: Record<string, (port: number) => Remote> = {
     new Keyv({ store: new KeyvRedis(`redis://127.0.0.1:${port}`), compression: new BinaryGzip({ to: undefined }) }),
   'Keyv, Redis store': (port) => new Keyv({ store: new KeyvRedis(`redis://127.0.0.1:${port}`) }),
   coldpack(port) {
-    const cache = new TieredCache({ maxBytes: '256MiB', shared: redisTier(new Redis(port, '127.0.0.1')) });
+    const cache = new TieredCache({
+      maxBytes: '256MiB',
+      shared: redisTier(new Redis(port, '127.0.0.1'), { prefix: 'bench:' }),
+    });
     return {
       set: (key, value) => cache.setAsync(key, value).then(() => cache.flush()),
       get: (key) => cache.fetch(key),
-      forget: () => cache.clear(),
+      forget: () => cache.clear({ local: true }),
     };
   },
 };

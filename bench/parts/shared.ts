@@ -19,7 +19,7 @@ const TIERS: Record<string, (port: number, folder: string) => Maker> = {
     const { handle } = threadHub({ maxBytes: '2GiB' });
     return () => threadTier(handle);
   },
-  Redis: (port) => () => redisTier(new Redis(port, '127.0.0.1')),
+  Redis: (port) => () => redisTier(new Redis(port, '127.0.0.1'), { prefix: 'bench:' }),
   disk: (_port, folder) => () => diskTier(folder, { maxBytes: '4GiB' }),
 };
 

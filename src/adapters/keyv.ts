@@ -121,9 +121,10 @@ export class KeyvColdpack {
     return this.#cache.delete(this.#prefix + key);
   }
 
-  /** Removes the keys of this namespace that this process holds. */
+  /** Removes the keys of this namespace, from the cache's shared tier too. Rejects if that cannot be reached. */
   async clear(): Promise<void> {
     this.#cache.deleteWhere(this.#ownKeys());
+    await this.#cache.flush();
   }
 
   /** The entries of this namespace that this process holds, most recent first. */

@@ -10,8 +10,8 @@ export type { RedisClient };
 
 /** The options of `redisTier`. */
 export interface RedisTierOptions {
-  /** Starts every key and the channel's name. Caches with the same prefix share entries. Default `'coldpack:'`. */
-  prefix?: string;
+  /** Starts every key and the channel's name. Caches with the same prefix share entries, and clear each other's. */
+  prefix: string;
   /** Milliseconds to wait for Redis before going on without it. Default 500. */
   timeout?: number;
   /** The most that writes waiting to be sent may take. This is outside `maxBytes`. Default `'32MiB'`. */
@@ -40,8 +40,8 @@ const OPTIONS: Record<keyof RedisTierOptions, is.Check> = {
  * Redis as the `shared` tier of one cache, through your own ioredis or iovalkey client, single or Cluster.
  * It opens one more connection, to hear of other processes' writes: `close` the tier to end that.
  *
- * Up to 100,000 keys and tags whose changes have failed are remembered, and deleted later, even if another process has
- * written them since. Redis refuses a write that has timed out, as far as the clocks of a cluster's nodes agree.
+ * A delete that has failed, or the key of a write that has, is deleted later, even if another process has
+ * written it since. Redis refuses a write that has timed out, as far as the clocks of a cluster's nodes agree.
  * `forceRefresh` removes a value with under ten minutes to live as it starts. If Redis evicts a load's claim, its value
  * is not shared.
  *
@@ -49,17 +49,19 @@ const OPTIONS: Record<keyof RedisTierOptions, is.Check> = {
  * const shared = redisTier(new Redis(), { prefix: 'images:' });
  * const cache = new TieredCache({ maxBytes: '256MiB', shared });
  */
-export function redisTier(client: RedisClient, options: RedisTierOptions = {}): SharedTier {
+export function redisTier(client: RedisClient, options: RedisTierOptions): SharedTier {
   if (!is.hasMethods(client, 'callBuffer', 'duplicate'))
     throw is.wrong('client', client, 'an ioredis or iovalkey client');
-  is.checkOptions('redisTier', options, OPTIONS);
-  const { prefix = 'coldpack:', timeout = 500 } = options;
+  is.checkOptions('redisTier', options ?? {}, OPTIONS);
+  if (options?.prefix === undefined)
+    throw new TypeError("redisTier needs a prefix that no unrelated cache has, such as { prefix: 'images:' }");
+  const { prefix, timeout = 500 } = options;
   const maxQueueBytes = parseByteSize('maxQueueBytes', options.maxQueueBytes ?? '32MiB');
   const maxBlobBytes = parseByteSize('maxBlobBytes', options.maxBlobBytes ?? '64MiB');
   const loadWait = options.loadWait || undefined;
   return sharedTier(
     'redisTier',
-    { name: 'Redis', timeout, maxQueueBytes, advice: 'see maxQueueBytes', loadWait, hasOldReaders: true },
+    { name: 'Redis', timeout, maxQueueBytes, advice: 'see maxQueueBytes', loadWait },
     (host) => new RedisBackend(client as Client, { prefix, timeout, maxBlobBytes }, host),
   );
 }

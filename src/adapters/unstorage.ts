@@ -64,14 +64,14 @@ export default function coldpack(options: CacheOptions | { cache: AnyCache }): D
     removeItem: (key) => void cache.delete(PREFIX + key),
     getKeys: (base) => [...cache.keys()].filter(isUnder(base)).map((key) => key.slice(PREFIX.length)),
     async clear(base): Promise<void> {
-      // Only the tag reaches keys that this process does not hold.
+      // The tag is quicker, and spares what else other caches hold.
       if (base) cache.deleteWhere(isUnder(base));
       else cache.deleteTag(PREFIX);
       await cache.flush();
     },
     async dispose(): Promise<void> {
       await cache.flush();
-      if (!given) cache.clear();
+      if (!given) cache.clear({ local: true });
     },
   };
 }

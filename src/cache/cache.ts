@@ -10,10 +10,11 @@ import {
 } from '../../tiers/store/index.js';
 import { type BufferPool, exposePool } from '../buffer-pool.js';
 import { parseByteSize } from '../input/byte-size.js';
-import { callback, checkOptions } from '../input/check.js';
+import { callback, checkOptions, flag } from '../input/check.js';
 import { checkTag } from '../input/tags.js';
 import { REPORT } from '../report.js';
 import { type DataOf, readBox } from './box.js';
+import { Deleting } from './deleting.js';
 import { dump } from './dump/dump.js';
 import { restore } from './dump/restore.js';
 import type { Loader } from './load.js';
@@ -22,6 +23,7 @@ import {
   CACHE_OPTIONS,
   type CacheLimits,
   type CacheOptionsOf,
+  type ClearOptions,
   FETCH_OPTIONS,
   type FetchOptionsOf,
   LIMITS,
@@ -57,6 +59,7 @@ export class TieredCache<K = unknown, V = unknown> {
   readonly #shared: SharedLink | undefined;
   readonly #writing: Writing<K>;
   readonly #loading: Loading<K>;
+  readonly #deleting: Deleting<K>;
 
   /** Throws if an option is wrong or unknown. */
   constructor(options: WithLimit<CacheOptionsOf<K, V>>) {
@@ -67,6 +70,7 @@ export class TieredCache<K = unknown, V = unknown> {
     this.#shared = parts.shared;
     this.#writing = new Writing(parts);
     this.#loading = new Loading(parts, this.#writing);
+    this.#deleting = new Deleting(parts);
     this.pool = exposePool(parts.store.lender);
   }
 
@@ -77,26 +81,26 @@ export class TieredCache<K = unknown, V = unknown> {
 
   /** Returns a key's value, or `undefined`. A cold value is inflated, and may be promoted. It is yours to keep. */
   get(key: K): V | undefined {
-    this.#shared?.catchUp?.();
+    this.#shared?.catchUp();
     const hot = this.#store.useIfHot(key);
     return (hot === undefined ? this.#use(key, FOR_KEEPS) : hot.giveAway()) as V | undefined;
   }
 
   /** Like `get`, but leaves recency, tier and the hit counts alone. */
   peek(key: K): V | undefined {
-    this.#shared?.catchUp?.();
+    this.#shared?.catchUp();
     return this.#store.peek(key)?.result as V | undefined;
   }
 
   /** Whether a key has a value that has not expired. Leaves recency and tier alone. */
   has(key: K): boolean {
-    this.#shared?.catchUp?.();
+    this.#shared?.catchUp();
     return this.#store.has(key);
   }
 
   /** Like `get`, but as a loan, which lets the cache recycle the value's buffers afterwards. Release it. */
   lease(key: K): Lease<V> | undefined {
-    this.#shared?.catchUp?.();
+    this.#shared?.catchUp();
     return this.#use(key, this.#store.onLease) as Lease<V> | undefined;
   }
 
@@ -108,7 +112,7 @@ export class TieredCache<K = unknown, V = unknown> {
   crop<Image>(this: { peek(key: K): Image | undefined }, key: K, box: Box): Crop<DataOf<Image>> | undefined;
   // The type of image comes by way of `this`: with `V` in it, a cache could not be assigned to one with a wider `V`.
   crop(key: K, box: Box): Crop | undefined {
-    this.#shared?.catchUp?.();
+    this.#shared?.catchUp();
     return this.#store.crop(key, readBox(box)) ?? this.#parts.missed(key);
   }
 
@@ -159,17 +163,18 @@ export class TieredCache<K = unknown, V = unknown> {
 
   /** Removes a key, from the shared tier too. Returns whether this process had a value for it. */
   delete(key: K): boolean {
-    return this.#writing.delete(key);
+    return this.#deleting.delete(key);
   }
 
   /**
-   * Deletes each matching key that this process knows, be it stored, loading or waiting to be written, and returns
-   * how many matched. Nothing is inflated. If `matches` throws or returns a promise, nothing is deleted. A dump that
-   * is being loaded brings no matching key. For keys that only a shared tier or another process has, use `deleteTag`.
+   * Deletes each matching key, here and in the shared tier, and returns how many left this cache, with those that were
+   * loading. Nothing is inflated. If `matches` throws or returns a promise, nothing is deleted. It is called again later,
+   * for the keys of the shared tier and of a dump that is being loaded. Other caches on the tier cannot run it, so they
+   * drop all that they hold and fill again from the tier.
    */
   deleteWhere(matches: (key: K) => boolean): number {
     callback('the argument of deleteWhere', matches);
-    return this.#writing.deleteWhere(matches);
+    return this.#deleting.deleteWhere(matches);
   }
 
   /**
@@ -178,12 +183,13 @@ export class TieredCache<K = unknown, V = unknown> {
    */
   deleteTag(tag: string): number {
     checkTag('the argument of deleteTag', tag);
-    return this.#writing.deleteTag(tag);
+    return this.#deleting.deleteTag(tag);
   }
 
-  /** Removes every entry in this process, and empties the pool. Leased values stay whole. */
-  clear(): void {
-    this.#writing.clear();
+  /** Removes every entry: here, in the shared tier, and in every cache on that tier. Leased values stay whole. */
+  clear(options: ClearOptions = {}): void {
+    checkOptions('clear', options, { local: flag });
+    this.#deleting.clear(options.local === true);
   }
 
   /** Moves one entry to the cold tier now. With no argument, moves all. */
@@ -209,14 +215,17 @@ export class TieredCache<K = unknown, V = unknown> {
     });
   }
 
-  /** Resolves when the background work that is queued now is done: writes, demotions, and the shared tier's. */
+  /**
+   * Resolves when the background work that is queued now is done: writes, demotions, and the shared tier's. Rejects while
+   * a `delete`, `deleteTag`, `deleteWhere` or `clear` cannot reach that tier. It is still tried afterwards.
+   */
   flush(): Promise<void> {
     return this.#writing.flush();
   }
 
   /** Where an entry is and what it takes, or `undefined`. Leaves recency and tier alone. */
   info(key: K): EntryInfo | undefined {
-    this.#shared?.catchUp?.();
+    this.#shared?.catchUp();
     return this.#store.info(key);
   }
 
@@ -237,7 +246,8 @@ export class TieredCache<K = unknown, V = unknown> {
    * Reads a dump in, behind the entries that are here, for as long as there is room. Resolves to the number
    * added. Rejects with the cause if the dump is cut or damaged; the entries before that point stay.
    * The time since the dump counts against each `ttl`, and `maxIdle` starts again. With a clock such as `performance.now`,
-   * an entry may expire early, and never more than 500 ms late. A dump can bring back what a shared tier has replaced.
+   * an entry may expire early, and never more than 500 ms late. With a shared tier, its value of a key comes first,
+   * and a dump that was made on the same tier brings only the keys that it still has.
    */
   load(chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array> | Uint8Array): Promise<number> {
     return restore(this.#parts, chunks);
@@ -256,7 +266,7 @@ export class TieredCache<K = unknown, V = unknown> {
   /** The keys with their values, in the order of `keys`. */
   *entries(): IterableIterator<[K, V]> {
     for (const key of this.#store.keys()) {
-      this.#shared?.catchUp?.();
+      this.#shared?.catchUp();
       const answer = this.#store.peek(key);
       if (answer) yield [key, answer.result as V];
     }
@@ -291,8 +301,9 @@ export class TieredCache<K = unknown, V = unknown> {
     checkOptions('fetch', options, FETCH_OPTIONS);
     if (load !== undefined) callback('load', load);
     else if (options.forceRefresh) throw new TypeError('forceRefresh needs a loader');
+    const lag = this.#shared?.lag();
+    if (lag) await lag;
     if (!handover.isLoan && !options.forceRefresh && !options.signal) {
-      this.#shared?.catchUp?.();
       const hot = this.#store.useIfHot(key);
       if (hot !== undefined) return handover.give(hot);
     }

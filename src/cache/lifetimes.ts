@@ -50,6 +50,12 @@ export class Lifetimes<K> {
     return ms <= -this.grace ? undefined : this.after(ms);
   }
 
+  /** An entry that another cache wrote has no more life left than this one would give it. */
+  shortened(key: K, readValue: () => unknown, expiresAt: number): number {
+    const value = typeof this.#ttl === 'function' ? readValue() : undefined;
+    return Math.min(expiresAt, this.deadline(key, value) ?? -Infinity);
+  }
+
   after(ms: number): number {
     return ms === Infinity ? Infinity : this.now() + ms;
   }

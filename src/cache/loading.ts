@@ -3,6 +3,7 @@ import { Turnstile } from '../../tiers/platform/turnstile.js';
 import type { SharedEntry, SharedKey } from '../../tiers/shared/contract.js';
 import type { Answer, Handover, Write } from '../../tiers/store/index.js';
 import { NO_TAGS } from '../input/tags.js';
+import { unseal } from './envelope.js';
 import { Load, type Loader } from './load.js';
 import type { FetchOptionsOf } from './options.js';
 import type { CacheParts } from './parts.js';
@@ -16,6 +17,8 @@ interface Request<K, T> {
   handover: Handover<T>;
 }
 
+/** An expiry that is cut by less is put down to clocks and rounding, and stays as it is in the shared tier. */
+const LEEWAY_MS = 50;
 const TOO_LATE = Symbol('too late');
 
 /** `fetch`: the tiers in turn, then one load for all who wait. */
@@ -37,7 +40,6 @@ export class Loading<K> {
     const { signal } = options;
     parts.checkKey(key);
     signal?.throwIfAborted();
-    parts.shared?.catchUp?.();
 
     // An entry can go while it waits to be inflated, and another may have come in its place.
     const allowance = load ? parts.lifetimes.whileRevalidating : 0;
@@ -158,7 +160,7 @@ export class Loading<K> {
       const write = await this.#callLoader(request, load, flight);
       const sharing = link && !write.isPassing && entry?.stamp ? { link, stamp: entry.stamp } : undefined;
       // With no stamp the refreshed value cannot be shared, but the one that it replaces must still go.
-      if (options.forceRefresh && !sharing && !flight.isSuperseded) link?.delete(key as SharedKey);
+      if (options.forceRefresh && !sharing && !flight.isSuperseded) this.#parts.unshare(key, false);
       await this.#finish(request, flight, write, sharing, start);
     } finally {
       entry?.end?.();
@@ -202,7 +204,7 @@ export class Loading<K> {
     }
   }
 
-  /** Answers with the shared tier's blob. False if that cannot be read. */
+  /** Answers with the shared tier's blob. False if that cannot be read, or is of another version. */
   async #takeShared(
     request: Request<K, unknown>,
     flight: Load,
@@ -210,18 +212,31 @@ export class Loading<K> {
     expiresAt: number,
     start: number,
   ): Promise<boolean> {
-    const { store, counts, notifier } = this.#parts;
+    const { store, counts, notifier, lifetimes, shared } = this.#parts;
     const { key, handover } = request;
-    let write: Write<K>;
+    let write: Write<K> | undefined;
     try {
-      write = await store.startWriteOf(key, { bytes: entry.blob as Uint8Array }, handover.isLoan, expiresAt);
+      const { blob, version, hasOwnTtl } = unseal(entry.blob as Uint8Array);
+      if (version !== this.#parts.version) return false;
+      write = await store.startWriteOf(key, { bytes: blob }, handover.isLoan, expiresAt);
+      const { value } = write.decoded;
+      write.hasOwnTtl = hasOwnTtl;
+      if (!hasOwnTtl) write.expiresAt = lifetimes.shortened(key, () => value, expiresAt);
     } catch (error) {
       notifier.report(error, key);
+      write?.end();
+      return false;
+    }
+    const isShortened = write.expiresAt < expiresAt - LEEWAY_MS;
+    if (isShortened && lifetimes.remaining(write.expiresAt) <= 0) {
+      write.end();
       return false;
     }
     counts.sharedHits++;
     write.tags = entry.tags ?? NO_TAGS;
-    await this.#finish(request, flight, write, undefined, start);
+    // It is written back, or the next read would find it as young as this one did.
+    const sharing = isShortened && shared && entry.stamp ? { link: shared, stamp: entry.stamp } : undefined;
+    await this.#finish(request, flight, write, sharing, start);
     return true;
   }
 }

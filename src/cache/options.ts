@@ -87,6 +87,11 @@ export interface TieredCacheOptions<K = unknown, Life = number, Tagging = readon
    */
   shared?: SharedTier;
   /**
+   * Names the shape of your values, in up to 256 characters. An entry of a shared tier or a dump that was written under
+   * another version, or under none, is a miss. Deletes reach all versions.
+   */
+  version?: string;
+  /**
    * Called once for each entry that leaves, when the cache is consistent again. It may use the cache. An entry that had
    * expired when it was replaced or deleted is `'expired'`, and one that has gone bad is `'evicted'`.
    */
@@ -119,6 +124,12 @@ export interface FetchOptions<Life = number, Tagging = readonly string[]> extend
   signal?: AbortSignal;
   /** Loads even if the cache has a fresh value, or joins a loader that is running. To be sure of a new one, `delete` first. */
   forceRefresh?: boolean;
+}
+
+/** The options of `clear`. */
+export interface ClearOptions {
+  /** Only frees this cache's memory, and leaves the shared tier and the other caches on it alone. */
+  local?: boolean;
 }
 
 // The same, where `ttl` and `tags` may be functions of these keys and values.
@@ -159,6 +170,10 @@ export const CACHE_OPTIONS: Record<keyof TieredCacheOptions, is.Check> = {
   workers: is.check('a whole number, 0 or more', (count) => Number.isInteger(count) && (count as number) >= 0),
   detach: is.flag,
   shared: is.check('the result of diskTier(), redisTier() or threadTier()', (tier) => CONNECT in Object(tier)),
+  version: is.check(
+    'a string of 1 to 256 characters',
+    (text) => typeof text === 'string' && /^[^\p{Cs}]{1,256}$/u.test(text),
+  ),
   onRemove: is.callback,
   onError: is.callback,
   now: is.callback,

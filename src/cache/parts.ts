@@ -1,5 +1,5 @@
 import { discarder } from '../../tiers/memory/detach.js';
-import { CONNECT, type Connectable, isLocal, type SharedLink } from '../../tiers/shared/contract.js';
+import { CONNECT, type Connectable, isLocal, type SharedKey, type SharedLink } from '../../tiers/shared/contract.js';
 import { Store } from '../../tiers/store/index.js';
 import { parseByteSize, parseCeiling } from '../input/byte-size.js';
 import { failed, wrong } from '../input/check.js';
@@ -14,6 +14,8 @@ export class CacheParts<K> {
   readonly store: Store<K>;
   readonly lifetimes: Lifetimes<K>;
   readonly isStrict: boolean;
+  /** `''` for none. */
+  readonly version: string;
   readonly notifier: Notifier<K>;
   readonly shared: SharedLink | undefined;
   /** Those that the store does not keep. */
@@ -32,6 +34,7 @@ export class CacheParts<K> {
     this.notifier = notifier;
     this.#tags = Array.isArray(options.tags) ? [...options.tags] : (options.tags ?? NO_TAGS);
     this.isStrict = options.strict ?? true;
+    this.version = options.version ?? '';
     const lifetimes = new Lifetimes(options);
     this.lifetimes = lifetimes;
     const store = new Store<K>(
@@ -50,7 +53,13 @@ export class CacheParts<K> {
       tagDeleted: (tag) => store.removeTagged(tag),
       distrust: () => store.clear(['load', 'share', 'restore']),
       // A moment later, since the tier may report from within a write.
-      failed: (error, key) => queueMicrotask(() => notifier.report(error, key as K)),
+      failed: (error, key, isEnding) => {
+        notifier.failed(error, key as K);
+        if (isEnding) notifier.deliver();
+        else queueMicrotask(() => notifier.deliver());
+      },
+      hits: () => store.hits,
+      recentKeys: (count) => store.recentKeys(count).filter((key) => !isLocal(key)) as SharedKey[],
       settled: () => this.settled(),
       detaches: detach,
       discard: discarder(detach),
@@ -84,6 +93,11 @@ export class CacheParts<K> {
   /** The shared tier, if there is one and this key belongs in it. */
   sharedFor(key: K): SharedLink | undefined {
     return this.shared && !isLocal(key) ? this.shared : undefined;
+  }
+
+  /** Deletes a key in the shared tier: because it `isAsked` for, or so that its older value does not outlive a newer one. */
+  unshare(key: K, isAsked: boolean): void {
+    this.sharedFor(key)?.delete({ kind: 'key', key: key as SharedKey }, isAsked);
   }
 
   /** Counts a miss. An entry that is past all use leaves when one finds it. */

@@ -1,8 +1,8 @@
 import { platform } from '#platform';
 import { Turnstile } from '../../tiers/platform/turnstile.js';
 import type { SharedKey, SharedLink } from '../../tiers/shared/contract.js';
-import { type Pace, Ticket, type WaitingWrite, type Write } from '../../tiers/store/index.js';
-import { hasMethods } from '../input/check.js';
+import { type Pace, Ticket, type Write } from '../../tiers/store/index.js';
+import { seal } from './envelope.js';
 import type { SetOptionsOf } from './options.js';
 import type { CacheParts } from './parts.js';
 
@@ -12,7 +12,7 @@ export interface Sharing {
   stamp?: Uint8Array;
 }
 
-/** Sets and deletes, here and in the shared tier. A write starts, waits if it must, commits and ends. */
+/** Sets, here and in the shared tier. A write starts, waits if it must, commits and ends. */
 export class Writing<K> {
   readonly #parts: CacheParts<K>;
   readonly #turnstile = new Turnstile(platform.threads);
@@ -51,7 +51,10 @@ export class Writing<K> {
       return typeof kept === 'boolean' ? kept : await kept;
     } catch (error) {
       // Reads have seen the new value, so the older one must not come back from the shared tier.
-      if (ticket && !ticket.isSuperseded) this.delete(key);
+      if (ticket && !ticket.isSuperseded) {
+        this.#parts.unshare(key, false);
+        store.remove(key, 'deleted');
+      }
       throw error;
     } finally {
       write.end();
@@ -63,7 +66,7 @@ export class Writing<K> {
     const parts = this.#parts;
     parts.checkKey(key);
     // Word of an earlier change would otherwise remove this value.
-    parts.shared?.catchUp?.();
+    parts.shared?.catchUp();
     const deadline = parts.lifetimes.deadline(key, value, options?.ttl);
     const tags = parts.tagsOf(key, value, options?.tags);
     let write: Write<K> | undefined;
@@ -74,7 +77,7 @@ export class Writing<K> {
     }
     write ??= parts.store.startPassing(key, value);
     write.tags = tags;
-    write.isVersion1 = tags.length === 0 && parts.shared?.hasOldReaders === true;
+    write.hasOwnTtl = options?.ttl !== undefined;
     return write;
   }
 
@@ -94,75 +97,17 @@ export class Writing<K> {
   }
 
   /** For such a value, once it is committed. Any change since then has taken the claim, so the tier would refuse it too. */
-  async shareLater(write: Write<K>, { link, stamp }: Sharing): Promise<void> {
+  async shareLater(write: Write<K>, sharing: Sharing): Promise<void> {
     const { store, lifetimes, notifier, lull } = this.#parts;
     const { key, tags, expiresAt } = write;
     const ticket = store.tickets.issue(key, new Ticket('share'));
     const share = async (): Promise<void> => {
       const blob = await write.compressCommitted();
       if (ticket.isSuperseded || store.tickets.deletedTags.includes(tags, ticket.since)) return;
-      link.write(key as SharedKey, { blob, ttl: lifetimes.remaining(expiresAt), tags, stamp }, true);
+      this.#share(write, blob, lifetimes.remaining(expiresAt), sharing, true);
     };
     await this.#track(lull.wait().then(() => this.#turnstile.run(share))).catch((error) => notifier.report(error, key));
     ticket.retire();
-  }
-
-  delete(key: K): boolean {
-    const parts = this.#parts;
-    return parts.store.change('inline', () => {
-      parts.checkKey(key);
-      parts.shared?.catchUp?.();
-      const live = parts.store.has(key);
-      parts.store.remove(key, 'deleted');
-      parts.sharedFor(key)?.delete(key as SharedKey);
-      return live;
-    });
-  }
-
-  deleteWhere(matches: (key: K) => boolean): number {
-    const { store } = this.#parts;
-    const isDeleted = (key: K): boolean => {
-      const result = matches(key);
-      // A promise is truthy, so every key would match.
-      if (!hasMethods(result, 'then')) return result;
-      throw new TypeError('the function of deleteWhere returned a promise: it must return true or false');
-    };
-    const loading = store.tickets.keysWith('load').filter((key) => !store.knows(key) && isDeleted(key));
-    const stored = store.keys(isDeleted);
-    for (const restore of store.tickets.restores) restore.deletions.push(isDeleted);
-    return store.change('inline', () => {
-      let count = 0;
-      for (const keys of [loading, stored]) {
-        for (const key of keys) {
-          this.delete(key);
-          count++;
-        }
-      }
-      return count;
-    });
-  }
-
-  deleteTag(tag: string): number {
-    const { store, shared } = this.#parts;
-    const { tickets } = store;
-    return store.change('inline', () => {
-      shared?.catchUp?.();
-      const hasTag = (key: K): boolean => (tickets.find(key, 'write') as WaitingWrite).tags.includes(tag);
-      // By their keys, since the values that they were to replace must not come back from the shared tier.
-      const waiting = tickets.waitingWrites > 0 ? tickets.keysWith('write').filter(hasTag) : [];
-      for (const key of waiting) this.delete(key);
-      shared?.deleteTag(tag);
-      return waiting.length + store.removeTagged(tag);
-    });
-  }
-
-  clear(): void {
-    const parts = this.#parts;
-    parts.store.change('inline', () => {
-      // These writes will not happen, and the values that they were to replace must not come back.
-      for (const key of parts.store.tickets.keysWith('write')) parts.sharedFor(key)?.delete(key as SharedKey);
-      parts.store.clear();
-    });
   }
 
   async flush(): Promise<void> {
@@ -178,6 +123,12 @@ export class Writing<K> {
     if (isStrict) throw error;
     counts.refusals++;
     notifier.failed(error, key);
+  }
+
+  #share(write: Write<K>, blob: Uint8Array, ttl: number, { link, stamp }: Sharing, hasWaited: boolean): void {
+    const { key, tags, hasOwnTtl } = write;
+    const sealed = seal({ blob, version: this.#parts.version, hasOwnTtl });
+    link.write(key as SharedKey, { blob: sealed, ttl, tags, stamp }, hasWaited);
   }
 
   #sharingOf(key: K): Sharing | undefined {
@@ -196,7 +147,7 @@ export class Writing<K> {
   #commitInTurn(write: Write<K>, sharing: Sharing | undefined, ticket: Ticket): Promise<boolean> {
     const commit = async (): Promise<boolean> => {
       while (!ticket.isSuperseded) {
-        let wait = write.makeRoom() ?? (sharing?.link.isFull ? sharing.link.flush() : undefined);
+        let wait = write.makeRoom() ?? (sharing?.link.isFull ? sharing.link.drain() : undefined);
         if (!wait && write.isSlow(sharing !== undefined)) {
           wait = write.prepare().catch((error) => {
             this.#refuse(write.key, error);
@@ -239,13 +190,8 @@ export class Writing<K> {
       const ttl = blob ? lifetimes.remaining(write.expiresAt) : 0;
       const outcome = write.commit(ticket);
       if (outcome === 'refused' && !write.isPassing) counts.refusals++;
-      if (blob)
-        sharing?.link.write(
-          write.key as SharedKey,
-          { blob, ttl, tags: write.tags, stamp: sharing.stamp },
-          pace === 'background',
-        );
-      else if (isCurrent && write.isPassing) sharing?.link.delete(write.key as SharedKey);
+      if (blob && sharing) this.#share(write, blob, ttl, sharing, pace === 'background');
+      else if (sharing && isCurrent && write.isPassing) this.#parts.unshare(write.key, false);
       return outcome === 'kept';
     });
   }

@@ -62,7 +62,7 @@ const filesInIndex = (folder) =>
 
 /** Each key is whole or a miss. Returns how many are whole. */
 async function readAll(cache, count) {
-  cache.clear();
+  cache.clear({ local: true });
   const values = await Promise.all(Array.from({ length: count }, (_, key) => cache.fetch(key)));
   for (const [key, value] of values.entries()) if (value) assert.deepEqual(value, valueFor(key, 1));
   return values.filter(Boolean).length;

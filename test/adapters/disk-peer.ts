@@ -13,7 +13,7 @@ const tell = (message) => new Promise((sent) => process.send(message, sent));
 const CALLS = {
   put: (key, version) => cache.setAsync(key, valueFor(key, version)),
   async get(key) {
-    cache.clear();
+    cache.clear({ local: true });
     return (await cache.fetch(key))?.version;
   },
   drop(key) {

@@ -56,7 +56,7 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     const cache = cacheIn(folder);
     for (const [key, value] of [...taggedFixtureEntries(), ['file', noise(40_000)]])
       assert.deepEqual(await cache.fetch(key), value);
-    cache.clear();
+    cache.clear({ local: true });
     cache.deleteTag('both');
     expect([await cache.fetch('pixels'), await cache.fetch(1), await cache.fetch('empty'), ...cache.errors]).toEqual([
       undefined,
@@ -110,7 +110,7 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     const cache = cacheIn(folder, { maxBytes: '1MiB' });
     const keys = ['../escape', '/abs', 'a\0b', '.', 'CON', 'x'.repeat(5000), Number.NaN, -1.5];
     for (const key of keys) await store(cache, key, noise(40_000));
-    cache.clear();
+    cache.clear({ local: true });
     for (const key of keys) expect((await cache.fetch(key)).length).toBe(40_000);
     expect(readdirSync(dirname(folder))).toEqual(['cache']);
     for (const [name, { mode }] of [...listing(folder), ['coldpack-blobs', statSync(folder)]])
@@ -171,7 +171,7 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     const folder = newFolder();
     const first = cacheIn(folder, { maxBytes: '2MB' });
     for (let key = 0; key < 10; key++) await store(first, key, noise(150_000));
-    first.clear();
+    first.clear({ local: true });
     await first.fetch(0);
     first.set('expires', noise(150_000), { ttl: 50 });
     await first.flush();
@@ -190,7 +190,7 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     const cache = cacheIn(folder, { maxBytes: '1MB' });
     for (const key of ['k', 'stays']) await store(cache, key, 'old');
     await store(cache, 'k', noise(900_000));
-    cache.clear();
+    cache.clear({ local: true });
     expect([await cache.fetch('k'), await cache.fetch('stays'), ...cache.errors]).toEqual([
       undefined,
       'old',
@@ -202,7 +202,7 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     const folder = newFolder();
     const cache = cacheIn(folder);
     await store(cache, 'k', 'old');
-    cache.clear();
+    cache.clear({ local: true });
     const other = openIndex(folder);
     onTestFinished(() => other.close());
     other.exec('BEGIN IMMEDIATE');

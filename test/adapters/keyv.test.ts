@@ -180,7 +180,7 @@ for (const [version, load, binary] of [
       await Promise.all([a.set('k', 1), b.set('k', 2)]);
       const seen = [];
       for await (const entry of b.iterator()) seen.push(entry);
-      await a.clear();
+      await a.clear({ local: true });
       expect([seen, await a.get('k'), await b.get('k'), cache.get('own')]).toEqual([[['k', 2]], undefined, 2, 0]);
     });
   });

@@ -141,7 +141,7 @@ describe('cacheHandler', () => {
     expect(await htmlOf(handler, '/')).toBe('built');
     await handler.set('/', page('new'), {});
     expect(await htmlOf(handler, '/')).toBe('new');
-    cache.clear();
+    cache.clear({ local: true });
     expect([await htmlOf(handler, '/'), await htmlOf(handlerOn(newCache(), folder), '/')]).toEqual([
       undefined,
       undefined,

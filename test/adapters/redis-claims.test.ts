@@ -1,6 +1,6 @@
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { noise } from '../support/data.js';
-import { cacheOn, connect, hasRedis, startServer } from './redis-setup.js';
+import { cacheOn, connect, countOf, hasRedis, startServer } from './redis-setup.js';
 import { eventually, store } from './shared-setup.js';
 
 describe.skipIf(!hasRedis)('a loaded value that Redis does not take', () => {
@@ -68,7 +68,7 @@ describe.skipIf(!hasRedis)('a loaded value that Redis does not take', () => {
       return 'slow';
     });
     await cache.flush();
-    expect([cache.get('k'), await admin.dbsize(), ...cache.errors]).toEqual([
+    expect([cache.get('k'), await countOf(admin), ...cache.errors]).toEqual([
       'slow',
       0,
       expect.stringMatching(/ten minutes/),

@@ -5,6 +5,7 @@ import {
   cacheOn,
   connect,
   connectToCluster,
+  countOf,
   hasRedis,
   LIBRARIES,
   overhear,
@@ -91,7 +92,7 @@ describe.skipIf(!hasRedis)('whatever the client', () => {
       for (const { admin } of nodes) await admin.flushall();
       const [a, b] = [create(true), create(false)];
       await expectAllToWork(a, b, connectToCluster(nodes));
-      for (const { admin } of nodes) expect(await admin.dbsize()).toBeGreaterThan(50);
+      for (const { admin } of nodes) expect(await countOf(admin)).toBeGreaterThan(50);
       for (const { admin } of nodes) await admin.client('KILL', 'TYPE', 'pubsub');
       await eventually(() => b.size).toBe(0);
       await eventually(() => b.fetch(1)).toBe('newer');

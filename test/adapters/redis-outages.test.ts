@@ -5,6 +5,7 @@ import {
   cacheOn,
   connect,
   connectToCluster,
+  countOf,
   hasRedis,
   LIBRARIES,
   overhear,
@@ -28,7 +29,7 @@ async function expectNoResending(a, b, admin) {
   for (const id of ids) await admin.client('KILL', 'ID', id);
   await admin.client('UNPAUSE');
   await Promise.all([a.flush(), b.flush()]);
-  b.clear();
+  b.clear({ local: true });
   expect(['b', undefined]).toContain(await b.fetch('k'));
   expect(a.errors).toEqual([expect.stringMatching(/connection to Redis dropped/)]);
   await store(a, 'k', 'later');
@@ -149,7 +150,7 @@ describe.skipIf(!hasRedis)('a server under strain', () => {
     for (const key of keys) await writer.setAsync(key, value);
     await writer.flush();
     await Promise.all(keys.map((key) => reader.fetch(key).then(() => {})));
-    expect([reader.stats().sharedHits, await connect(server).dbsize(), ...reader.errors]).toEqual([180, 180]);
+    expect([reader.stats().sharedHits, await countOf(connect(server)), ...reader.errors]).toEqual([180, 180]);
   });
 
   test.each([
@@ -174,7 +175,7 @@ describe.skipIf(!hasRedis)('a server under strain', () => {
       );
       expect(reports()[0]).toContain(error);
       await admin.call(...allow);
-      await eventually(() => admin.dbsize()).toBe(0);
+      await eventually(() => countOf(admin)).toBe(0);
     },
   );
 
@@ -183,10 +184,10 @@ describe.skipIf(!hasRedis)('a server under strain', () => {
     const cache = cacheOn(connectToCluster(nodes), { timeout: 500 });
     for (let key = 0; key < 12; key++)
       await eventually(() => store(cache, key, key).then(() => cache.errors.splice(0))).toEqual([]);
-    const hung = await nodes[0].admin.dbsize();
+    const hung = await countOf(nodes[0].admin);
     await nodes[0].admin.client('PAUSE', 60000, 'WRITE');
     for (let key = 0; key < 12; key++) {
-      cache.clear();
+      cache.clear({ local: true });
       await cache.fetch(key);
     }
     await nodes[0].admin.client('UNPAUSE');
@@ -196,14 +197,14 @@ describe.skipIf(!hasRedis)('a server under strain', () => {
   test('that pauses in a read leaves no claim for others to wait on, and gets no more reads meanwhile', async () => {
     const server = await startServer();
     const [admin, cache] = [connect(server), cacheOn(connect(server), { loadWait: 500_000, timeout: 500 })];
-    await eventually(() => store(cache, 'up', 1).then(() => admin.dbsize())).toBe(1);
+    await eventually(() => store(cache, 'up', 1).then(() => countOf(admin))).toBe(1);
     await admin.client('PAUSE', 60000, 'WRITE');
     expect([await cache.fetch('k', () => 'own'), await cache.fetch('next', () => 'own')]).toEqual(['own', 'own']);
     expect(cache.errors.slice(-2)).toEqual(['Redis did not answer in 500 ms', 'Redis has stopped answering']);
     await admin.client('UNPAUSE');
     await eventually(() => admin.exists('coldpack:s:k')).toBe(1);
     expect(await cacheOn(connect(server), { loadWait: 500_000 }).fetch('k', () => 'other')).toBe('other');
-    cache.clear();
+    cache.clear({ local: true });
     await eventually(() => cache.fetch('up')).toBe(1);
   });
 });

@@ -4,7 +4,7 @@ import { redisTier } from 'coldpack/redis';
 import { Redis } from 'ioredis';
 
 const client = new Redis(Number(process.argv[2]), '127.0.0.1');
-const shared = redisTier(client, { timeout: 5000 });
+const shared = redisTier(client, { prefix: 'coldpack:', timeout: 5000 });
 const cache = new TieredCache({ maxBytes: '8MiB', shared });
 
 process.on('message', async ([method, ...args]) => {

@@ -44,7 +44,8 @@ export async function startCluster(firstSlots = [0, 5461, 10922]) {
   return nodes;
 }
 
-export const cacheOn = (client, options, own) => cacheWith(redisTier(client, { timeout: 5000, ...options }), own);
+export const cacheOn = (client, options, own) =>
+  cacheWith(redisTier(client, { prefix: 'coldpack:', timeout: 5000, ...options }), own);
 
 /** The messages on the default channel from now on. */
 export async function overhear(server) {
@@ -65,3 +66,7 @@ async function startNode(tries = 3) {
     return startNode(tries - 1);
   }
 }
+
+/** The keys of a server, less the marks. */
+export const keysOf = async (admin) => (await admin.keys('*')).filter((key) => !/:m:\d+$/.test(key));
+export const countOf = async (admin) => (await keysOf(admin)).length;

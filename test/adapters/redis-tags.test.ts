@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { ROOT, random, record } from '../support/data.js';
 import { secondFixtureEntries } from '../support/fixture.js';
-import { cacheOn, connect, hasRedis, overhear, startServer } from './redis-setup.js';
+import { cacheOn, connect, countOf, hasRedis, keysOf, overhear, startServer } from './redis-setup.js';
 import { eventually, startLoad } from './shared-setup.js';
 
 describe.skipIf(!hasRedis)('tags in Redis', () => {
@@ -26,7 +26,7 @@ describe.skipIf(!hasRedis)('tags in Redis', () => {
     await deleter.flush();
     const reader = create();
     expect([await reader.fetch('old'), await reader.fetch('new'), ...reader.errors]).toEqual([undefined, 2]);
-    expect((await admin.keys('*')).sort()).toEqual(['coldpack:s:new', 'coldpack:t:s:evicted']);
+    expect((await keysOf(admin)).sort()).toEqual(['coldpack:s:new', 'coldpack:t:s:evicted']);
     await eventually(() => writer.has('old')).toBe(false);
   });
 
@@ -104,7 +104,7 @@ describe.skipIf(!hasRedis)('tags in Redis', () => {
     expect(await other.fetch('k')).toBeUndefined();
     release();
     await slow.flush();
-    expect([slow.has('k'), await admin.dbsize(), ...slow.errors]).toEqual([false, 0]);
+    expect([slow.has('k'), await countOf(admin), ...slow.errors]).toEqual([false, 0]);
   });
 
   test('a deletion that Redis refuses is made later, and until then its cache takes no value with the tag', async () => {
@@ -120,7 +120,7 @@ describe.skipIf(!hasRedis)('tags in Redis', () => {
       true,
     ]);
     await admin.acl('SETUSER', 'default', '+zscan');
-    await eventually(() => admin.dbsize()).toBe(0);
+    await eventually(() => countOf(admin)).toBe(0);
   });
 
   test('a release that knows no tags can read untagged values and all notices, and no tagged value', async () => {
@@ -153,11 +153,11 @@ describe.skipIf(!hasRedis)('tags in Redis', () => {
     expect([await cache.fetch('k'), cache.deleteTag('\ud800')]).toEqual([record(1), 1]);
     for (const damaged of [value.subarray(0, 80), Buffer.from(value).fill(0xe9, 50, 51)]) {
       await admin.set('coldpack:s:cut', damaged);
-      cache.clear();
+      cache.clear({ local: true });
       expect(await cache.fetch('cut', () => 'loaded')).toBe('loaded');
       await cache.flush();
     }
-    expect([await admin.keys('*'), ...cache.errors]).toEqual([
+    expect([await keysOf(admin), ...cache.errors]).toEqual([
       ['coldpack:s:cut'],
       ...Array(2).fill(expect.stringMatching(/damaged/)),
     ]);

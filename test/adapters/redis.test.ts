@@ -5,7 +5,7 @@ import { readFileSync } from 'node:fs';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { noise, photo, ROOT } from '../support/data.js';
 import { fixtureEntries } from '../support/fixture.js';
-import { cacheOn, connect, hasRedis, overhear, startServer } from './redis-setup.js';
+import { cacheOn, connect, countOf, hasRedis, overhear, startServer } from './redis-setup.js';
 import { eventually, startLoad } from './shared-setup.js';
 
 describe.skipIf(!hasRedis)('on one server', () => {
@@ -52,7 +52,7 @@ describe.skipIf(!hasRedis)('on one server', () => {
     load.resolve('stale');
     expect(await load.fetched).toBe('stale');
     await slow.flush();
-    expect([slow.get('k'), await admin.dbsize()]).toEqual([undefined, 0]);
+    expect([slow.get('k'), await countOf(admin)]).toEqual([undefined, 0]);
   });
 
   test('without loadWait a load is two scripts, and neither waits nor is waited for', async () => {
@@ -90,7 +90,7 @@ describe.skipIf(!hasRedis)('on one server', () => {
     await admin.config('SET', 'maxmemory', '1');
     await cache.fetch('k', () => 'new', { forceRefresh: true });
     await cache.flush();
-    expect([cache.get('k'), await admin.dbsize()]).toEqual(['new', 0]);
+    expect([cache.get('k'), await countOf(admin)]).toEqual(['new', 0]);
   });
 
   test('a load renews the claim that a failed one left', async () => {
@@ -141,7 +141,7 @@ describe.skipIf(!hasRedis)('on one server', () => {
     await admin.config('SET', 'maxmemory', '1');
     cache.set('k', 'new');
     await cache.flush();
-    expect([cache.get('k'), await cache.fetch('other', () => 'loaded'), await admin.dbsize()]).toEqual([
+    expect([cache.get('k'), await cache.fetch('other', () => 'loaded'), await countOf(admin)]).toEqual([
       'new',
       'loaded',
       0,
@@ -155,14 +155,14 @@ describe.skipIf(!hasRedis)('on one server', () => {
     await cache.flush();
     for (let i = 0; i < 10; i++) cache.set(i, noise(30000));
     await cache.flush();
-    expect([await admin.dbsize(), cache.errors.length, cache.errors[0]]).toEqual([
+    expect([await countOf(admin), cache.errors.length, cache.errors[0]]).toEqual([
       3,
       7,
       expect.stringMatching(/maxQueueBytes/),
     ]);
     await Promise.all(Array.from({ length: 40 }, (_, i) => cache.setAsync(i, noise(i % 2 ? 30000 : 90000))));
     await cache.flush();
-    expect([await admin.dbsize(), cache.errors.length]).toEqual([40, 7]);
+    expect([await countOf(admin), cache.errors.length]).toEqual([40, 7]);
   });
 
   test('a version 1 value opens; a damaged, foreign or oversized one is an onError and is loaded anew', async () => {

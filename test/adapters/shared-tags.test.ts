@@ -116,7 +116,7 @@ onEachTier(
         for (let i = 0; i < 300; i++) {
           const [key, floor] = [(7 * i + lane) % 12, floors[(7 * i + lane) % 3]];
           // Its own copy may be older until it hears, so this asks the tier.
-          if (lane === 0) cache.clear();
+          if (lane === 0) cache.clear({ local: true });
           const version = await cache.fetch(key, load, { tags: [`${key % 3}`, 'all'] });
           if (lane === 0 && version < floor) stale.push({ key, version, floor });
         }

@@ -70,7 +70,7 @@ onEachTier(({ create, count }) => {
     for (let i = 0; i < 200; i++) cache.set('k', i);
     cache.setAsync('gone', photo(300, 300));
     cache.delete('gone');
-    cache.clear();
+    cache.clear({ local: true });
     expect([await cache.fetch('k'), await cache.fetch('gone')]).toEqual([199, undefined]);
     expect(await count()).toBe(1);
     expect(() => cache.set({}, 1)).toThrow(/a key must be a string or a number/);
@@ -204,7 +204,7 @@ onEachTier(({ create, count }) => {
       [
         'is overtaken by a clear',
         ({ cache, load }) => {
-          cache.clear();
+          cache.clear({ local: true });
           load.resolve('dropped');
         },
       ],
@@ -280,7 +280,7 @@ onEachTier(({ create, count }) => {
     test('nobody waits without a loader, with forceRefresh, with a loadWait of 0, or for their own load', async () => {
       const cache = create(FOR_GOOD);
       for (const key of [1, 2, 3, 4]) await startLoad(cache, key);
-      cache.clear();
+      cache.clear({ local: true });
       expect([
         await create(FOR_GOOD).fetch(1),
         await create(FOR_GOOD).fetch(2, () => 2, { forceRefresh: true }),

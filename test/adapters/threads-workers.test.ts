@@ -120,7 +120,7 @@ test('a hub can live in a worker, and if that dies the loader answers', async ()
   const { worker, said } = start('hub');
   const cache = cacheWith(threadTier(await said));
   await store(cache, 'k', 1);
-  cache.clear();
+  cache.clear({ local: true });
   expect([await cache.fetch('k'), ...cache.errors]).toEqual([1]);
   await worker.terminate();
   expect(await cache.fetch('other', () => 2)).toBe(2);

@@ -46,7 +46,7 @@ function onRedis(client, admins) {
   return {
     create: (options, own) => cacheOn(client(), options, own),
     count: () => keys('coldpack:[snj]:*'),
-    isEmpty: async () => (await keys('*')) === 0,
+    isEmpty: async () => (await keys('*')) === (await keys('coldpack:m:*')),
   };
 }
 

@@ -55,7 +55,7 @@ test('in a burst, loaded values that cannot wait are answered and not kept, and 
   expect(new Set(await Promise.all(burst))).toEqual(new Set([data]));
   await cache.flush();
   expect(cache.stats().refusals).toBeGreaterThan(150);
-  expect(world.fill(cache, 600)).toBeGreaterThan(0.4 * room());
+  expect(world.fill(cache, 1500)).toBeGreaterThan(0.4 * room());
   expect(world.peak).toBeLessThanOrEqual(CEILING);
 });
 

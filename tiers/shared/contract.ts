@@ -22,6 +22,15 @@ export interface SharedWrite {
   stamp: Uint8Array | undefined;
 }
 
+export type KeyTest = (key: SharedKey) => boolean;
+
+/** What one call deletes. Its tests do not throw. */
+export type Deletion =
+  | { kind: 'key'; key: SharedKey }
+  | { kind: 'tag'; tag: string }
+  | { kind: 'where'; tests: KeyTest[] }
+  | { kind: 'all' };
+
 /** `'load'` asks for a stamp even on a miss. `'refresh'` asks only for a stamp, and one that no earlier load has. */
 export type ReadPurpose = 'look' | 'load' | 'refresh';
 
@@ -47,7 +56,11 @@ export interface SharedListener {
   tagDeleted(tag: string): void;
   /** Changes may have gone unheard. */
   distrust(): void;
-  failed(error: unknown, key?: SharedKey): void;
+  /** Tells `onError` a moment later, or if the process `isEnding` at once. */
+  failed(error: unknown, key?: SharedKey, isEnding?: boolean): void;
+  /** How many reads the cache has answered by itself, and the keys that it has used last, oldest first. */
+  hits(): number;
+  recentKeys(count: number): SharedKey[];
   /** Resolves when the cache has handed over the writes that it is preparing now. */
   settled(): Promise<unknown>;
   /** Whether the cache may detach buffers. */
@@ -56,23 +69,27 @@ export interface SharedListener {
   discard(buffer: ArrayBufferLike): void;
 }
 
-/** The cache's side of a shared tier. Nothing here throws or rejects: faults go to the listener. */
+/** The cache's side of a shared tier. Only `flush` rejects. Other faults go to the listener. */
 export interface SharedLink {
   /** Passes on to the listener the changes that have arrived while the event loop did not turn. */
-  catchUp?(): void;
+  catchUp(): void;
+  /** A promise if another process has flushed a change that has not been heard of yet. It resolves once it has. */
+  lag(): Promise<void> | undefined;
   /** Undefined if the tier gave no answer. A `'load'` may wait for someone else's. */
   read(key: SharedKey, purpose: ReadPurpose, fetch: Abortable): Promise<SharedEntry | undefined>;
   /** Queues a write. One that `hasWaited` until the queue was not full is never turned away. */
   write(key: SharedKey, write: SharedWrite, hasWaited: boolean): void;
-  delete(key: SharedKey): void;
-  deleteTag(tag: string): void;
-  /** Whether a release that knows only version 1 of the blob may read what is written without tags. */
-  readonly hasOldReaders: boolean;
+  /** It is owed until it is applied. Unless it `isAsked` for, it stands in for a write, and `flush` does not reject for it. */
+  delete(deletion: Deletion, isAsked: boolean): void;
+  /** What tells this tier from others, if that can be found out. */
+  identify(): Promise<string | undefined>;
   /** Whether a write is on its way when `write` returns, even if the event loop never turns again. */
   readonly isImmediate: boolean;
   /** Whether callers that can wait should, before they write. */
   readonly isFull: boolean;
-  /** Resolves when all that is queued has been tried. */
+  /** Resolves when the writes that are queued have been tried. */
+  drain(): Promise<void>;
+  /** The same for all changes, which then last. Rejects if a delete that was asked for cannot be applied. */
   flush(): Promise<void>;
 }
 
@@ -81,7 +98,10 @@ export const CONNECT = Symbol.for('coldpack.shared.connect');
 
 /** A tier outside the thread, made by `diskTier`, `threadTier` or `redisTier`. It serves one cache. */
 export interface SharedTier {
-  /** Sends what is queued and stops listening, so that the process can exit. The hub, or your own client, stays open. */
+  /**
+   * Sends what is queued and stops listening, so that the process can exit. The hub, or your own client, stays open.
+   * If a delete cannot reach the tier, it still closes, and rejects.
+   */
   close(): Promise<void>;
 }
 

@@ -28,6 +28,7 @@ export async function exportEntry<K>(parts: Parts<K>, slot: number): Promise<Arc
   return {
     decodedBytes: entries.decodedBytes(slot),
     expiresAt: expiry.deadlineOf(slot),
+    hasOwnTtl: entries.hasOwnTtl(slot),
     tags: tags.of(slot),
     blob: await blobOf(parts, slot),
   };

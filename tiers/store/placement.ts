@@ -5,6 +5,7 @@ import { createPolicy } from '../policies/create.js';
 import { leastRecent } from '../policies/custom.js';
 import type { Policy, PolicyName, SlotPolicy } from '../policies/policy.js';
 import { NONE } from '../table/columns.js';
+import { LOADED, OWN_TTL } from '../table/entries.js';
 import type { Admission, Place } from './admission.js';
 import type { Tiers } from './tiers.js';
 import type { TimedCodec } from './timed-codec.js';
@@ -26,6 +27,7 @@ export interface Arrival<K> {
   readonly key: K;
   readonly decoded: Decoded;
   readonly expiresAt: number;
+  readonly hasOwnTtl: boolean;
   readonly missMs: number | undefined;
   readonly tags: readonly string[];
   readonly exchange: Exchange;
@@ -37,6 +39,7 @@ export interface Archived {
   blob: Blob;
   decodedBytes: number;
   expiresAt: number;
+  hasOwnTtl: boolean;
   tags: readonly string[];
 }
 
@@ -121,7 +124,12 @@ export class Placement<K> {
       this.touch(slot);
       entries.reindex(slot, isHot);
     }
-    entries.describe(slot, decoded.decodedBytes, expiresAt, isLoaded);
+    entries.describe(
+      slot,
+      decoded.decodedBytes,
+      expiresAt,
+      (isLoaded ? LOADED : 0) | (arrival.hasOwnTtl ? OWN_TTL : 0),
+    );
     this.#fill(slot, deadline, keepsBlob ? blob : undefined, tags);
     if (isHot) usage.noteHot(hot.growth(key, decoded));
     if (isHot) hot.add(slot, decoded, arrival.place === 'trial' ? 'trial' : 'hot');
@@ -131,14 +139,15 @@ export class Placement<K> {
   }
 
   /** Adds a cold entry as the oldest, and takes it out again unless `makeRoom` succeeds. The key must be absent. */
-  append(key: K, { blob, decodedBytes, expiresAt: deadline, tags }: Archived, makeRoom: () => boolean): boolean {
+  append(key: K, entry: Archived, makeRoom: () => boolean): boolean {
+    const { blob, decodedBytes, expiresAt: deadline, hasOwnTtl, tags } = entry;
     const { entries, expiry, hot, cold, memory, maxEntries } = this.#tiers;
     if (entries.size >= maxEntries || !cold.accepts(blob)) return false;
     const expiresAt = expiry.prepare(deadline);
     memory.notePassed(hot.charge(key, blob.bytes.length), false);
     const slot = this.#addRow(key, false);
     entries.makeOldest(slot);
-    entries.describe(slot, decodedBytes, expiresAt);
+    entries.describe(slot, decodedBytes, expiresAt, hasOwnTtl ? OWN_TTL : 0);
     this.#fill(slot, deadline, blob, tags);
     if (makeRoom()) return true;
     if (entries.find(key) !== NONE) this.#removeRow(entries.find(key));

@@ -1,5 +1,6 @@
 import { platform } from '#platform';
 import { type Blob, INLINE_BYTES } from '../codec/codec.js';
+import { isLong } from '../cold/cold.js';
 import { Decoded } from '../hot/decoded.js';
 import type { HotTier } from '../hot/hot.js';
 import type { Lender } from '../pool/pool.js';
@@ -67,8 +68,8 @@ export class Store<K> {
     return this.#parts.size;
   }
 
-  get hasTags(): boolean {
-    return this.#tiers.tags.size > 0;
+  get hits(): number {
+    return this.#tiers.hot.hits + this.#parts.placement.counts.coldHits;
   }
 
   /** The budget as it stands now. */
@@ -91,6 +92,14 @@ export class Store<K> {
     const [waiting, snapshot] = [this.tickets.keysWith('write').reverse(), this.#entries.snapshot()];
     if (test) snapshot.narrow(test);
     return chain(test ? waiting.filter((key) => test(key)) : waiting, snapshot);
+  }
+
+  /** Up to `count` keys of the entries that were used last, oldest first. */
+  recentKeys(count: number): K[] {
+    const [{ order }, keys] = [this.#entries, [] as K[]];
+    for (let slot = order.newest; slot !== NONE && keys.length < count; slot = order.older[slot])
+      keys.push(this.#entries.keyAt(slot));
+    return keys.reverse();
   }
 
   /** Whether `keys` would have this one. */
@@ -160,9 +169,19 @@ export class Store<K> {
     return Object.assign(new Write(this.#parts, key, decoded, 0, {}), { isPassing: true });
   }
 
-  /** `startWrite` for a value that arrives as a blob, which is inflated in steps. */
-  async startWriteOf(key: K, blob: Blob, isLoan: boolean, expiresAt: number): Promise<Write<K>> {
-    const decoded = await this.#parts.codec.decodeAsync(blob, this.#tiers.pool.allocator(isLoan));
+  /** The value of a blob that is no entry's. */
+  inflate(blob: Blob): unknown {
+    return this.#tiers.codec.decode(blob, (length) => new Uint8Array(length)).value;
+  }
+
+  /** `startWrite` for a value that arrives as a blob. A long one is inflated in steps. */
+  startWriteOf(key: K, blob: Blob, isLoan: boolean, expiresAt: number): Write<K> | Promise<Write<K>> {
+    const [{ codec }, allocate] = [this.#parts, this.#tiers.pool.allocator(isLoan)];
+    const start = (decoded: Decoded): Write<K> => this.#received(key, decoded, blob, expiresAt);
+    return isLong(blob) ? codec.decodeAsync(blob, allocate).then(start) : start(codec.decode(blob, allocate));
+  }
+
+  #received(key: K, decoded: Decoded, blob: Blob, expiresAt: number): Write<K> {
     // At a share of 1 nothing is demoted, so a hot value has no use for its blob.
     const isOfUse = this.#tiers.hotRatio !== 1 && this.#parts.admission.isWorthBlob(key, true);
     const origin = isOfUse || this.#parts.admission.placeOf(key, decoded, true) === 'cold' ? { blob } : {};

@@ -19,31 +19,33 @@ export class TimedCodec<K> {
     this.#tickets = tickets;
   }
 
-  encode(decoded: Decoded, portable: boolean, isVersion1: boolean = false): Encoded {
+  encode(decoded: Decoded, portable: boolean): Encoded {
     const { codec, cold } = this.#tiers;
     const before = codec.encodeMs;
-    const blob = cold.encode(isVersion1 ? { isVersion1, ...decoded } : decoded, portable);
+    const blob = cold.encode(decoded, portable);
     this.#prices.demotion.add(codec.encodeMs - before, decoded.footprint);
     return blob;
   }
 
-  async encodeAsync(decoded: Decoded, isVersion1: boolean = false): Promise<Encoded> {
+  async encodeAsync(decoded: Decoded): Promise<Encoded> {
     const meter = new Meter();
-    const blob = await this.#tiers.cold.encodeAsync(isVersion1 ? { isVersion1, ...decoded } : decoded, meter);
+    const blob = await this.#tiers.cold.encodeAsync(decoded, meter);
     this.#prices.demotion.add(meter.busyMs + this.#tickets.shareOf(meter.waitMs), decoded.footprint);
     return blob;
   }
 
-  /** The caller holds the result. */
-  decode(slot: number, allocate: Allocate): Decoded {
+  /** Of the entry in a slot, or of a blob from a shared tier. The caller holds the result. */
+  decode(from: number | Blob, allocate: Allocate): Decoded {
     const { codec, cold } = this.#tiers;
     const before = codec.decodeMs;
-    const decoded = new Decoded(cold.decode(slot, allocate), true);
+    const decoded = new Decoded(
+      typeof from === 'number' ? cold.decode(from, allocate) : codec.decode(from, allocate),
+      true,
+    );
     this.#prices.coldHit.add(codec.decodeMs - before, decoded.footprint);
     return decoded;
   }
 
-  /** Of the entry in a slot, or of a blob from a shared tier. */
   async decodeAsync(from: number | Blob, allocate: Allocate): Promise<Decoded> {
     const [{ cold, codec }, meter] = [this.#tiers, new Meter()];
     const sized =

@@ -23,12 +23,11 @@ interface Origin {
 export class Write<K> implements Arrival<K> {
   readonly key: K;
   readonly decoded: Decoded;
-  readonly expiresAt: number;
+  expiresAt: number;
   missMs: number | undefined;
   tags = NO_TAGS;
   exchange: Exchange = 'none';
-  /** Whether a release that knows only version 1 of the blob may read it from a shared tier. */
-  isVersion1 = false;
+  hasOwnTtl = false;
   /** Whether it will go out on a lease, which is charged in either tier. */
   isLoan = false;
   /** Whether the value only goes to its callers. Its commit then removes the key's older one, and stores nothing. */
@@ -84,9 +83,7 @@ export class Write<K> implements Arrival<K> {
   /** Gets the value's blob into the pages, in steps. */
   async prepare(): Promise<void> {
     const { tiers, codec } = this.#parts;
-    this.#made = await (this.#given
-      ? tiers.cold.copyAsync(this.#given)
-      : codec.encodeAsync(this.decoded, this.isVersion1));
+    this.#made = await (this.#given ? tiers.cold.copyAsync(this.#given) : codec.encodeAsync(this.decoded));
   }
 
   /**
@@ -98,7 +95,7 @@ export class Write<K> implements Arrival<K> {
     let portable: Uint8Array | undefined;
     if (isShared) {
       this.exchange = 'sent';
-      this.#made ??= codec.encode(this.decoded, true, this.isVersion1);
+      this.#made ??= codec.encode(this.decoded, true);
       portable = tiers.cold.whole(this.#made).bytes;
     }
     const blob = this.#made ?? this.#given;

@@ -13,6 +13,9 @@ const BASE_CAPACITY = 16;
 /** An eighth: slots that stay empty are charged too. */
 const growthOf = (capacity: number): number => Math.max(BASE_CAPACITY, capacity >> 3);
 
+/** An entry's marks: a fetch brought its value, and so can bring it again; the call that wrote it gave it its `ttl`. */
+export const [LOADED, OWN_TTL] = [1, 2];
+
 /** The table of all entries, hot and cold, in one order of recency. A cold entry is a row, not an object. */
 export class Entries<K> {
   readonly order = new RecencyList();
@@ -22,8 +25,7 @@ export class Entries<K> {
   /** Absent until some entry expires. */
   expiries: Float64Array | undefined = undefined;
   totalDecodedBytes = 0;
-  /** 1 for a value that a fetch brought, and so can bring again. */
-  #loaded = new Uint8Array(1);
+  #marks = new Uint8Array(1);
   #decodedBytes = new Uint32Array(1);
   /** Of the keys that are on the heap. */
   #keyBytes = 0;
@@ -35,7 +37,7 @@ export class Entries<K> {
   /** `discard` gets the columns that have been replaced. */
   constructor(discard: Discard) {
     this.#discard = discard;
-    this.slotBytes = this.order.slotBytes + this.index.slotBytes + bytesPerSlot(this.#loaded, this.#decodedBytes);
+    this.slotBytes = this.order.slotBytes + this.index.slotBytes + bytesPerSlot(this.#marks, this.#decodedBytes);
     this.attach(this.#snapshots);
   }
 
@@ -119,8 +121,8 @@ export class Entries<K> {
     this.slotBytes += bytesPerSlot(this.expiries);
   }
 
-  describe(slot: number, decodedBytes: number, expiresAt: number, isLoaded: boolean = false): void {
-    this.#loaded[slot] = Number(isLoaded);
+  describe(slot: number, decodedBytes: number, expiresAt: number, marks: number = 0): void {
+    this.#marks[slot] = marks;
     this.totalDecodedBytes += decodedBytes - this.#decodedBytes[slot];
     this.#decodedBytes[slot] = decodedBytes;
     if (this.expiries) this.expiries[slot] = expiresAt;
@@ -131,7 +133,11 @@ export class Entries<K> {
   }
 
   isLoaded(slot: number): boolean {
-    return this.#loaded[slot] === 1;
+    return (this.#marks[slot] & LOADED) > 0;
+  }
+
+  hasOwnTtl(slot: number): boolean {
+    return (this.#marks[slot] & OWN_TTL) > 0;
   }
 
   expiresAt(slot: number): number {
@@ -159,7 +165,7 @@ export class Entries<K> {
   compact(): void {
     const move = (from: number, to: number): void => {
       this.#moveKey(from, to, this.index.isInMap(this.keyAt(from)));
-      this.describe(to, this.decodedBytes(from), this.expiresAt(from), this.isLoaded(from));
+      this.describe(to, this.decodedBytes(from), this.expiresAt(from), this.#marks[from]);
       this.describe(from, 0, Infinity);
       for (const owner of this.#owners) owner.move(from, to);
     };
@@ -196,7 +202,7 @@ export class Entries<K> {
 
   #resize(capacity: number): void {
     const discard = this.#discard;
-    this.#loaded = resized(this.#loaded, capacity, discard);
+    this.#marks = resized(this.#marks, capacity, discard);
     this.#decodedBytes = resized(this.#decodedBytes, capacity, discard);
     if (this.expiries) {
       const { length } = this.expiries;

@@ -34,8 +34,8 @@ export interface Walked extends Sized {
   treeObjects: number;
 }
 
-/** A value to be walked again. With `isVersion1`, its blob must be of that version. */
-export type Known = Pick<Walked, 'value' | 'treeObjects' | 'isPlain'> & { isVersion1?: boolean };
+/** A value to be walked again. */
+export type Known = Pick<Walked, 'value' | 'treeObjects' | 'isPlain'>;
 
 /** Ends a walk that took a value for a tree, if it has grown since. */
 class Changed extends Error {}

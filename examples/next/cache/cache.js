@@ -5,7 +5,7 @@ import { Redis } from 'ioredis';
 
 // Servers that are given the same Redis, or the same folder, share their pages and their revalidations.
 function sharedTier({ REDIS_URL, CACHE_FOLDER }) {
-  if (REDIS_URL) return redisTier(new Redis(REDIS_URL));
+  if (REDIS_URL) return redisTier(new Redis(REDIS_URL), { prefix: 'next:' });
   if (CACHE_FOLDER) return diskTier(CACHE_FOLDER, { maxBytes: '1GiB' });
 }
 

@@ -8,13 +8,16 @@ export interface Setup {
   sqlite: string;
 }
 
-// The places in the counters that the two share.
-/** The notices that have been posted and not taken. */
-export const UNREAD = 0;
-export const STATE = 1;
-export const IDLE = 0;
-export const WORKING = 1;
-export const STOPPED = 2;
+/**
+ * The places in the counters that the two share: the notices that have been posted and not taken, the thread's state,
+ * and 1 while another process has had the lock for longer than a transaction takes.
+ */
+export const [UNREAD, STATE, IS_LOCKED] = [0, 1, 2];
+export const [IDLE, WORKING, STOPPED] = [0, 1, 2];
+
+export const INDEX_FILE = 'coldpack.sqlite';
+/** Has the folder's id, and how far the log had got when it was last synced. */
+export const MARK_FILE = 'coldpack.mark';
 
 /** What a load must still find for its value to be stored, and where the log of changes stood when it began. */
 export type Stamp = [token: number, since: number];
@@ -27,7 +30,7 @@ export interface Read {
   mostBytes: number;
 }
 
-/** With no blob it deletes. */
+/** With no blob, its value has expired on the way. */
 export interface Write {
   type: 'write';
   name: string;
@@ -42,12 +45,21 @@ export interface Write {
   deadline: number;
 }
 
-export type Request =
-  | Read
-  | Write
+/** These go before all writes, in transactions of their own. One that `isAsked` for may empty a folder that has no room for it. */
+export type Urgent = { isAsked: boolean } & (
+  | { type: 'delete'; names: string[] }
   /** One step. It leaves alone what was written after `until`. */
   | { type: 'tag'; name: string; tag: string; until?: number }
-  | { type: 'release'; name: string; stamp: Stamp };
+  /** The other caches drop all that they hold, and if it `isAll` so does the folder. */
+  | { type: 'clear'; isAll: boolean }
+  | { type: 'sync' }
+);
+
+/** These need no lock. */
+export type Look = { type: 'names'; table: 'claims' | 'entries'; after: string } | { type: 'stats' | 'listen' };
+
+export type Request =
+  Read | Write | Urgent | Look | { type: 'touch'; name: string } | { type: 'release'; name: string; stamp: Stamp };
 
 export interface Result {
   blob?: Uint8Array;
@@ -59,7 +71,13 @@ export interface Result {
   outcome?: 'stored' | 'deleted' | 'beaten';
   /** Given if a tag has entries left. */
   until?: number;
+  names?: string[];
+  stats?: { entries: number; bytes: number };
+  /** The text of the mark after a sync. */
+  mark?: string;
   error?: string;
+  /** Whether the error has been reported already. */
+  isKnown?: boolean;
 }
 
 export const SET = 0;

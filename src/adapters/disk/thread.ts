@@ -1,7 +1,19 @@
 import { createRequire, isBuiltin } from 'node:module';
 import { resolve } from 'node:path';
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
-import { IDLE, type Report, type Request, type Result, type Setup, STATE, STOPPED, UNREAD } from './protocol.js';
+import { atExit } from '../shared/exit.js';
+import {
+  IDLE,
+  IS_LOCKED,
+  type Report,
+  type Request,
+  type Result,
+  type Setup,
+  STATE,
+  STOPPED,
+  UNREAD,
+  WORKING,
+} from './protocol.js';
 import { WORKER_CODE } from './worker-code.js';
 
 export function findSqlite(): string {
@@ -15,20 +27,14 @@ export function findSqlite(): string {
   throw new Error('diskTier needs SQLite: use Node 22.13 or later, or run "npm install better-sqlite3@12"');
 }
 
-const running = new Set<Int32Array>();
-
-/** A thread that is ended in the middle of a call to better-sqlite3 can abort the process, so each finishes its step. */
-function stopAll(): void {
-  for (const counters of running) {
-    if (Atomics.exchange(counters, STATE, STOPPED) !== IDLE) Atomics.wait(counters, STATE, STOPPED, 2000);
-  }
-}
+/** How long a process that is ending waits for the thread to finish a step. */
+const STOP_MS = 2000;
 
 /** The worker thread of one tier. It keeps no process alive. */
 export class Thread {
   /** Why it has ended, once it has. */
   error: Error | undefined;
-  readonly #counters = new Int32Array(new SharedArrayBuffer(8));
+  readonly #counters = new Int32Array(new SharedArrayBuffer(12));
   readonly #worker: Worker;
   readonly #port: MessagePort;
   readonly #hear: (report: Report) => void;
@@ -36,6 +42,7 @@ export class Thread {
   #unsent: [number, Request][] = [];
   #transfers: ArrayBuffer[] = [];
   #lastId = 0;
+  readonly #forgetExit: () => void;
 
   /** `hear` gets each report before its results are handed out. Throws where there can be no threads. */
   constructor(setup: Setup, hear: (report: Report) => void, died: (error: Error) => void) {
@@ -53,8 +60,11 @@ export class Thread {
     };
     this.#worker.on('error', end).on('exit', end).unref();
     port1.unref();
-    if (running.size === 0) process.on('exit', stopAll);
-    running.add(this.#counters);
+    this.#forgetExit = atExit(() => this.#stop());
+  }
+
+  get isLocked(): boolean {
+    return Atomics.load(this.#counters, IS_LOCKED) === 1;
   }
 
   /** The requests of one moment go in one message, and so in one transaction. */
@@ -71,9 +81,19 @@ export class Thread {
       this.#receive(next.message);
   }
 
+  /** For a process that is ending. Blocks until all that has been asked is answered, or until `deadline`. */
+  block(deadline: number): void {
+    Atomics.store(this.#counters, STATE, IDLE);
+    this.#send();
+    for (this.catchUp(true); this.#awaited.size > 0 && performance.now() < deadline; this.catchUp(true))
+      Atomics.wait(this.#counters, STATE, Atomics.load(this.#counters, STATE), 1);
+    this.#stop();
+  }
+
   /** Resolves when the folder has been closed, or after `timeout` if the disk hangs. */
   async close(timeout: number): Promise<void> {
     if (this.error) return;
+    this.#send();
     this.#port.postMessage('close');
     this.error = new Error('the disk tier is closed');
     await new Promise((closed) => {
@@ -83,7 +103,14 @@ export class Thread {
     this.#end(this.error);
   }
 
+  /** A thread that is ended in the middle of a call to better-sqlite3 can abort the process, so it finishes its step. */
+  #stop(): void {
+    if (Atomics.exchange(this.#counters, STATE, STOPPED) === WORKING)
+      Atomics.wait(this.#counters, STATE, STOPPED, STOP_MS);
+  }
+
   #send(): void {
+    if (this.#unsent.length === 0) return;
     this.#port.postMessage(this.#unsent, this.#transfers);
     [this.#unsent, this.#transfers] = [[], []];
   }
@@ -100,8 +127,7 @@ export class Thread {
   #end(error: Error): void {
     this.error = error;
     this.#port.close();
-    running.delete(this.#counters);
-    if (running.size === 0) process.off('exit', stopAll);
+    this.#forgetExit();
     for (const answer of this.#awaited.values()) answer({ error: error.message });
     this.#awaited.clear();
   }

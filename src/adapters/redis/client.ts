@@ -12,17 +12,13 @@ export interface RedisClient {
   off(event: string, listener: () => void): unknown;
 }
 
-/** A client of one server. */
-interface Server extends RedisClient {
-  duplicate(options: object): Subscriber;
-}
-
 /** The members whose types differ from one library to the next. */
-export interface Client extends Server {
+export interface Client extends RedisClient {
+  duplicate(options: object): Subscriber;
   readonly options?: { keyPrefix?: string | Uint8Array; enableAutoPipelining?: boolean };
   createBuiltinCommand(name: string): { buffer(args: Argument[]): Promise<unknown> };
   /** Only a cluster has it. */
-  nodes?(role: 'all' | 'master'): Server[];
+  nodes?(role: 'all' | 'master'): Client[];
 }
 
 export interface Subscriber {
@@ -35,19 +31,22 @@ export interface Subscriber {
 /** `close` is also for the connection to any one node of a cluster. */
 export type ClientEvents = Record<'ready' | 'close' | 'end', Listener>;
 
-export function evaluate(client: Client, script: string, key: string, args: Argument[]): Promise<unknown> {
-  const all = [script, 1, key, ...args];
-  if (!client.options?.enableAutoPipelining) return client.callBuffer('eval', all);
+export function call(client: Client, command: string, args: Argument[]): Promise<unknown> {
+  if (!client.options?.enableAutoPipelining) return client.callBuffer(command, args);
   // This command stays out of automatic pipelines. In ioredis 5 and iovalkey they lose the name that `callBuffer`
   // is given, and do not follow a cluster's redirect of one write among several.
-  return client.createBuiltinCommand('eval').buffer.call(client, all);
+  return client.createBuiltinCommand(command).buffer.call(client, args);
+}
+
+export function evaluate(client: Client, script: string, key: string, args: Argument[]): Promise<unknown> {
+  return call(client, 'eval', [script, 1, key, ...args]);
 }
 
 /** One set of listeners for all the tiers on a client, since Node warns of a leak at eleven. */
 class Relay {
   readonly tiers = new Set<ClientEvents>();
   readonly #client: Client;
-  readonly #listeners: Record<string, (node?: Server) => void> = {
+  readonly #listeners: Record<string, (node?: Client) => void> = {
     ready: () => this.#emit('ready'),
     close: () => this.#emit('close'),
     end: () => this.#emit('end'),

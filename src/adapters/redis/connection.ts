@@ -1,17 +1,20 @@
 import { type Countdown, TimeoutError } from '../shared/timeout.js';
-import { type Argument, type Client, evaluate, listenTo } from './client.js';
+import { type Argument, type Client, call, evaluate, listenTo } from './client.js';
 import { type Outcome, WRITE } from './scripts.js';
 import { Subscription, type SubscriptionEvents } from './subscription.js';
 
 export interface ConnectionEvents extends Pick<SubscriptionEvents, 'message' | 'failed' | 'probe'> {
   /** Messages may have been missed. */
   gap(): void;
+  /** A server may have started anew. */
+  reconnected(): void;
 }
 
 const RETRY_MS = 250;
 
 /** Runs scripts on the user's client, and only while subscribed to word of others' writes. */
 export class Connection {
+  replies = 0;
   readonly #client: Client;
   readonly #prefix: string;
   readonly #subscription: Subscription;
@@ -34,6 +37,7 @@ export class Connection {
       started: () => {
         if (this.#hasGap) events.gap();
         this.#hasGap = false;
+        events.reconnected();
         this.#tend();
       },
       stopped: () => {
@@ -44,7 +48,10 @@ export class Connection {
     });
     this.#stopListening = listenTo(client, {
       ready: this.#tend,
-      close: () => this.#cancelWrites(),
+      close: () => {
+        this.#cancelWrites();
+        events.reconnected();
+      },
       end: () => this.#subscription.stop(),
     });
     this.#timer = setInterval(this.#tend, RETRY_MS).unref();
@@ -92,6 +99,23 @@ export class Connection {
     }
   }
 
+  /** The names that match a pattern, a page at a time. Any that is there throughout is among them. */
+  async *scan(pattern: string, countdown: Countdown): AsyncGenerator<string[]> {
+    await this.#whenUp(countdown);
+    const start = String(this.#client.options?.keyPrefix ?? '') + this.#prefix;
+    const match = start.replace(/[*?[\]\\]/g, '\\$&') + pattern;
+    for (const server of this.#client.nodes?.('master') ?? [this.#client]) {
+      let cursor = '0';
+      do {
+        const [next, keys] = (await call(server, 'scan', [cursor, 'MATCH', match, 'COUNT', 512])) as [Buffer, Buffer[]];
+        if (countdown.isOver) throw new TimeoutError();
+        countdown.renew();
+        yield keys.map((key) => String(key).slice(start.length));
+        cursor = String(next);
+      } while (cursor !== '0');
+    }
+  }
+
   /** Why a call has timed out. */
   complaint(): string {
     if (!this.#subscription.isLive) this.#hasGap = true;
@@ -114,6 +138,7 @@ export class Connection {
 
   async #evaluate(script: string, name: string, args: Argument[], countdown?: Countdown): Promise<unknown[]> {
     const reply = await evaluate(this.#client, script, this.#prefix + name, args);
+    this.replies++;
     countdown?.renew();
     return reply as unknown[];
   }

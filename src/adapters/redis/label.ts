@@ -1,5 +1,4 @@
-// What stands between the stamp and the blob of a value that has tags. A release that knows no tags takes it for a blob
-// of an unknown version, and so never serves the value.
+// What stands between the stamp and the blob of a value that has tags.
 import { readTags } from '../../input/tags.js';
 import { STAMP_START } from './protocol.js';
 

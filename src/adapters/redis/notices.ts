@@ -2,7 +2,7 @@ import type { SharedKey } from '../../../tiers/shared/contract.js';
 import type { Host } from '../shared/backend.js';
 import type { Countdown } from '../shared/timeout.js';
 import { type Client, evaluate } from './client.js';
-import { keyOf, nameOf, PROBE_KEY, RELEASED, readNotice, type Stamps, writeNotice } from './protocol.js';
+import { keyOf, MARKED, nameOf, PROBE_KEY, RELEASED, readNotice, type Stamps, writeNotice } from './protocol.js';
 import { PROBE } from './scripts.js';
 
 /** What a tier says and hears on the channel. */
@@ -12,10 +12,12 @@ export class Notices {
   readonly #prefix: string;
   readonly #stamps: Stamps;
   readonly #host: Host;
+  readonly #marked: (text: string) => void;
   /** By their text. */
   readonly #awaited = new Map<string, () => void>();
 
-  constructor(client: Client, prefix: string, stamps: Stamps, host: Host) {
+  constructor(client: Client, prefix: string, stamps: Stamps, host: Host, marked: (text: string) => void) {
+    this.#marked = marked;
     this.channel = `${prefix}changes`;
     this.#client = client;
     this.#prefix = prefix;
@@ -23,7 +25,8 @@ export class Notices {
     this.#host = host;
   }
 
-  ofDelete(key: SharedKey): string {
+  /** With no key, of all. */
+  ofDelete(key?: SharedKey): string {
     return writeNotice({ stamp: this.#stamps.next(), deleted: true, key });
   }
 
@@ -54,7 +57,10 @@ export class Notices {
     try {
       const { stamp, deleted, key } = readNotice(text);
       if (key === PROBE_KEY || !this.#stamps.isInScope(stamp)) return;
-      if (typeof key === 'string' && key.startsWith(RELEASED)) this.#host.released(keyOf(key.slice(RELEASED.length)));
+      if (key === undefined) this.#stamps.isOwn(stamp) ? this.#host.released() : this.#host.distrust();
+      else if (typeof key === 'string' && key.startsWith(MARKED)) this.#marked(key.slice(MARKED.length));
+      else if (typeof key === 'string' && key.startsWith(RELEASED))
+        this.#host.released(keyOf(key.slice(RELEASED.length)));
       else this.#host.heard(key, { isDeleted: deleted, isOwn: this.#stamps.isOwn(stamp), version: stamp });
     } catch (error) {
       // It may be word of a change, from a later version.

@@ -12,6 +12,12 @@ export const PROBE_KEY = LOCAL_PREFIX;
 /** The end of a hold is announced as the delete of this and the key's name, which is no cache's key either. */
 export const RELEASED = `${LOCAL_PREFIX}-`;
 
+/** So is a new mark, by its name, a space and the mark itself. */
+export const MARKED = `${LOCAL_PREFIX}=`;
+
+/** After a stamp, this calls on the other caches to drop all that they hold. */
+const CLEARED = '*';
+
 /** A key's name, after the prefix. 1 and '1' are different keys, and UTF-8 cannot hold half a surrogate pair. */
 export function nameOf(key: SharedKey): string {
   if (typeof key === 'number') return `n:${key}`;
@@ -27,18 +33,19 @@ export function keyOf(name: string): SharedKey {
 export interface Notice {
   stamp: string;
   deleted: boolean;
-  key: SharedKey;
+  /** Absent if it is for all keys. */
+  key?: SharedKey;
 }
 
 export function writeNotice({ stamp, deleted, key }: Notice): string {
-  return `${stamp}${deleted ? '-' : '+'}${nameOf(key)}`;
+  return key === undefined ? stamp + CLEARED : `${stamp}${deleted ? '-' : '+'}${nameOf(key)}`;
 }
 
 export function readNotice(text: string): Notice {
-  const match = /^(cp1:[0-9a-f]{24})([+-])([nsj]:.*)$/s.exec(text);
+  const match = /^(cp1:[0-9a-f]{24})(?:\*|([+-])([nsj]:.*))$/s.exec(text);
   if (!match) throw new Error('a message on the coldpack channel cannot be read');
   const [, stamp, sign, name] = match;
-  return { stamp, deleted: sign === '-', key: keyOf(name) };
+  return { stamp, deleted: sign !== '+', key: name === undefined ? undefined : keyOf(name) };
 }
 
 /** Where a stamp's scope stands. It starts with `SCOPED`, or the stamp has none. */

@@ -1,13 +1,19 @@
 // The Lua scripts. Each touches one key, so that it runs on any cluster.
 import { ID_BYTES, LABEL_HEAD_BYTES, LABEL_START } from './label.js';
-import { STAMP_BYTES } from './protocol.js';
+import { STAMP_BYTES, STAMP_START } from './protocol.js';
 
 /** How long a load may take and still be stored. */
 export const CLAIM_MS = 10 * 60 * 1000;
 /** A claim is held, so that others wait for its load, while it has more than `CLAIM_MS` left. It starts with this. */
 const HELD_MS = 2 * CLAIM_MS;
 
+/** A key with no expiry is never evicted under a `volatile-*` policy. So for ever is a century, and half of it counts too. */
+export const FOR_EVER_MS = 100 * 365 * 24 * 60 * 60 * 1000;
+
 const RETURN_VALUE = `
+if redis.call('PTTL', KEYS[1]) == -1 and redis.call('GETRANGE', KEYS[1], 0, ${STAMP_START.length - 1}) == '${STAMP_START}' then
+  redis.pcall('PEXPIRE', KEYS[1], '${FOR_EVER_MS}')
+end
 local last = length > tonumber(ARGV[1]) and ${STAMP_BYTES - 1} or -1
 return {length, redis.call('PTTL', KEYS[1]), redis.call('GETRANGE', KEYS[1], 0, last)}`;
 
@@ -78,7 +84,7 @@ export type Outcome = 'done' | 'late' | 'beaten' | 'deleted' | 'evicted';
 
 /**
  * Returns an `Outcome`, the server's time in milliseconds, and the label of the value that was there. An empty `value`
- * deletes, which is safe at any time, and so does a write that fails. `expected` and `ttl` may be empty. Unless it
+ * deletes, which is safe at any time, and so does a write that fails. `expected` may be empty. Unless it
  * `replaces`, only a stored value is announced. INFO may be denied.
  */
 export const WRITE = `
@@ -90,7 +96,6 @@ if stamp ~= expected then
   if stamp ~= '' then return {'beaten', now, ''} end
   local stats = redis.pcall('INFO', 'stats')
   outcome = type(stats) == 'string' and stats:find('evicted_keys:0', 1, true) and 'deleted' or 'evicted'
-elseif value ~= '' and ttl == '' then result = redis.pcall('SET', KEYS[1], value)
 elseif value ~= '' then result = redis.pcall('SET', KEYS[1], value, 'PX', ttl) end
 if not result.ok then redis.call('DEL', KEYS[1]) end
 if result.ok or replaces == '1' then redis.call('PUBLISH', channel, notice) end
@@ -106,22 +111,52 @@ if label:sub(${LABEL_HEAD_BYTES + 1}, ${LABEL_HEAD_BYTES + ID_BYTES}) ~= ARGV[1]
 if ARGV[2] ~= '' then redis.call('DEL', KEYS[1]) end
 return {label}`;
 
+/** Deletes a value or a claim, but not another program's key. Returns the label. */
+export const SWEEP = `
+if redis.pcall('GETRANGE', KEYS[1], 0, ${STAMP_START.length - 1}) ~= '${STAMP_START}' then return {''} end${LABEL}
+redis.call('DEL', KEYS[1])
+return {label}`;
+
+/** The same for a tag's list. */
+export const SWEEP_LIST = `
+local first = redis.pcall('ZRANGE', KEYS[1], 0, 0)[1]
+if first and first:match('^' .. ('%x'):rep(${ID_BYTES}) .. '[nsj]:') then redis.call('DEL', KEYS[1]) end
+return {''}`;
+
+/**
+ * A mark is the id of the server's run, a count that goes up, and the count that this run found. INFO may be denied.
+ * ARGV: the channel and the start of a notice, to raise the count and announce it. Returns the mark.
+ * Once a script has written, a full server lets it go on.
+ */
+export const MARK = `${NOW}
+local info = redis.pcall('INFO', 'server')
+local run = type(info) == 'string' and info:match('run_id:(%x+)') or '0'
+local last, count, found = redis.call('GETRANGE', KEYS[1], 0, -1):match('^(%x+) (%d+) (%d+)$')
+if last ~= run then count, found = count or '0', count or '0' end
+if ARGV[1] then count = string.format('%.0f', math.max(count + 1, now)) end
+local mark = run .. ' ' .. count .. ' ' .. found
+if not ARGV[1] then return {mark} end
+redis.call('DEL', KEYS[1])
+redis.call('SET', KEYS[1], mark, 'PX', '${FOR_EVER_MS}')
+redis.call('PUBLISH', ARGV[1], ARGV[2] .. mark)
+return {mark}`;
+
 /** A script for a tag's list, which then lasts as long as its last value. ARGV[1] is the time, in case TIME is denied. */
 const onList = (work: string): string => `${NOW}
 if now == 0 then now = tonumber(ARGV[1]) end
 local result = {}${work}
 redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', now)
 local last = redis.call('ZRANGE', KEYS[1], -1, -1, 'WITHSCORES')[2]
-if last == 'inf' then redis.call('PERSIST', KEYS[1])
+if last == 'inf' then redis.call('PEXPIRE', KEYS[1], '${FOR_EVER_MS}')
 elseif last then redis.call('PEXPIREAT', KEYS[1], string.format('%.0f', last)) end
 return result`;
 
 /**
- * Further ARGV: a listing, its ttl or '', how many listings to return and from which fraction of the list, the channel,
+ * Further ARGV: a listing, its ttl, how many listings to return and from which fraction of the list, the channel,
  * and a notice or ''.
  */
 export const LIST = onList(`
-redis.call('ZADD', KEYS[1], ARGV[3] == '' and '+inf' or now + ARGV[3], ARGV[2])
+redis.call('ZADD', KEYS[1], now + ARGV[3], ARGV[2])
 if ARGV[4] ~= '0' then
   local first = math.floor(ARGV[5] * (redis.call('ZCARD', KEYS[1]) + ARGV[4]))
   result = redis.call('ZRANGE', KEYS[1], math.max(0, first - ARGV[4]), first)

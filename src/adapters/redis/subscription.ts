@@ -1,4 +1,4 @@
-import { within } from '../shared/timeout.js';
+import { Timeouts } from '../shared/timeout.js';
 import type { Client, Subscriber } from './client.js';
 
 export interface SubscriptionEvents {
@@ -18,7 +18,7 @@ const QUIET_MS = 2000;
 export class Subscription {
   readonly #client: Client;
   readonly #channel: string;
-  readonly #timeout: number;
+  readonly #timeouts: Timeouts;
   readonly #events: SubscriptionEvents;
   #subscriber: Subscriber | undefined;
   #isLive = false;
@@ -31,7 +31,7 @@ export class Subscription {
   constructor(client: Client, channel: string, timeout: number, events: SubscriptionEvents) {
     this.#client = client;
     this.#channel = channel;
-    this.#timeout = Math.max(timeout, QUIET_MS);
+    this.#timeouts = new Timeouts(Math.max(timeout, QUIET_MS));
     this.#events = events;
   }
 
@@ -89,8 +89,7 @@ export class Subscription {
   }
 
   #inTime(reply: Promise<unknown>, complaint: string): Promise<unknown> {
-    return within(
-      this.#timeout,
+    return this.#timeouts.run(
       () => reply,
       () => complaint,
     );

@@ -8,7 +8,7 @@ import type { Notices } from './notices.js';
 import { nameOf } from './protocol.js';
 import * as scripts from './scripts.js';
 
-/** Redis may evict a value, or an older release replace it. So one listing in this many checks on half as many more. */
+/** Redis may evict a value. So one listing in this many checks on half as many more. */
 const CHECK_EVERY = 32;
 /** A younger listing may be that of a write that is still under way. */
 const SETTLED_MS = 60_000;
@@ -28,7 +28,7 @@ export class TagLists {
    * Lists a value that is about to be written. A deletion of its tags that comes later will find it. For a value that
    * `isLoaded`, this also waits until each that came earlier has been heard of.
    */
-  async add(name: string, label: Label, ttl: number | '', isLoaded: boolean, countdown: Countdown): Promise<void> {
+  async add(name: string, label: Label, ttl: number, isLoaded: boolean, countdown: Countdown): Promise<void> {
     const [connection, notices] = [this.#connection, this.#notices];
     const addTo = async (tag: string): Promise<void> => {
       const checked = Math.random() * CHECK_EVERY < 1 ? 1.5 * CHECK_EVERY : 0;

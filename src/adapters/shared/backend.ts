@@ -1,5 +1,7 @@
 // What a kind of shared tier has to supply. `Link` does the rest: bounds, time-outs, back-off and waiting for loads.
 import {
+  type Deletion,
+  type KeyTest,
   LOCAL_PREFIX,
   type ReadPurpose,
   type SharedEntry,
@@ -19,27 +21,34 @@ export function tagOf(key: SharedKey): string | undefined {
   return typeof key === 'string' && key.startsWith(TAG_PREFIX) ? key.slice(TAG_PREFIX.length) : undefined;
 }
 
-/** A write, or with no blob a delete. */
+/** A write. */
 export interface Change {
   key: SharedKey;
-  blob?: Uint8Array;
-  tags?: readonly string[];
+  blob: Uint8Array;
+  tags: readonly string[];
   /** On the `performance.now()` clock. */
-  expiresAt?: number;
+  expiresAt: number;
   /** The stamp that the key must still have. */
   stamp?: Uint8Array;
   /** When the key was given that stamp, on the same clock. */
   claimedAt?: number;
   /** The value comes from a forced refresh. */
   isForced?: boolean;
-  /** A delete that stands in for a change that was not made, and whose failure has been reported. */
-  isRetry?: boolean;
-  /** Set while it waits, if another cache has deleted one of its tags since the load began. It must not be stored. */
-  hasDeletedTag?: boolean;
 }
 
+export interface Sent extends Change {
+  /** Whether another cache has deleted one of a loaded value's tags while it waited. It must not be stored then. */
+  hasDeletedTag(): boolean;
+}
+
+/** Says how one write of a batch has gone. It is `'beaten'` if the key has another stamp. */
+export type End = (write: Sent, outcome: 'done' | 'beaten' | Error) => void;
+
+/** An error that `onError` has heard of already, and that holds for as long as the tier is as it is. */
+export class KnownError extends Error {}
+
 /** Whether older values must go even if this one cannot be stored. A plain load found none. */
-export function replaces(change: Change): boolean {
+export function replaces(change: Pick<Change, 'stamp' | 'isForced'>): boolean {
   return !change.stamp || change.isForced === true;
 }
 
@@ -66,13 +75,15 @@ export interface Pipe {
   readonly bytes: number;
   /** Gives the tier a moment to catch up, if it is far behind or holds over `mostBytes`. */
   pace(mostBytes: number): void;
-  post(change: Change): void;
-  /** Resolves when all that has been posted is applied. */
-  drain(): Promise<unknown>;
+  post(change: Change | Exclude<Deletion, { kind: 'where' }>): void;
 }
 
-/** `'beaten'` if a change was not made since the key has another stamp. */
-export type Send = (change: Change, countdown: Countdown) => Promise<'beaten' | undefined>;
+export type Send = (writes: Sent[], end: End, countdown: Countdown) => Promise<unknown>;
+
+/** Whether one of the tests passes a key. */
+export function anyOf(tests: KeyTest[]): KeyTest {
+  return (key) => tests.some((test) => test(key));
+}
 
 export interface Backend {
   /** Whether asking is known to be no use. */
@@ -83,8 +94,19 @@ export interface Backend {
   readonly progress?: number;
   /** Whether it has several servers, of which one may hang while the others answer. */
   readonly isSpread?: boolean;
-  /** A tier that can fail a change is sent each from an `Outbox`. */
-  readonly changes: Pipe | Send;
+  /** Whether another process is holding up all changes. */
+  readonly isLocked?: boolean;
+  /** A tier that can fail a write is sent them from an `Outbox`. */
+  readonly writes: Pipe | Send;
+  /** It can be repeated, and all caches on the tier hear of it. Those that cannot run its tests must drop all. */
+  delete(deletion: Deletion, countdown: Countdown, isAsked: boolean): Promise<unknown>;
+  /** Applies deletes within this call, since the process is ending. Throws if it cannot. */
+  deleteNow?(deletions: Deletion[]): void;
+  /** Makes sure that the changes so far last, or else that their loss will be noticed. */
+  settle(countdown: Countdown): Promise<unknown>;
+  /** If others have settled changes that have not been heard of, what hears of them. */
+  lag?(): (() => Promise<unknown>) | undefined;
+  identify(): Promise<string | undefined>;
   /** Undefined if the tier closed first. */
   read(query: Query, countdown: Countdown): Promise<Answer | undefined>;
   /** Ends the hold on a claim, and tells those who wait for it. */
@@ -97,17 +119,22 @@ export interface Backend {
   probe?(): Promise<unknown>;
   /** Takes the notices that the event loop has yet to deliver, and if a call `isOverdue` the answers too. */
   catchUp?(isOverdue: boolean): void;
-  close(): unknown;
+  /** Lets go of the tier, though a later call takes it up again. */
+  rest?(): Promise<unknown>;
+  close(): void;
 }
 
 /** How a backend speaks to its link. */
-export interface Host extends Pick<SharedListener, 'distrust' | 'failed' | 'detaches' | 'discard'> {
+export interface Host
+  extends Pick<SharedListener, 'distrust' | 'failed' | 'detaches' | 'discard' | 'hits' | 'recentKeys'> {
   /** A key or a tag has been set or deleted, by this cache or another. */
   heard(key: SharedKey, change: { isDeleted: boolean; isOwn: boolean; version: Version }): void;
   /** A load of this key has ended with nothing stored. With no key, all may have. */
   released(key?: SharedKey): void;
-  /** Resolves when all changes so far have been tried. Until then the thread stays alive. */
-  flush(): Promise<void>;
+  /** Resolves when all writes so far have been tried. Until then the thread stays alive. */
+  drain(): Promise<void>;
+  /** The tier has lost changes, so none of it can be trusted. */
+  clear(): void;
 }
 
 export interface Settings {
@@ -119,5 +146,4 @@ export interface Settings {
   advice: string;
   /** Undefined if loads neither wait nor hold their claims. */
   loadWait: number | undefined;
-  hasOldReaders?: boolean;
 }

@@ -1,5 +1,5 @@
 import type { Backend } from './backend.js';
-import { type Countdown, within } from './timeout.js';
+import { type Countdown, Timeouts } from './timeout.js';
 
 const FIRST_DELAY_MS = 500;
 const LONGEST_DELAY_MS = 8000;
@@ -26,14 +26,14 @@ export class Calls {
   #endings = 0;
   readonly #backend: Backend;
   readonly #name: string;
-  readonly #timeout: number;
+  readonly #timeouts: Timeouts;
   readonly #backoff = new Backoff();
   #probeAt = 0;
 
   constructor(backend: Backend, name: string, timeout: number) {
     this.#backend = backend;
     this.#name = name;
-    this.#timeout = timeout;
+    this.#timeouts = new Timeouts(timeout, () => backend.progress);
   }
 
   get isSilent(): boolean {
@@ -43,9 +43,13 @@ export class Calls {
   /** `onLate` gets a result that comes after the time-out. */
   run<T>(work: (countdown: Countdown) => Promise<T>, onLate?: (result: T) => void): Promise<T> {
     const timed = async (countdown: Countdown): Promise<T> => {
-      const result = await work(countdown).finally(this.#ended);
-      if (countdown.isOver) onLate?.(result);
-      return result;
+      try {
+        const result = await work(countdown);
+        if (countdown.isOver) onLate?.(result);
+        return result;
+      } finally {
+        this.#ended();
+      }
     };
     const [backend, endings] = [this.#backend, this.#endings];
     const explain = (): string => {
@@ -53,7 +57,7 @@ export class Calls {
       if (!backend.isSpread || endings === this.#endings) this.#unanswered++;
       return backend.complaint();
     };
-    return within(this.#timeout, timed, explain, () => backend.progress);
+    return this.#timeouts.run(timed, explain);
   }
 
   /** Throws if a call would only wait out its time, and add to the replies that the tier has to hold. */

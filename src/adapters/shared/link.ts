@@ -1,5 +1,6 @@
 import type {
   Abortable,
+  Deletion,
   ReadPurpose,
   SharedEntry,
   SharedKey,
@@ -7,19 +8,11 @@ import type {
   SharedListener,
   SharedWrite,
 } from '../../../tiers/shared/contract.js';
-import {
-  type Backend,
-  type Change,
-  type Host,
-  keyOfTag,
-  type Pipe,
-  replaces,
-  type Settings,
-  tagOf,
-} from './backend.js';
+import { type Backend, type Change, type Host, KnownError, type Settings, tagOf } from './backend.js';
 import { Calls } from './calls.js';
+import { Changes } from './changes.js';
+import { atExit, isEnding } from './exit.js';
 import { LoadWait } from './load-wait.js';
-import { bytesOf, Outbox } from './outbox.js';
 import { Reads } from './reads.js';
 
 /** A view would take all of its buffer along, uncounted. */
@@ -29,146 +22,164 @@ function unshared(blob: Uint8Array): Uint8Array {
 
 /** One cache's link to a shared tier of any kind. */
 export class Link implements SharedLink {
-  readonly hasOldReaders: boolean;
-  readonly #settings: Settings;
+  readonly #name: string;
   readonly #listener: SharedListener;
   readonly #backend: Backend;
   readonly #calls: Calls;
+  readonly #changes: Changes;
   readonly #reads: Reads;
   readonly #loadWait: LoadWait | undefined;
-  /** It has one of these two. */
-  readonly #outbox: Outbox | undefined;
-  readonly #pipe: Pipe | undefined;
   /** How each stamp that a load holds was come by. */
   readonly #claims = new WeakMap<Uint8Array, Pick<Change, 'claimedAt' | 'isForced'>>();
   readonly #releases = new Set<Promise<unknown>>();
-  #isClosed = false;
+  readonly #forgetExit: () => void;
+  /** While it is closing, only deletes go on. Once it has been `'heard'` that it is closed, nothing more is said. */
+  #state: 'open' | 'closing' | 'closed' | 'heard' = 'open';
+  #closing: Promise<void> | undefined;
 
-  constructor(settings: Settings, listener: SharedListener, connect: (host: Host) => Backend) {
-    const { name, timeout } = settings;
-    this.hasOldReaders = settings.hasOldReaders === true;
-    this.#settings = settings;
-    this.#listener = listener;
+  constructor(settings: Settings, own: SharedListener, connect: (host: Host) => Backend) {
+    const failed: SharedListener['failed'] = (error, ...rest) => {
+      if (![error, (error as Error | undefined)?.cause].some((each) => each instanceof KnownError))
+        own.failed(error, ...rest);
+    };
+    const [listener, { name, timeout }] = [{ ...own, failed }, settings];
     const loadWait = settings.loadWait === undefined ? undefined : new LoadWait(settings.loadWait);
+    const distrust = (): void => {
+      loadWait?.wakeAll();
+      this.#changes.outbox?.noteDeleted();
+      listener.distrust();
+    };
     const backend = connect({
-      failed: listener.failed,
-      detaches: listener.detaches,
-      discard: listener.discard,
+      ...listener,
+      distrust,
       heard: (key, change) => this.#hear(key, change),
       released: (key) => loadWait?.release(key),
-      flush: () => this.flush(),
-      distrust: () => {
-        loadWait?.wakeAll();
-        this.#outbox?.noteDeleted();
-        listener.distrust();
+      drain: () => this.drain(),
+      clear: () => {
+        this.#changes.deletes.add({ kind: 'all' }, false);
+        distrust();
       },
     });
-    const [calls, { changes }] = [new Calls(backend, name, timeout), backend];
-    if (typeof changes !== 'function') this.#pipe = changes;
-    else this.#outbox = new Outbox(name, (change) => calls.run((countdown) => changes(change, countdown)), listener);
+    const calls = new Calls(backend, name, timeout);
+    const changes = new Changes(settings, backend, calls, listener);
     const release = (key: SharedKey, stamp: Uint8Array): void => this.#release(key, stamp);
-    this.#reads = new Reads({ backend, calls, outbox: this.#outbox, loadWait, listener, release });
-    this.#backend = backend;
-    this.#calls = calls;
-    this.#loadWait = loadWait;
+    this.#reads = new Reads({ backend, calls, changes, loadWait, listener, release, timeout });
+    [this.#name, this.#listener, this.#loadWait] = [name, listener, loadWait];
+    [this.#backend, this.#calls, this.#changes] = [backend, calls, changes];
+    this.#forgetExit = atExit(() => this.#end());
   }
 
-  /** From half full, which leaves room for the writes of those who cannot wait. */
   get isFull(): boolean {
-    return this.#isWorthWaitingFor && this.#queuedBytes > this.#settings.maxQueueBytes / 2;
+    return this.#changes.isFull;
   }
 
   get isImmediate(): boolean {
-    return this.#pipe !== undefined;
+    return this.#changes.pipe !== undefined;
   }
 
   catchUp(): void {
     this.#backend.catchUp?.(this.#calls.isSilent);
   }
 
+  lag(): Promise<void> | undefined {
+    this.catchUp();
+    const hear = this.#state === 'open' && this.#backend.lag?.();
+    if (!hear) return undefined;
+    const heard = this.#calls.isSilent ? Promise.reject() : this.#calls.run(hear);
+    return heard.then(() => {}, this.#listener.distrust);
+  }
+
   async read(key: SharedKey, purpose: ReadPurpose, fetch: Abortable): Promise<SharedEntry | undefined> {
-    if (!this.#isUsable()) return undefined;
+    if (!this.#isOpen()) return undefined;
     const entry = await this.#reads.read(key, purpose, fetch);
-    if (entry?.stamp) this.#claims.set(entry.stamp, { claimedAt: performance.now(), isForced: purpose === 'refresh' });
+    if (entry?.stamp && !entry.blob)
+      this.#claims.set(entry.stamp, { claimedAt: performance.now(), isForced: purpose === 'refresh' });
     return entry;
   }
 
   write(key: SharedKey, { blob, ttl, tags, stamp }: SharedWrite, hasWaited: boolean): void {
-    if (!this.#isUsable()) return;
-    const change = { key, stamp, ...(stamp && this.#claims.get(stamp)) };
-    const write = { blob: unshared(blob), tags, expiresAt: performance.now() + ttl, ...change };
-    const refusal = this.#backend.refusal(write);
-    if (refusal) this.#listener.failed(refusal, key);
-    this.#add(refusal ? change : write, hasWaited);
+    const { claimedAt, isForced } = (stamp && this.#claims.get(stamp)) ?? {};
+    const change = { key, blob: unshared(blob), tags, expiresAt: performance.now() + ttl, stamp, claimedAt, isForced };
+    if (this.#isOpen() && !(isEnding && !this.isImmediate)) this.#changes.write(change, hasWaited);
+    else if (!stamp || isForced) this.delete({ kind: 'key', key }, false);
   }
 
-  delete(key: SharedKey): void {
-    if (this.#isUsable()) this.#add({ key }, false);
+  delete(deletion: Deletion, isAsked: boolean): void {
+    if (this.#isOpen() || this.#state === 'closing') {
+      this.#changes.delete(deletion, isAsked);
+      if (isEnding) this.#end();
+    } else if (isAsked && this.#state === 'closed') {
+      this.#state = 'heard';
+      this.#listener.failed(
+        new Error(`the tier is closed, so a delete has not reached ${this.#name}`),
+        undefined,
+        isEnding,
+      );
+    }
   }
 
-  deleteTag(tag: string): void {
-    this.delete(keyOfTag(tag));
+  async identify(): Promise<string | undefined> {
+    return this.#isOpen() ? this.#calls.run(() => this.#backend.identify()).catch(() => undefined) : undefined;
+  }
+
+  drain(): Promise<void> {
+    this.catchUp();
+    return this.#changes.drain();
   }
 
   async flush(): Promise<void> {
+    if (this.#state === 'closed' || this.#state === 'heard') return;
     this.catchUp();
-    try {
-      if (this.#pipe?.bytes) {
-        this.#calls.checkAnswering();
-        await this.#calls.run(this.#pipe.drain);
-      } else if (!this.#isClosed || this.#queuedBytes > 0) await this.#outbox?.flush();
-    } catch (error) {
-      this.#listener.failed(error);
-    }
+    const cause = await this.#changes.flush();
     if (this.#releases.size > 0) await Promise.all(this.#releases);
+    if (cause) throw new Error(`a delete has not reached ${this.#name}: ${cause.message}`, { cause });
   }
 
-  async close(): Promise<void> {
+  /** Only those who call it before it has ended hear of a delete that is lost. */
+  close(): Promise<void> {
+    this.#closing ??= this.#close().finally(() => {
+      this.#closing = Promise.resolve();
+    });
+    return this.#closing;
+  }
+
+  async #close(): Promise<void> {
     if (!this.isImmediate) await this.#listener.settled();
     this.#loadWait?.close();
-    this.#outbox?.stopRetrying();
-    const flushed = this.flush();
-    this.#isClosed = true;
-    await flushed;
-    await this.#backend.close();
+    if (this.#state === 'open') this.#state = 'closing';
+    try {
+      // A delete may come at any moment of this.
+      for (let isDone = false; !isDone; isDone = !this.#changes.hasDeletes) {
+        await this.flush().finally(() => this.#backend.rest?.());
+      }
+    } finally {
+      if (this.#state === 'closing') this.#state = 'closed';
+      this.#forgetExit();
+      this.#changes.close();
+      this.#backend.close();
+    }
   }
 
-  get #queuedBytes(): number {
-    return (this.#outbox ?? this.#pipe)?.bytes ?? 0;
-  }
-
-  /** An outbox always empties in the end, if only by failing. */
-  get #isWorthWaitingFor(): boolean {
-    return !this.#pipe || !this.#calls.isSilent;
+  #end(): void {
+    const cause = this.#changes.end();
+    const message = `the process has ended before a delete reached ${this.#name}: ${cause?.message}`;
+    if (cause) this.#listener.failed(new Error(message, { cause }), undefined, true);
   }
 
   /** The first use of a tier that has gone is reported. */
-  #isUsable(): boolean {
-    if (!this.#isClosed && this.#backend.isGone) {
-      this.#isClosed = true;
-      this.#listener.failed(new Error(`${this.#settings.name} is closed, so this cache no longer shares anything`));
+  #isOpen(): boolean {
+    if (this.#state === 'open' && this.#backend.isGone) {
+      this.#state = 'heard';
+      this.#listener.failed(new Error(`${this.#name} is closed, so this cache no longer shares anything`));
     }
-    return !this.#isClosed;
-  }
-
-  /** A write for which there is no room is reported, and only takes the older value away. */
-  #add(change: Change, hasWaited: boolean): void {
-    const { name, maxQueueBytes, advice } = this.#settings;
-    const [mostBytes, { key, blob }] = [Math.max(0, maxQueueBytes - bytesOf(change)), change];
-    const isWelcome = hasWaited && this.#isWorthWaitingFor;
-    this.#pipe?.pace(isWelcome ? Infinity : mostBytes);
-    const fits = isWelcome || this.#queuedBytes <= mostBytes;
-    if (!fits && blob) this.#listener.failed(new Error(`the queue of writes to ${name} is full: ${advice}`), key);
-    if (fits) this.#outbox?.add(change);
-    else if (replaces(change)) this.#outbox?.defer(key);
-    if (fits || replaces(change)) this.#pipe?.post(fits ? change : { key });
+    return this.#state === 'open';
   }
 
   #release(key: SharedKey, stamp: Uint8Array): void {
-    if (this.#isClosed || this.#backend.isDown) return;
+    if (this.#state !== 'open' || this.#backend.isDown) return;
     const send = (): Promise<unknown> => this.#calls.run((countdown) => this.#backend.release(key, stamp, countdown));
     // After the loaded value, if there is one, or a waiter would take over a load that has succeeded.
-    const release: Promise<unknown> = (this.#outbox?.settled(key)?.then(send, send) ?? send())
+    const release: Promise<unknown> = (this.#changes.outbox?.tried(key)?.then(send) ?? send())
       .catch((error) => this.#listener.failed(error, key))
       .then(() => this.#releases.delete(release));
     this.#releases.add(release);
@@ -182,7 +193,7 @@ export class Link implements SharedLink {
       if (this.#reads.isOvertaken(key, version)) this.#listener.overtaken(key);
       this.#listener.changed(key, isDeleted);
     } else {
-      this.#outbox?.noteDeleted(tag);
+      this.#changes.outbox?.noteDeleted(tag);
       this.#listener.tagDeleted(tag);
     }
   }

@@ -1,4 +1,4 @@
-import type { SharedEntry, SharedKey } from '../../../tiers/shared/contract.js';
+import type { Abortable, SharedEntry, SharedKey } from '../../../tiers/shared/contract.js';
 import * as is from '../../input/check.js';
 
 export const checkLoadWait: is.Check = is.check(
@@ -53,31 +53,21 @@ export class LoadWait {
   /** Asks until there is a value or the load is ours. `release` runs once that load has ended or been given up. */
   async read(
     key: SharedKey,
-    signal: AbortSignal,
+    fetch: Abortable,
     ask: Ask,
     release: (stamp: Uint8Array) => void,
   ): Promise<SharedEntry | undefined> {
-    let deadline = performance.now() + this.#ms;
-    const stopWaiting = this.#waiters.add(key, signal, () => {
-      deadline = 0;
-    });
-    try {
-      while (!signal.aborted && !this.#isClosed) {
-        // If this cache is loading the key already, it has chosen not to join that load.
-        const mayWait = performance.now() < deadline && !this.#holds.byKey.has(key);
-        const answer = await this.#askAndSleep(key, signal, () => ask(mayWait ? this.#ms : 0), deadline);
-        if (typeof answer === 'number') continue;
-        const stamp = answer?.blob ? undefined : answer?.stamp;
-        if (!answer || !stamp) return answer;
-        const end = this.#holds.add(key, signal, () => release(stamp));
-        // Given up during the read, so the signal will not say so again.
-        if (signal.aborted) end();
-        return { ttl: answer.ttl, stamp, end };
-      }
-      return undefined;
-    } finally {
-      stopWaiting();
-    }
+    if (this.#isClosed) return undefined;
+    const deadline = performance.now() + this.#ms;
+    // A hit needs no signal and no callbacks, which cost more than it does.
+    let answer = await ask(this.#patienceFor(key, deadline));
+    if (typeof answer === 'number') answer = await this.#wait(key, fetch.signal, ask, deadline);
+    const stamp = answer?.blob ? undefined : answer?.stamp;
+    if (!answer || !stamp) return answer;
+    const end = this.#holds.add(key, fetch.signal, () => release(stamp));
+    // Given up during the read, so the signal will not say so again.
+    if (fetch.signal.aborted) end();
+    return { ttl: answer.ttl, stamp, end };
   }
 
   /** A load has stored nothing. The next may not either, so those who waited for it load side by side. */
@@ -102,6 +92,27 @@ export class LoadWait {
     this.#isClosed = true;
     this.wakeAll();
     this.#holds.callAll();
+  }
+
+  /** If this cache is loading the key already, it has chosen not to join that load. */
+  #patienceFor(key: SharedKey, deadline: number): number {
+    return performance.now() < deadline && !this.#holds.byKey.has(key) ? this.#ms : 0;
+  }
+
+  async #wait(key: SharedKey, signal: AbortSignal, ask: Ask, until: number): Promise<SharedEntry | undefined> {
+    let deadline = until;
+    const stopWaiting = this.#waiters.add(key, signal, () => {
+      deadline = 0;
+    });
+    try {
+      while (!signal.aborted && !this.#isClosed) {
+        const answer = await this.#askAndSleep(key, signal, () => ask(this.#patienceFor(key, deadline)), deadline);
+        if (typeof answer !== 'number') return answer;
+      }
+      return undefined;
+    } finally {
+      stopWaiting();
+    }
   }
 
   async #askAndSleep(

@@ -1,222 +1,217 @@
-import { Fifo } from '../../../tiers/platform/fifo.js';
-import type { SharedKey, SharedListener } from '../../../tiers/shared/contract.js';
-import { type Change, replaces, tagOf } from './backend.js';
-import { Backoff } from './calls.js';
+import type { Deletion, SharedKey, SharedListener } from '../../../tiers/shared/contract.js';
+import { DeletedTags } from '../../../tiers/shared/deleted-tags.js';
+import { anyOf, type Change, type End, replaces, type Sent } from './backend.js';
+import type { Deletes } from './deletes.js';
 import { TimeoutError } from './timeout.js';
+import { type Wave, Waves } from './waves.js';
 
-interface Queued extends Change {
+interface Queued extends Sent {
   readonly bytes: number;
-  /** The tag that it deletes, if it does. */
-  readonly tag: string | undefined;
-  /** Resolves to the error, if there was one. */
-  readonly tried: Promise<unknown>;
-  finish(error: unknown): void;
+  /** About how many commands or rows it takes. */
+  readonly steps: number;
+  /** When it was queued, on the clocks of the tags that this cache and that others have deleted. */
+  readonly ownSince: number;
+  readonly heardSince: number;
+  wave: Wave;
+  /** Those who wait until it has been tried. */
+  waiters: (() => void)[] | undefined;
 }
 
-const MOST_SENT_BYTES = 1024 * 1024;
-const MOST_SENT = 128;
-const MOST_PARKED = 512;
-const MOST_OWED = 100_000;
+export interface OutboxParts {
+  deletes: Deletes;
+  listener: SharedListener;
+  send(writes: Sent[], end: End): Promise<unknown>;
+}
+
+/** What may be on its way at once, unless one write alone is more. A quarter of it is worth a batch. */
+const [MOST_SENT_BYTES, MOST_SENT_STEPS] = [1024 * 1024, 1024];
 
 /** What a change takes while it waits. */
-export function bytesOf({ key, blob, tags = [] }: Pick<Change, 'key' | 'blob' | 'tags'>): number {
+export function bytesOf({ key, blob, tags = [] }: { key: SharedKey } & Partial<Pick<Change, 'blob' | 'tags'>>): number {
   return tags.reduce((sum, tag) => sum + 32 + tag.length, 512 + String(key).length + (blob?.length ?? 0));
 }
 
-/** Whether two changes have to keep their order, which a cluster's redirects or a change's several steps could upset. */
-function conflict(a: Queued, b: Queued): boolean {
-  if (a.key === b.key) return true;
-  return (a.tag !== undefined && !!b.tags?.includes(a.tag)) || (b.tag !== undefined && !!a.tags?.includes(b.tag));
+function isCovered(deletion: Deletion, { key, tags }: Change): boolean {
+  if (deletion.kind === 'where') return anyOf(deletion.tests)(key);
+  return deletion.kind === 'tag' ? tags.includes(deletion.tag) : deletion.kind === 'all';
 }
 
 /**
- * Sends changes in order, a bounded number at a time. A change that cannot be sent is never sent late, when it could
- * bury a newer one. Instead a delete of its key is owed, so that the older value does not live on.
+ * Sends each key's latest write, in batches. One that cannot be sent is never sent late, when it could bury a newer
+ * one. Instead a delete of its key is owed, so that the older value does not live on.
  */
 export class Outbox {
   bytes = 0;
-  readonly #name: string;
-  readonly #send: (change: Change) => Promise<'beaten' | undefined>;
-  readonly #listener: SharedListener;
-  readonly #queue = new Fifo<Queued>();
-  readonly #sent = new Set<Queued>();
+  readonly #parts: OutboxParts;
+  readonly #queue = new Map<SharedKey, Queued>();
+  /** Those that wait for a delete, or for their key's earlier write. */
+  readonly #parked = new Map<SharedKey, Queued>();
+  readonly #sent = new Map<SharedKey, Queued>();
   #sentBytes = 0;
-  /** Those that wait for an earlier change, in order. Others pass them, since a tag can take long to delete. */
-  readonly #parked: Queued[] = [];
-  #last: Queued | undefined;
-  #isSendDue = false;
-  #isRepayDue = false;
-  /** Each key's last change, until it has been tried. */
-  readonly #latest = new Map<SharedKey, Queued>();
-  readonly #taggedLoads = new Set<Queued>();
-  readonly #owed = new Set<SharedKey>();
-  /** The tags whose deletion is queued or owed. */
-  readonly #deletedTags = new Set<SharedKey>();
-  readonly #backoff = new Backoff();
-  /** Undefined while no try is planned, and null once none will be. */
-  #timer: ReturnType<typeof setTimeout> | undefined | null;
+  #sentSteps = 0;
+  readonly #waves = new Waves();
+  readonly #ownTags = new DeletedTags();
+  readonly #heardTags = new DeletedTags();
+  #plan: 'now' | 'soon' | undefined;
 
-  constructor(name: string, send: (change: Change) => Promise<'beaten' | undefined>, listener: SharedListener) {
-    this.#name = name;
-    this.#send = send;
-    this.#listener = listener;
+  constructor(parts: OutboxParts) {
+    this.#parts = parts;
   }
 
-  get isDeletingTags(): boolean {
-    return this.#deletedTags.size > 0;
+  /** The keys whose older value must go, unless their write ends well. */
+  get replacing(): SharedKey[] {
+    const writes = [...this.#sent.values(), ...this.#parked.values(), ...this.#queue.values()];
+    return writes.filter(replaces).map(({ key }) => key);
   }
 
-  add(change: Change): Promise<unknown> {
-    let finish: Queued['finish'] = () => {};
-    const tried = new Promise((resolve) => {
-      finish = resolve;
-    });
-    const queued: Queued = { bytes: bytesOf(change), tag: tagOf(change.key), tried, finish, ...change };
-    this.#queue.push(queued);
-    this.#last = queued;
-    this.#latest.set(change.key, queued);
-    if (!change.stamp) this.#owed.delete(change.key);
-    else if (change.tags?.length) this.#taggedLoads.add(queued);
-    if (queued.tag !== undefined) this.#deletedTags.add(change.key);
-    this.bytes += queued.bytes;
-    this.#planSend();
-    return tried;
+  add(change: Change): void {
+    const { deletes } = this.#parts;
+    const { key, blob, tags, expiresAt, stamp, claimedAt, isForced } = change;
+    const older = this.#takeUnsent(key);
+    const write: Queued = {
+      key,
+      blob,
+      tags,
+      expiresAt,
+      stamp,
+      claimedAt,
+      isForced,
+      hasDeletedTag: () => stamp !== undefined && this.#heardTags.includes(tags, write.heardSince),
+      bytes: bytesOf(change),
+      steps: 1 + tags.length,
+      ownSince: this.#ownTags.now,
+      heardSince: this.#heardTags.now,
+      wave: older?.wave ?? this.#waves.join(),
+      waiters: older?.waiters,
+    };
+    this.bytes += write.bytes - (older?.bytes ?? 0);
+    this.#queue.set(key, write);
+    // A load's write may be refused, and then would not replace what the other was to.
+    if (older && stamp && replaces(older)) deletes.add({ kind: 'key', key }, false);
+    if (deletes.size > 0) deletes.retry(deletes.covering(key, tags));
+    const isBatch = this.bytes - this.#sentBytes >= MOST_SENT_BYTES / 4;
+    this.#planSend(this.#sent.size === 0 || isBatch ? 'now' : 'soon');
   }
 
-  /** For a change that found no room. Its delete goes once the queue has emptied, when the process would be free to end. */
-  async defer(key: SharedKey): Promise<void> {
-    this.#owe(key);
-    if (this.#isRepayDue) return;
-    this.#isRepayDue = true;
-    await this.#last?.tried;
-    this.#isRepayDue = false;
-    await this.#repay();
+  /** Drops the writes that a delete covers and that have not been sent. Those with a tag are found at their turn. */
+  cancel(deletion: Deletion): void {
+    if (this.bytes === 0) return;
+    if (deletion.kind === 'tag') this.#ownTags.add(deletion.tag);
+    else if (deletion.kind === 'key') this.#retire(this.#takeUnsent(deletion.key));
+    else for (const write of this.#unsent) if (isCovered(deletion, write)) this.#retire(this.#takeUnsent(write.key));
   }
 
-  /** For a change that was not made: the tier may still hold what it was to replace. */
-  #owe(key: SharedKey): void {
-    if (this.#owed.size >= MOST_OWED && !this.#owed.has(key)) {
-      this.#listener.failed(
-        new Error(`too many changes have not reached ${this.#name}: it may keep an older value`),
-        key,
-      );
-      return;
-    }
-    this.#owed.add(key);
-    if (tagOf(key) !== undefined) this.#deletedTags.add(key);
-    this.#planRetry();
+  isSending(deletion: Deletion): boolean {
+    if (deletion.kind === 'key') return this.#sent.has(deletion.key);
+    for (const write of this.#sent.values()) if (isCovered(deletion, write)) return true;
+    return false;
   }
 
   /** Another cache has deleted this tag, or with none may have deleted any. */
   noteDeleted(tag?: string): void {
-    for (const load of this.#taggedLoads) load.hasDeletedTag ||= tag === undefined || load.tags?.includes(tag);
+    if (this.bytes === 0) return;
+    this.#heardTags.add(tag ?? '');
+    if (tag === undefined) this.#heardTags.forget();
   }
 
-  /** Resolves when this key's changes have been tried, if it has any. Rejects if the tier is still behind on it. */
-  settled(key: SharedKey): Promise<void> | undefined {
-    if (this.#owed.has(key)) this.add({ key, isRetry: true });
-    return this.#latest.get(key)?.tried.then(() => {
-      if (this.#owed.has(key)) throw new Error(`an earlier change to this key has not reached ${this.#name}`);
+  /** Resolves when this key's writes have been tried, if it has any. */
+  tried(key: SharedKey): Promise<void> | undefined {
+    const write = this.bytes > 0 && (this.#queue.get(key) ?? this.#parked.get(key) ?? this.#sent.get(key));
+    if (!write) return undefined;
+    return new Promise((wake) => {
+      write.waiters = [...(write.waiters ?? []), wake];
     });
   }
 
-  /** Resolves when all that is queued has been tried, and then what is owed. */
-  async flush(): Promise<void> {
-    const hasOwed = this.#owed.size > 0;
-    // Once the last has left the queue, so have all before it.
-    await this.#last?.tried;
-    await Promise.all([...this.#sent, ...this.#parked].map((change) => change.tried));
-    if (hasOwed) await this.#repay();
+  /** Resolves when all that is queued has been tried. */
+  drain(): Promise<unknown> {
+    return this.#waves.ended();
   }
 
-  /** Only `flush` tries what is owed from now on. */
-  stopRetrying(): void {
-    clearTimeout(this.#timer ?? undefined);
-    this.#timer = null;
+  /** What held up the parked writes may have ended. */
+  unpark(): void {
+    for (const write of this.#parked.values()) this.#queue.set(write.key, write);
+    this.#parked.clear();
+    if (this.#queue.size > 0) this.#planSend('now');
   }
 
-  /** Sends one of the owed deletes, and only if that succeeds the rest. Resolves to the first error. */
-  async #repay(): Promise<unknown> {
-    for (let count = 1, left = this.#owed.size; left > 0 && this.#owed.size > 0; left -= count, count = MOST_SENT) {
-      const tries: Promise<unknown>[] = [];
-      for (const key of this.#owed) if (tries.push(this.add({ key, isRetry: true })) === count) break;
-      const error = (await Promise.all(tries)).find(Boolean);
-      if (error) return error;
+  get #unsent(): Queued[] {
+    return [...this.#parked.values(), ...this.#queue.values()];
+  }
+
+  #takeUnsent(key: SharedKey): Queued | undefined {
+    const write = this.#queue.get(key) ?? this.#parked.get(key);
+    if (write && !this.#queue.delete(key)) this.#parked.delete(key);
+    return write;
+  }
+
+  /** While others are on their way, those of one turn of the event loop go together. */
+  #planSend(plan: 'now' | 'soon'): void {
+    if (this.#plan === 'now' || this.#plan === plan) return;
+    this.#plan = plan;
+    (plan === 'now' ? queueMicrotask : setImmediate)(() => this.#send());
+  }
+
+  #send(): void {
+    const { deletes, send } = this.#parts;
+    const batch: Queued[] = [];
+    const isFuller = (share: number): boolean =>
+      this.#sentSteps >= share * MOST_SENT_STEPS || this.#sentBytes > share * MOST_SENT_BYTES;
+    this.#plan = undefined;
+    if (isFuller(3 / 4)) return;
+    for (const write of this.#queue.values()) {
+      if (isFuller(1)) break;
+      this.#queue.delete(write.key);
+      const debts = deletes.covering(write.key, write.tags);
+      const failed = debts.find(({ wave }) => !wave);
+      if (this.#ownTags.includes(write.tags, write.ownSince)) this.#drop(write, undefined);
+      else if (failed) this.#drop(write, failed.error);
+      else if (debts.length > 0 || this.#sent.has(write.key)) this.#parked.set(write.key, write);
+      else {
+        this.#sent.set(write.key, write);
+        this.#sentBytes += write.bytes;
+        this.#sentSteps += write.steps;
+        batch.push(write);
+      }
     }
-    return undefined;
+    if (batch.length === 0) return;
+    const end: End = (write, outcome) => this.#end(write as Queued, outcome);
+    send(batch, end).catch((error) => {
+      for (const write of batch) end(write, error);
+      // The rest would only wait out the same time-out, one batch after another.
+      if (error instanceof TimeoutError) for (const { key } of this.#unsent) this.#drop(this.#takeUnsent(key), error);
+    });
   }
 
-  #planRetry(): void {
-    if (this.#timer !== undefined || this.#owed.size === 0) return;
-    this.#timer = setTimeout(async () => {
-      const cause = (await this.#repay()) as Error | undefined;
-      if (this.#timer === null) return;
-      this.#timer = undefined;
-      this.#planRetry();
-      const message = `${this.#name} may still hold older values of ${this.#owed.size} keys or tags: ${cause?.message}`;
-      if (cause) this.#listener.failed(new Error(message, { cause }));
-    }, this.#backoff.next()).unref();
-  }
-
-  get #hasRoom(): boolean {
-    return this.#sent.size < MOST_SENT && this.#sentBytes <= MOST_SENT_BYTES;
-  }
-
-  #sendDue(): void {
-    this.#isSendDue = false;
-    for (const change of this.#parked.splice(0)) this.#sendOrPark(change);
-    while (this.#hasRoom && this.#parked.length < MOST_PARKED && this.#queue.first)
-      this.#sendOrPark(this.#queue.shift() as Queued);
-  }
-
-  #sendOrPark(change: Queued): void {
-    let mustWait = !this.#hasRoom;
-    for (const sent of this.#sent) mustWait ||= conflict(sent, change);
-    if (mustWait || this.#parked.some((parked) => conflict(parked, change))) {
-      this.#parked.push(change);
-      return;
-    }
-    this.#sent.add(change);
-    this.#sentBytes += change.bytes;
-    this.#send(change).then(
-      (outcome) => this.#end(change, undefined, outcome),
-      (error) => this.#end(change, error, undefined),
-    );
-  }
-
-  /** Once for all that happens at one moment. */
-  #planSend(): void {
-    if (!this.#isSendDue) queueMicrotask(() => this.#sendDue());
-    this.#isSendDue = true;
-  }
-
-  #end(change: Queued, error: unknown, outcome: 'beaten' | undefined): void {
-    const isLatest = this.#latest.get(change.key) === change && !this.#owed.has(change.key);
-    this.#sent.delete(change);
-    this.#sentBytes -= change.bytes;
-    if (!error) this.#backoff.reset();
-    this.#retire(change, error);
-    // The rest would only wait out the same time-out, one lot after another.
-    if (error instanceof TimeoutError) {
-      for (const parked of this.#parked.splice(0)) this.#retire(parked, error);
-      while (this.#queue.first) this.#retire(this.#queue.shift() as Queued, error);
-    }
+  #end(write: Queued, outcome: Parameters<End>[1]): void {
+    const { key } = write;
+    if (this.#sent.get(key) !== write) return;
+    this.#sent.delete(key);
+    this.#sentBytes -= write.bytes;
+    this.#sentSteps -= write.steps;
+    const later = this.#takeUnsent(key);
+    if (later) this.#queue.set(key, later);
+    if (typeof outcome === 'object') this.#drop(write, outcome);
+    else this.#retire(write);
     // Another cache got there first, so what was loaded here is not to be trusted either.
-    if (outcome === 'beaten' && isLatest) this.#listener.changed(change.key, false);
-    this.#planSend();
+    if (outcome === 'beaten' && !later) this.#parts.listener.changed(key, false);
+    if (this.#parts.deletes.size > 0) this.#parts.deletes.plan();
+    if (this.#queue.size > 0) this.#planSend('now');
   }
 
-  #retire(change: Queued, error: unknown): void {
-    const { key } = change;
-    this.bytes -= change.bytes;
-    this.#taggedLoads.delete(change);
-    if (this.#last === change) this.#last = undefined;
-    if (error && !change.isRetry) this.#listener.failed(error, change.tag === undefined ? key : undefined);
-    if (this.#latest.get(key) === change) {
-      this.#latest.delete(key);
-      if (error && replaces(change)) this.#owe(key);
-      if (!this.#owed.has(key)) this.#deletedTags.delete(key);
-    }
-    change.finish(error);
+  /** With no error, one of its tags has been deleted. */
+  #drop(write: Queued | undefined, error: Error | undefined): void {
+    if (!write) return;
+    if (error) this.#parts.listener.failed(error, write.key);
+    if (replaces(write)) this.#parts.deletes.add({ kind: 'key', key: write.key }, !error);
+    this.#retire(write);
+  }
+
+  #retire(write: Queued | undefined): void {
+    if (!write) return;
+    this.bytes -= write.bytes;
+    if (this.bytes === 0) for (const tags of [this.#ownTags, this.#heardTags]) tags.forget();
+    write.wave.leave();
+    for (const wake of write.waiters ?? []) wake();
   }
 }

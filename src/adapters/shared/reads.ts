@@ -1,9 +1,10 @@
 import type { Abortable, ReadPurpose, SharedEntry, SharedKey, SharedListener } from '../../../tiers/shared/contract.js';
 import { Allowance } from './allowance.js';
-import { type Answer, type Backend, keyOfTag, type Query, type Version } from './backend.js';
+import type { Answer, Backend, Query, Version } from './backend.js';
 import type { Calls } from './calls.js';
+import type { Changes } from './changes.js';
+import type { Debt } from './deletes.js';
 import type { LoadWait } from './load-wait.js';
-import type { Outbox } from './outbox.js';
 
 /** A read that is under way. Word of a write often arrives during the very read that finds it. */
 interface Read extends Pick<Query, 'key' | 'purpose'> {
@@ -17,7 +18,8 @@ interface Read extends Pick<Query, 'key' | 'purpose'> {
 interface Parts {
   backend: Backend;
   calls: Calls;
-  outbox: Outbox | undefined;
+  changes: Changes;
+  timeout: number;
   loadWait: LoadWait | undefined;
   listener: SharedListener;
   release(key: SharedKey, stamp: Uint8Array): void;
@@ -41,7 +43,7 @@ export class Reads {
     try {
       if (!loadWait || purpose === 'look') return (await this.#ask(read, undefined)) as SharedEntry | undefined;
       const ask = (patience: number): Promise<SharedEntry | number | undefined> => this.#ask(read, patience);
-      return await loadWait.read(key, fetch.signal, ask, (stamp) => release(key, stamp));
+      return await loadWait.read(key, fetch, ask, (stamp) => release(key, stamp));
     } catch (error) {
       listener.failed(error, key);
       return undefined;
@@ -63,22 +65,29 @@ export class Reads {
 
   /** This cache's own changes come first, or the read would bring back what they replace. */
   async #ask(read: Read, patience: number | undefined): Promise<SharedEntry | number | undefined> {
-    const { calls, outbox } = this.#parts;
+    const { calls, changes } = this.#parts;
+    const { deletes, outbox } = changes;
     calls.checkAnswering();
-    const isDeletingTags = outbox?.isDeletingTags;
-    const settled = new Set<SharedKey>();
-    for (let unsettled = [read.key]; ; ) {
-      for (const key of unsettled) {
-        const changes = outbox?.settled(key);
-        if (changes) await changes;
-        settled.add(key);
-      }
+    for (let tags: readonly string[] = []; ; ) {
+      // Before the write too, which may be waiting for one of them.
+      if (deletes.size > 0 && !(await this.#outlast(deletes.covering(read.key, tags)))) return undefined;
+      const written = outbox?.tried(read.key);
+      if (written) await written;
+      if (written && !(await this.#outlast(deletes.covering(read.key, tags)))) return undefined;
+      const [wasOwing, { sweeps }] = [deletes.size > 0, deletes];
       const answer = await this.#askInTurn(read, patience);
-      if (typeof answer !== 'object' || !isDeletingTags) return answer;
-      unsettled = (answer.tags ?? []).map(keyOfTag).filter((key) => !settled.has(key));
-      if (unsettled.length === 0) return answer;
+      if (typeof answer !== 'object' || !wasOwing || !answer.tags?.length) return answer;
+      const isNew = answer.tags.some((tag) => !tags.includes(tag));
+      tags = answer.tags;
+      if (!isNew || (deletes.sweeps === sweeps && deletes.covering(read.key, tags).length === 0)) return answer;
       answer.end?.();
     }
+  }
+
+  /** A fetch does not wait long for a delete. It goes to its loader, and shares nothing. */
+  #outlast(debts: Debt[]): Promise<boolean> {
+    const { backend, changes, timeout } = this.#parts;
+    return changes.deletes.outlast(debts, ({ triedAt }) => !backend.isLocked && performance.now() < triedAt + timeout);
   }
 
   /** A blob keeps its part of the allowance until the entry's `end`. */
@@ -99,13 +108,13 @@ export class Reads {
     }
     if (!answer || 'waitMs' in answer) return answer?.waitMs;
     if ('neededBytes' in answer) return this.#askInTurn(read, patience, answer.neededBytes);
-    const { end: free, ...entry } = answer;
-    const end = (): void => {
+    const free = answer.end;
+    answer.end = (): void => {
       this.#allowance.give(heldBytes);
       heldBytes = 0;
       free?.();
     };
-    return { end, ...entry };
+    return answer;
   }
 
   #call(read: Read, patience: number | undefined, mostBytes: number): Promise<Answer | undefined> {

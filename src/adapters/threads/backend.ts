@@ -1,5 +1,14 @@
-import type { SharedKey } from '../../../tiers/shared/contract.js';
-import type { Answer, Backend, Change, Host, Pipe, Query } from '../shared/backend.js';
+import type { Deletion, SharedKey } from '../../../tiers/shared/contract.js';
+import {
+  type Answer,
+  anyOf,
+  type Backend,
+  type Change,
+  type Host,
+  keyOfTag,
+  type Pipe,
+  type Query,
+} from '../shared/backend.js';
 import { now } from '../shared/clock.js';
 import { blobBytes, recordBytes } from './blobs.js';
 import { Connection } from './connection.js';
@@ -15,7 +24,7 @@ const fromStamp = (stamp: Uint8Array): number => Number(String(stamp));
 
 /** Reads, writes and deletes in a hub. */
 export class HubBackend implements Backend, Pipe {
-  readonly changes: Pipe = this;
+  readonly writes: Pipe = this;
   readonly #handle: ThreadHandle;
   readonly #host: Host;
   readonly #connection: Connection;
@@ -56,26 +65,50 @@ export class HubBackend implements Backend, Pipe {
     this.#connection.pace(mostBytes);
   }
 
-  post({ key, blob, tags, expiresAt = 0, stamp }: Change): void {
-    if (!blob && this.bytes > OVERRUN_BYTES) {
-      Atomics.store(this.#handle.counters, IS_CHANGE_DROPPED, 1);
-      return;
-    }
-    const value = blob && { blob, tags, expiresAt: expiresAt - performance.now() + now() };
-    const hasLeft = this.#send({ type: 'write', key, stamp: stamp && fromStamp(stamp), ...value });
-    if (blob && hasLeft) this.#host.discard(blob.buffer);
+  post(change: Parameters<Pipe['post']>[0]): void {
+    if ('blob' in change) {
+      const { key, blob, tags, stamp } = change;
+      const expiresAt = change.expiresAt - performance.now() + now();
+      if (this.#send({ type: 'write', key, blob, tags, expiresAt, stamp: stamp && fromStamp(stamp) }))
+        this.#host.discard(blob.buffer);
+    } else if (this.bytes > OVERRUN_BYTES) Atomics.store(this.#handle.counters, IS_CHANGE_DROPPED, 1);
+    else if (change.kind === 'all') this.#send({ type: 'clear' });
+    else this.#send({ type: 'write', key: change.kind === 'key' ? change.key : keyOfTag(change.tag) });
   }
 
-  readonly drain = (): Promise<unknown> => this.#connection.ask((id) => ({ type: 'flush', id }));
+  async delete(deletion: Deletion): Promise<unknown> {
+    if (deletion.kind !== 'where') return this.post(deletion);
+    const [connection, matches] = [this.#connection, anyOf(deletion.tests)];
+    let page = await connection.ask((id) => ({ type: 'keys', id }));
+    const until = page?.stamp ?? 0;
+    while (page) {
+      const { keys = [], slot } = page;
+      await connection.ask((id) => ({ type: 'sweep', id, keys: keys.filter(matches), until, isLast: !slot }));
+      page = slot ? await connection.ask((id) => ({ type: 'keys', id, slot })) : undefined;
+    }
+    return undefined;
+  }
+
+  /** Only a delete by a test can be waiting here, and there is no time left for its test. */
+  deleteNow(): void {
+    this.post({ kind: 'all' });
+  }
+
+  settle(): Promise<unknown> {
+    return this.#connection.ask((id) => ({ type: 'flush', id }));
+  }
+
+  async identify(): Promise<string> {
+    return this.#handle.name;
+  }
 
   async release(key: SharedKey, stamp: Uint8Array): Promise<void> {
     this.#send({ type: 'release', key, stamp: fromStamp(stamp) });
   }
 
-  refusal({ key, blob, tags = [] }: Change): Error | undefined {
+  refusal({ key, blob, tags }: Change): Error | undefined {
     const { maxBytes } = this.#handle;
-    if (!blob || [key, ...tags].reduce<number>((sum, name) => sum + recordBytes(name), blobBytes(blob)) <= maxBytes)
-      return;
+    if ([key, ...tags].reduce<number>((sum, name) => sum + recordBytes(name), blobBytes(blob)) <= maxBytes) return;
     return new RangeError(`a blob of ${blob.length} bytes does not fit in the hub's maxBytes of ${maxBytes}`);
   }
 
@@ -97,7 +130,7 @@ export class HubBackend implements Backend, Pipe {
     // A flush keeps the thread alive until its line is open.
     if (!hasLeft && !this.#flushing) {
       this.#flushing = Promise.resolve()
-        .then(this.#host.flush)
+        .then(this.#host.drain)
         .then(() => {
           this.#flushing = undefined;
         });
@@ -109,7 +142,8 @@ export class HubBackend implements Backend, Pipe {
     const host = this.#host;
     if (event === 'overrun')
       host.failed(new Error('the hub fell 100,000 changes behind, so all is cleared: keep its thread free'));
-    if (event === 'overrun' || event === 'cleared') host.distrust();
+    if (event === 'cleared' && isOwn) host.released();
+    else if (event === 'overrun' || event === 'cleared') host.distrust();
     else if (event === 'closed') host.released();
     else if (event === 'released') host.released(key);
     else {

@@ -27,11 +27,15 @@ export function discard(blob: Uint8Array): void {
   free(blob.buffer, 0);
 }
 
+const PAGE_SLOTS = 1024;
+
 /** A hub's blobs, in the same kind of table as a cache's entries. */
 export class Blobs implements SlotOwner {
   #blobs: (Uint8Array | undefined)[] = [];
   #stamps = new Float64Array(1);
-  readonly slotBytes: number = bytesPerSlot(this.#blobs, this.#stamps);
+  /** The stamp from which each value is known: that of its load's claim, or else its own. */
+  #births = new Float64Array(1);
+  readonly slotBytes: number = bytesPerSlot(this.#blobs, this.#stamps, this.#births);
   #blobBytes = 0;
   readonly #entries: Entries<SharedKey>;
   readonly #tags: Tags;
@@ -61,9 +65,22 @@ export class Blobs implements SlotOwner {
     return { blob, expiresAt, tags: this.#tags.of(slot), stamp: this.#stamps[slot] };
   }
 
+  /** It goes down the slots, as entries do when they are renumbered, so that a walk in pages misses none. */
+  page(from: number = Infinity): { keys: SharedKey[]; slot: number } {
+    const [keys, start] = [[] as SharedKey[], Math.min(from, this.#blobs.length)];
+    let slot = start;
+    for (; slot > Math.max(0, start - PAGE_SLOTS); slot--) if (this.#blobs[slot]) keys.push(this.#entries.keyAt(slot));
+    return { keys, slot };
+  }
+
   stampOf(key: SharedKey): number | undefined {
     const slot = this.#entries.find(key);
     return slot === NONE ? undefined : this.#stamps[slot];
+  }
+
+  bornAt(key: SharedKey): number | undefined {
+    const slot = this.#entries.find(key);
+    return slot === NONE ? undefined : this.#births[slot];
   }
 
   restamp(key: SharedKey, stamp: number): void {
@@ -71,11 +88,12 @@ export class Blobs implements SlotOwner {
   }
 
   /** For a key that has no entry. */
-  add(key: SharedKey, { blob, tags, expiresAt, stamp }: Entry): void {
+  add(key: SharedKey, { blob, tags, expiresAt, stamp }: Entry, birth: number): void {
     const slot = this.#entries.add(key, false);
     this.#entries.describe(slot, 0, expiresAt);
     this.#blobs[slot] = blob;
     this.#stamps[slot] = stamp;
+    this.#births[slot] = birth;
     this.#blobBytes += blobBytes(blob);
     this.#tags.add(slot, tags);
   }
@@ -96,11 +114,13 @@ export class Blobs implements SlotOwner {
   resize(capacity: number): void {
     this.#blobs = resizedArray(this.#blobs, capacity);
     this.#stamps = resized(this.#stamps, capacity, free);
+    this.#births = resized(this.#births, capacity, free);
   }
 
   move(from: number, to: number): void {
     [this.#blobs[to], this.#blobs[from]] = [this.#blobs[from], undefined];
     this.#stamps[to] = this.#stamps[from];
+    this.#births[to] = this.#births[from];
   }
 
   #remove(slots: number[]): void {

@@ -101,7 +101,22 @@ export class Hub implements ThreadHub {
     if (request.type === 'read') return this.#read(request);
     if (request.type === 'write') this.#write(request, from);
     if (request.type === 'release') this.#release(request.key, request.stamp);
+    if (request.type === 'keys') return this.#keys(request.slot);
+    if (request.type === 'sweep') for (const key of request.keys) this.#removeUntil(key, request.until);
+    if (request.type === 'clear') this.#clear();
+    if (request.type === 'clear' || (request.type === 'sweep' && request.isLast))
+      this.#switchboard.announce('cleared', '', from);
     return undefined;
+  }
+
+  #keys(from: number | undefined): Found {
+    const { keys, slot } = this.#blobs.page(from);
+    return { keys: from === undefined ? [...this.#claims.keys(), ...keys] : keys, slot, stamp: this.#lastStamp };
+  }
+
+  #removeUntil(key: SharedKey, until: number): void {
+    if ((this.#claims.get(key)?.stamp ?? Infinity) <= until) this.#removeClaim(key);
+    if ((this.#blobs.bornAt(key) ?? Infinity) <= until) this.#blobs.remove(key);
   }
 
   #read({ key, purpose, patience, mostBytes }: Request & { type: 'read' }): Found {
@@ -151,7 +166,7 @@ export class Hub implements ThreadHub {
     if (isBeaten || (!isStored && stamp !== undefined && !claim?.isForced && !hasDeletedTag)) return;
     this.#blobs.remove(key);
     this.#removeClaim(key);
-    if (isStored) this.#blobs.add(key, { blob, tags, expiresAt, stamp: ++this.#lastStamp });
+    if (isStored) this.#blobs.add(key, { blob, tags, expiresAt, stamp: ++this.#lastStamp }, stamp ?? this.#lastStamp);
     this.#switchboard.announce(isStored ? 'set' : 'deleted', key, from);
     this.#makeRoom();
   }

@@ -13,7 +13,7 @@ export interface ThreadHandle {
 }
 
 /** It has the version of this protocol, so that a release that speaks another one refuses the handle. */
-const NAME_START = 'coldpack-hub-2:';
+const NAME_START = 'coldpack-hub-3:';
 
 // The places in `counters`, which is shared memory. Each is changed in one atomic step, so there is no lock to die with.
 export const LINES_TAKEN = 0;
@@ -45,6 +45,11 @@ export type Request =
   | { type: 'read'; id: number; key: SharedKey; purpose: ReadPurpose; patience: number; mostBytes: number }
   | { type: 'write'; key: SharedKey; blob?: Uint8Array; tags?: readonly string[]; expiresAt?: number; stamp?: number }
   | { type: 'release'; key: SharedKey; stamp: number }
+  | { type: 'clear' }
+  /** The claims and a page of the entries, or with a `slot` the next page. */
+  | { type: 'keys'; id: number; slot?: number }
+  /** Deletes these keys, unless they were set or claimed after the stamp `until`. If it `isLast`, the other caches drop all that they hold. */
+  | { type: 'sweep'; id: number; keys: SharedKey[]; until: number; isLast: boolean }
   | { type: 'flush'; id: number };
 
 export interface Envelope {
@@ -79,6 +84,9 @@ export interface Found {
   tags?: readonly string[];
   waitMs?: number;
   neededBytes?: number;
+  keys?: SharedKey[];
+  /** Where the next page of keys starts, or 0 after the last. */
+  slot?: number;
 }
 
 export interface Reply extends Found {

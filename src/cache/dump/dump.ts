@@ -11,19 +11,21 @@ import {
   ENTRY,
   MAGIC,
   MAX_DICTIONARY_NUMBER,
+  ORIGIN,
   TAGS,
-  TAGS_VERSION,
+  TIMED_ENTRY,
   VERSION,
+  writeJson,
   writeKey,
   writeRecord,
-  writeTagList,
 } from './format.js';
 
 /** Small records are gathered into chunks of about this size. */
 const CHUNK_BYTES = 64 * 1024;
 const NOTHING = new Uint8Array(0);
 
-async function* records<K>({ store, lifetimes, notifier }: CacheParts<K>): AsyncGenerator<Uint8Array> {
+async function* records<K>(parts: CacheParts<K>): AsyncGenerator<Uint8Array> {
+  const { store, lifetimes, notifier, shared, version } = parts;
   const checksum = new Checksum();
   const plain = { dictionary: 0, decodedBytes: 0, expiresAt: 0 };
   /** By number, from 1. When all numbers are taken they are defined anew, in turn. */
@@ -31,7 +33,7 @@ async function* records<K>({ store, lifetimes, notifier }: CacheParts<K>): Async
   let definitions = 0;
 
   /** An entry's record, after its dictionary's if that is new, and that of its tags. */
-  function recordsOf(name: Uint8Array, { blob, decodedBytes, expiresAt, tags }: Archived): Uint8Array[] {
+  function recordsOf(name: Uint8Array, { blob, decodedBytes, expiresAt, hasOwnTtl, tags }: Archived): Uint8Array[] {
     const written: Uint8Array[] = [];
     let dictionary = defined.indexOf(blob.dictionary);
     if (blob.dictionary && dictionary < 0) {
@@ -39,12 +41,14 @@ async function* records<K>({ store, lifetimes, notifier }: CacheParts<K>): Async
       defined[dictionary] = blob.dictionary;
       written.push(writeRecord({ ...plain, type: DICTIONARY, dictionary }, NOTHING, blob.dictionary.bytes, checksum));
     }
-    if (tags.length > 0) written.push(writeRecord({ ...plain, type: TAGS }, NOTHING, writeTagList(tags), checksum));
-    return [...written, writeRecord({ type: ENTRY, dictionary, decodedBytes, expiresAt }, name, blob.bytes, checksum)];
+    if (tags.length > 0) written.push(writeRecord({ ...plain, type: TAGS }, NOTHING, writeJson(tags), checksum));
+    const type = hasOwnTtl ? TIMED_ENTRY : ENTRY;
+    return [...written, writeRecord({ type, dictionary, decodedBytes, expiresAt }, name, blob.bytes, checksum)];
   }
 
-  const { hasTags } = store;
-  yield checksum.add(Uint8Array.of(...MAGIC, hasTags ? TAGS_VERSION : VERSION));
+  yield checksum.add(Uint8Array.of(...MAGIC, VERSION));
+  const tier = shared ? ((await shared.identify()) ?? true) : false;
+  yield writeRecord({ ...plain, type: ORIGIN }, NOTHING, writeJson({ version, tier }), checksum);
   const clocks = { type: DICTIONARY, dictionary: 1, decodedBytes: CLOCKS, expiresAt: lifetimes.now() };
   yield writeRecord(clocks, NOTHING, timeOfDay(), checksum);
   for (const key of store.keys()) {
@@ -59,8 +63,7 @@ async function* records<K>({ store, lifetimes, notifier }: CacheParts<K>): Async
       continue;
     }
     if (!entry) continue;
-    // Tags that were not there at the start belong to a later value, which a dump need not have.
-    const written = hasTags || entry.tags.length === 0 ? recordsOf(name, entry) : [];
+    const written = recordsOf(name, entry);
     store.discard(entry);
     yield* written;
   }

@@ -8,14 +8,15 @@ import { Classes } from '../../../tiers/values/classes.js';
 import { readTags } from '../../input/tags.js';
 
 export const MAGIC: Uint8Array = new TextEncoder().encode('coldpack');
-/** Version 2 only adds the record of tags, so a dump with none is still written as version 1. */
-export const VERSION = 1;
-export const TAGS_VERSION = 2;
+export const VERSION = 3;
 
 export const END = 0;
 export const ENTRY = 1;
 export const DICTIONARY = 2;
 export const TAGS = 3;
+export const ORIGIN = 4;
+/** An entry whose own call gave it its `ttl`. */
+export const TIMED_ENTRY = 5;
 
 /** As the decoded size of a dictionary record, this says that it holds the writer's clocks instead. */
 export const CLOCKS = 1;
@@ -124,8 +125,23 @@ export function readKey(bytes: Uint8Array): unknown {
   return key;
 }
 
-export function writeTagList(tags: readonly string[]): Uint8Array {
-  return new TextEncoder().encode(JSON.stringify(tags));
+/** The `version` of the cache that made a dump, and what identifies its shared tier: `true` if that was not known. */
+export interface Origin {
+  version: string;
+  tier: string | boolean;
+}
+
+export function writeJson(value: readonly string[] | Origin): Uint8Array {
+  return new TextEncoder().encode(JSON.stringify(value));
+}
+
+export function readOrigin(bytes: Uint8Array): Origin {
+  try {
+    const { version, tier } = JSON.parse(new TextDecoder().decode(bytes));
+    return { version, tier };
+  } catch {
+    throw damagedDump('its origin cannot be read');
+  }
 }
 
 export function readTagList(bytes: Uint8Array): readonly string[] {

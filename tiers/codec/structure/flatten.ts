@@ -118,13 +118,13 @@ class Flattener implements Recorder {
 
 /** Turns a value into bytes, or throws the `TypeError` that names the part of it that could not come back exactly. */
 export function flatten(known: Known, classes: Classes, take: Take = platform.temporary): Flat {
-  const plain = known.isPlain && !known.isVersion1 && packPlain(known, classes, take);
+  const plain = known.isPlain && packPlain(known, classes, take);
   if (plain) {
     const { structure } = plain;
     return { layout: PLAIN, isShort: structure.length <= SHORT_BYTES, structure, binaries: [], plain };
   }
   const { packer, binaries, sides } = record(known, classes, () => new Flattener());
-  const isJoined = binaries.length > 0 && !known.isVersion1 && repeatEachOther(packer.written(), binaries);
+  const isJoined = binaries.length > 0 && repeatEachOther(packer.written(), binaries);
   const layout = isJoined ? JOINED : TAGGED;
   const large: Part[] = [];
   for (const part of binaries) {

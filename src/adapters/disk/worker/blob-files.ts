@@ -1,15 +1,8 @@
-import { closeSync, existsSync, mkdirSync, opendirSync, openSync, readSync, unlinkSync, writeFileSync } from 'node:fs';
+import { closeSync, existsSync, mkdirSync, opendirSync, openSync, readSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { handOver, removeFile } from './files.js';
 
 const BLOCK_BYTES = 4096;
-
-export function removeFile(path: string): void {
-  try {
-    unlinkSync(path);
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== 'ENOENT') throw error;
-  }
-}
 
 /** What a file of this length takes, with its name. */
 export function fileBytes(length: number): number {
@@ -25,8 +18,17 @@ export class BlobFiles {
   }
 
   write(number: number, blob: Uint8Array): void {
-    if (!existsSync(this.#folder)) mkdirSync(this.#folder, { mode: 0o700 });
-    writeFileSync(this.#path(number), blob, { mode: 0o600 });
+    if (!existsSync(this.#folder)) {
+      mkdirSync(this.#folder, { mode: 0o700 });
+      handOver(this.#folder);
+    }
+    try {
+      writeFileSync(this.#path(number), blob, { mode: 0o600 });
+      handOver(this.#path(number));
+    } catch (error) {
+      this.remove(number);
+      throw error;
+    }
   }
 
   /** Undefined if the file is missing, too short or unreadable. */

@@ -20,10 +20,18 @@ export interface Row {
   blob?: Uint8Array | null;
 }
 
+type Listing = { tag: string; position: number };
+
 const HEAD = 'position, name, expires, length, checksum, file, tags';
 
+const NAMES_A_PAGE = 256;
+
 /** Ties a blob to its row. The blob ends in a checksum of its own, which the cache verifies. */
-function checksumOf({ position, name, expires, tags }: Omit<Row, 'checksum'>, blob: Uint8Array): number {
+function checksumOf(
+  { position, expires, tags }: Pick<Row, 'position' | 'expires' | 'tags'>,
+  name: string,
+  blob: Uint8Array,
+): number {
   return crc32(blob.subarray(-4), crc32(Buffer.from(`${position} ${name} ${expires} ${tags} ${blob.length}`), 0)) >>> 0;
 }
 
@@ -35,7 +43,7 @@ export function tagsOf(json: string | null | undefined): string[] {
   }
 }
 
-/** The entries and their blobs, within `maxBytes`. Only `find`, `blobOf` and `hasExpired` work outside a transaction. */
+/** The entries and their blobs, within `maxBytes`. Only what changes nothing works outside a transaction. */
 export class Entries {
   /** The rows of entries and tags that this transaction has added and removed, and what the removed files still take. */
   added = 0;
@@ -63,22 +71,52 @@ export class Entries {
   /** Undefined if it has gone, or is not the row's. */
   blobOf(row: Row, name: string): Uint8Array | undefined {
     const blob = row.file === null ? row.blob : this.#folder.files.read(row.file, row.length);
-    return blob instanceof Uint8Array && checksumOf({ ...row, name }, blob) === row.checksum ? blob : undefined;
+    if (!(blob instanceof Uint8Array) || checksumOf(row, name, blob) !== row.checksum) return undefined;
+    // A deletion of its tags would not have found it otherwise.
+    const isListed = (tag: string): unknown =>
+      this.#folder.sql.get('SELECT 1 FROM tags WHERE tag = ? AND position = ?', nameOf(tag), row.position);
+    return row.tags === null || tagsOf(row.tags).every(isListed) ? blob : undefined;
+  }
+
+  names(table: 'claims' | 'entries', after: string): string[] {
+    const query = `SELECT name FROM ${table} WHERE name > ? ORDER BY name LIMIT ${NAMES_A_PAGE}`;
+    return this.#folder.sql.all<Row>(query, after).map(({ name }) => name);
+  }
+
+  stats(): { entries: number; bytes: number } {
+    const query =
+      'SELECT (SELECT count(*) FROM entries) - (SELECT count(*) FROM entries WHERE expires <= ?) AS entries';
+    const { entries } = this.#folder.sql.get(query, Date.now()) as { entries: number };
+    return { entries, bytes: this.#folder.readState().fileBytes + this.#indexBytes };
   }
 
   touch(position: number): void {
     this.#folder.sql.run('UPDATE entries SET used = ? WHERE position = ?', ++this.#folder.state.clock, position);
   }
 
+  /** Writes a large blob to a file, and gives its number. If that fails, nothing has changed. */
+  fileFor(blob: Uint8Array): number | null {
+    const { files, state } = this.#folder;
+    if (blob.length <= Math.min(MOST_INLINE_BYTES, this.#maxBytes / 64)) return null;
+    files.write(state.lastFile + 1, blob);
+    state.fileBytes += fileBytes(blob.length);
+    return ++state.lastFile;
+  }
+
   /** For a name that has no entry. */
-  add(position: number, { name, expires, tags }: Write, blob: Uint8Array): void {
-    const { sql, files, state } = this.#folder;
-    const { length } = blob;
-    const file = length > Math.min(MOST_INLINE_BYTES, this.#maxBytes / 64) ? ++state.lastFile : null;
-    const row = { position, name, length, file, expires: expires ?? null, tags: tags ?? null };
-    if (file) files.write(file, blob);
-    if (file) state.fileBytes += fileBytes(length);
-    const fields = [position, name, ++state.clock, row.expires, length, checksumOf(row, blob), file, row.tags];
+  add(position: number, { name, expires, tags }: Write, blob: Uint8Array, file: number | null): void {
+    const { sql, state } = this.#folder;
+    const row = { position, expires: expires ?? null, tags: tags ?? null };
+    const fields = [
+      position,
+      name,
+      ++state.clock,
+      row.expires,
+      blob.length,
+      checksumOf(row, name, blob),
+      file,
+      row.tags,
+    ];
     sql.run('INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)', ...fields, file ? null : blob);
     this.added += 1 + tagsOf(tags).length;
     for (const tag of tagsOf(tags)) sql.run('INSERT OR IGNORE INTO tags VALUES (?, ?)', nameOf(tag), position);
@@ -99,10 +137,28 @@ export class Entries {
 
   /** Removes some of the entries with this tag, up to the position `until`. True if there may be more. */
   removeTagged(tag: string, until: number): boolean {
-    const query = `SELECT ${HEAD} FROM tags JOIN entries USING (position) WHERE tag = ? AND position <= ? LIMIT ${this.mostChanged}`;
-    const rows = this.#folder.sql.all<Row>(query, tag, until);
-    for (const row of rows) if (this.removed < this.mostChanged) this.remove(row);
-    return this.removed >= this.mostChanged;
+    const { sql } = this.#folder;
+    const query = `SELECT position FROM tags WHERE tag = ? AND position <= ? LIMIT ${this.mostChanged}`;
+    // One row at a time, since its tags can take megabytes.
+    for (const { position } of sql.all<Row>(query, tag, until)) {
+      if (this.removed >= this.mostChanged) return true;
+      this.remove(this.#listed({ tag, position }));
+    }
+    if (this.removed >= this.mostChanged) return true;
+    // A damaged row can end the search early or lead it astray. It is then one of the two between which it has ended.
+    for (const side of ['>= ? ORDER BY tag, position', '< ? ORDER BY tag DESC, position DESC']) {
+      const neighbour = sql.get<Listing>(`SELECT tag, position FROM tags WHERE tag ${side} LIMIT 1`, tag);
+      if (neighbour) this.#listed(neighbour);
+    }
+    return false;
+  }
+
+  /** The files stay until the next transaction. */
+  removeAll(): void {
+    this.#folder.sql.exec(`INSERT OR IGNORE INTO trash SELECT file FROM entries WHERE file IS NOT NULL;
+      DELETE FROM entries; DELETE FROM tags; DELETE FROM claims`);
+    this.trashBytes += this.#folder.state.fileBytes;
+    this.#folder.state.fileBytes = 0;
   }
 
   removeExpired(): void {
@@ -113,14 +169,24 @@ export class Entries {
   makeRoom(bytes: number): boolean {
     const { sql, state } = this.#folder;
     while (this.removed < this.mostChanged && this.trashBytes < this.#maxBytes / 16) {
-      const used = state.fileBytes + PAGE_BYTES * (sql.pragma('page_count') - sql.pragma('freelist_count'));
-      if (used + bytes + RESERVED_BYTES <= this.#maxBytes) return true;
+      if (state.fileBytes + this.#indexBytes + bytes + RESERVED_BYTES <= this.#maxBytes) return true;
       const victim = this.#expired() ?? sql.get<Row>(`SELECT ${HEAD} FROM entries ORDER BY used LIMIT 1`);
       if (!victim && state.fileBytes > 0) throw new Error('the index is malformed');
       if (!victim) return true;
       this.remove(victim);
     }
     return false;
+  }
+
+  get #indexBytes(): number {
+    return PAGE_BYTES * (this.#folder.sql.pragma('page_count') - this.#folder.sql.pragma('freelist_count'));
+  }
+
+  /** The entry that a row of the index of tags stands for. */
+  #listed({ tag, position }: Listing): Row {
+    const row = this.#folder.sql.get<Row>(`SELECT ${HEAD} FROM entries WHERE position = ?`, position);
+    if (!row || !tagsOf(row.tags).some((each) => nameOf(each) === tag)) throw new Error('the index is malformed');
+    return row;
   }
 
   #expired(): Row | undefined {

@@ -1,8 +1,10 @@
 // The folder as docs/format.md specifies it: how it is opened, checked and changed.
-import { chmodSync, mkdirSync, statSync } from 'node:fs';
+import { chmodSync, mkdirSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Setup } from '../protocol.js';
-import { BlobFiles, removeFile } from './blob-files.js';
+import { INDEX_FILE, type Setup } from '../protocol.js';
+import { BlobFiles } from './blob-files.js';
+import { handOver, removeFile, statOf } from './files.js';
+import { Mark, syncFile } from './mark.js';
 import { isDamage, Sql } from './sql.js';
 
 /** 'cpak'. */
@@ -12,6 +14,12 @@ export const PAGE_BYTES = 4096;
 /** SQLite maps this much of its `-shm` file at least, and touching a part that has been cut off would crash. */
 const MAPPED_BYTES = 32 * 1024;
 const MOST_WAL_BYTES = 32 * 1024 * 1024;
+/** SQLite's own files beside the index. */
+const COMPANIONS = ['-wal', '-shm'];
+/** Another process removes or makes those one after the other, well within this time. */
+const SETTLE_MS = 20;
+/** A new index and its log fit in files of this size. */
+const NEW_INDEX_BYTES = 128 * 1024;
 
 const SCHEMA = `
 CREATE TABLE state (clock INTEGER, position INTEGER, lastFile INTEGER, fileBytes INTEGER);
@@ -31,46 +39,70 @@ PRAGMA user_version = ${VERSION};`;
 /** `clock` counts uses, and `position` is the end of the log of changes. */
 type State = Record<'clock' | 'position' | 'lastFile' | 'fileBytes', number>;
 
-const statOf = (path: string): { ino: number; size: number } | undefined => statSync(path, { throwIfNoEntry: false });
-
 export class Folder {
   readonly sql: Sql;
   readonly files: BlobFiles;
   /** Good within a transaction, which saves it. */
   state!: State;
-  /** Whether the last transaction found no room. The next then starts by emptying the write-ahead log. */
+  /** Whether the last transaction found no room. The next then starts the write-ahead log anew. */
   isFull = false;
   readonly #index: string;
+  readonly #sqlite: string;
+  readonly #mark: Mark;
   readonly #mostWalBytes: number;
+  /** A connection cannot run a checkpoint while it holds the lock. */
+  #checkpointer: Sql | undefined;
   /** Other processes may put new files in the place of those that are open here. */
   readonly inode: number | undefined;
-  #walInode: number | undefined;
+  #isMarked = false;
+  #companions: ReturnType<typeof statOf>[] = [];
 
   /** Creates what is missing. A damaged index is removed before this throws. */
   constructor({ path, maxBytes, sqlite }: Setup) {
     mkdirSync(path, { recursive: true, mode: 0o700 });
-    this.#index = join(path, 'coldpack.sqlite');
-    this.#mostWalBytes = Math.min(maxBytes / 16, MOST_WAL_BYTES);
+    this.#index = join(path, INDEX_FILE);
+    this.#sqlite = sqlite;
+    this.#mostWalBytes = Math.floor(Math.min(maxBytes / 32, MOST_WAL_BYTES));
     this.files = new BlobFiles(path);
+    this.#mark = new Mark(path);
     this.sql = new Sql(sqlite, this.#index);
     this.inode = statOf(this.#index)?.ino;
     try {
       if (this.#isNew()) this.#create();
-      const walPages = Math.floor(this.#mostWalBytes / PAGE_BYTES / 2);
-      this.sql.exec(`PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = ${walPages}; PRAGMA cache_size = -4096`);
-      this.readState();
-      this.#walInode = statOf(`${this.#index}-wal`)?.ino;
+      this.sql.exec(`PRAGMA synchronous = NORMAL; PRAGMA cache_size = -4096;
+        PRAGMA wal_autocheckpoint = 0; PRAGMA journal_size_limit = ${this.#mostWalBytes}`);
+      // In this order, since others may add to both meanwhile.
+      if ((this.#mark.read()?.position ?? 0) > this.readState().position)
+        throw new Error('the index is malformed: it has lost its latest changes');
+      this.#companions = COMPANIONS.map((suffix) => statOf(this.#index + suffix));
     } catch (error) {
       this.close(isDamage(error));
       throw error;
     }
   }
 
-  /** Whether the index that is open is still the folder's, or another has taken its place, or some of it has gone. */
-  get condition(): 'sound' | 'replaced' | 'lost' {
-    const [index, wal, shm] = ['', '-wal', '-shm'].map((suffix) => statOf(this.#index + suffix));
-    if (index?.ino !== this.inode) return index ? 'replaced' : 'lost';
-    return wal?.ino === this.#walInode && Number(shm?.size) >= MAPPED_BYTES ? 'sound' : 'lost';
+  /**
+   * Whether the index that is open is still the folder's, or another has taken its place, or some of it has gone. It has
+   * been `'closed'` by another process that took itself for the last: ours loses its locks if any code in it reads the files.
+   */
+  get condition(): 'sound' | 'replaced' | 'closed' | 'lost' {
+    if (this.#look() === 'sound') return 'sound';
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, SETTLE_MS);
+    return this.#look();
+  }
+
+  /** Whether files may be as large as a new index needs, so that to start again would make room. */
+  get mayStartAgain(): boolean {
+    const path = `${this.#index}-trial`;
+    try {
+      writeFileSync(path, '');
+      truncateSync(path, NEW_INDEX_BYTES);
+      return true;
+    } catch (error) {
+      return (error as NodeJS.ErrnoException).code !== 'EFBIG';
+    } finally {
+      removeFile(path);
+    }
   }
 
   readState(): State {
@@ -80,18 +112,13 @@ export class Folder {
     return state;
   }
 
-  /** Throws at once if another has the lock. First clears away what earlier transactions have left. */
+  /** Throws at once if another has the lock. */
   transaction(work: () => void): void {
-    const { sql, files } = this;
-    // SQLite's own checkpoints never catch up with several busy writers.
-    const isWalLong = this.isFull || Number(statOf(`${this.#index}-wal`)?.size) > this.#mostWalBytes;
-    if (isWalLong && sql.pragma('wal_checkpoint(TRUNCATE)')) throw new Error('database is locked');
+    const { sql } = this;
+    if (this.isFull || Number(statOf(`${this.#index}-wal`)?.size) > this.#mostWalBytes) this.#checkpoint();
     this.#locked(() => {
       if (sql.pragma('user_version') !== VERSION) this.#isNew();
-      const before = this.readState();
-      this.state = { ...before };
-      files.removeAfter(before.lastFile);
-      for (const { file } of sql.all<{ file: number }>('DELETE FROM trash RETURNING file')) files.remove(file);
+      this.state = { ...this.readState() };
       work();
       const { clock, position, lastFile, fileBytes } = this.state;
       sql.run(
@@ -104,15 +131,71 @@ export class Folder {
     });
   }
 
+  /** Within a transaction. Clears away what earlier ones have left. */
+  tidy(): void {
+    this.files.removeAfter(this.state.lastFile);
+    for (const { file } of this.sql.all<{ file: number }>('DELETE FROM trash RETURNING file')) this.files.remove(file);
+    if (!this.#isMarked) this.#isMarked = Boolean(this.#mark.read() ?? this.#mark.write(0));
+  }
+
+  /** Within a transaction. All earlier ones then outlast a power cut. Gives the new mark. */
+  sync(): string {
+    syncFile(`${this.#index}-wal`);
+    return this.#mark.write(this.readState().position);
+  }
+
   /** A damaged index is removed, unless someone else has been first. The next to open the folder removes its blobs. */
   close(isDamaged: boolean): void {
+    const isCut = Number(statOf(`${this.#index}-shm`)?.size) < MAPPED_BYTES;
+    const isDoomed = isDamaged && (isCut || !this.#laterVersion);
+    const remove = (): void => {
+      if (isDoomed && statOf(this.#index)?.ino === this.inode)
+        for (const suffix of [...COMPANIONS, '']) removeFile(this.#index + suffix);
+    };
     try {
-      const isCut = Number(statOf(`${this.#index}-shm`)?.size) < MAPPED_BYTES;
-      if (isDamaged && statOf(this.#index)?.ino === this.inode && (isCut || !this.#laterVersion))
-        for (const suffix of ['-wal', '-shm', '']) removeFile(this.#index + suffix);
+      // SQLite would touch the part that has been cut off, unless its files have gone.
+      if (isCut) remove();
     } finally {
+      this.#checkpointer?.close();
       this.sql.close();
     }
+    // Windows cannot remove a file that is open.
+    if (!isCut) remove();
+  }
+
+  /** After the last close. Without these, SQLite could not open the folder once it is read-only. */
+  leaveCompanions(): void {
+    for (const path of statOf(this.#index) ? COMPANIONS.map((suffix) => this.#index + suffix) : []) {
+      try {
+        writeFileSync(path, '', { flag: 'wx', mode: 0o600 });
+        handOver(path);
+      } catch {
+        // Another process still has them.
+      }
+    }
+  }
+
+  #look(): Folder['condition'] {
+    const [index, ...companions] = ['', ...COMPANIONS].map((suffix) => statOf(this.#index + suffix));
+    if (index?.ino !== this.inode) return index ? 'replaced' : 'lost';
+    const same = companions.filter((each, i) => each?.ino === this.#companions[i]?.ino).length;
+    const isCut = Number(companions[1]?.size) < Math.min(MAPPED_BYTES, Number(this.#companions[1]?.size));
+    return same === 0 ? 'closed' : same < COMPANIONS.length || isCut ? 'lost' : 'sound';
+  }
+
+  /**
+   * Under the lock, since up to SQLite 3.51.2 a checkpoint can lose a write that another process makes meanwhile. The next
+   * write starts the log anew. A reader only puts that off, and so does a disk that has no room for it.
+   */
+  #checkpoint(): void {
+    this.#locked(() => {
+      try {
+        this.#checkpointer ??= new Sql(this.#sqlite, this.#index);
+        this.#checkpointer.pragma('wal_checkpoint(PASSIVE)');
+      } catch (error) {
+        if (isDamage(error)) throw error;
+      }
+    });
   }
 
   /** From the header alone, since a later version's tables may look like damage. */
@@ -140,12 +223,14 @@ export class Folder {
   }
 
   #create(): void {
-    // Before SQLite makes its other files, which get the same mode.
+    // Before SQLite makes its other files, which get the same mode and owner.
     chmodSync(this.#index, 0o600);
+    handOver(this.#index);
     this.sql.exec(`PRAGMA page_size = ${PAGE_BYTES}; PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL`);
     this.#locked(() => {
       if (!this.#isNew()) return;
       this.files.removeAll();
+      this.#mark.write(0);
       this.sql.exec(SCHEMA);
     });
   }

@@ -1,4 +1,4 @@
-import { type Notice, TAG_DELETED } from '../protocol.js';
+import { type Notice, RELEASED, TAG_DELETED } from '../protocol.js';
 import type { Folder } from './folder.js';
 
 const MOST_BYTES = 4 * 1024 * 1024;
@@ -36,6 +36,12 @@ export class Log {
     state.position += bytesOf(name);
     sql.run('INSERT INTO changes VALUES (?, ?, ?)', state.position, name, kind);
     return state.position;
+  }
+
+  /** Leaves a gap, which has the other caches drop all that they hold. */
+  skip(): void {
+    this.#folder.state.position++;
+    this.add('0', RELEASED);
   }
 
   trim(maxBytes: number): void {

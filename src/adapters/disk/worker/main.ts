@@ -1,25 +1,40 @@
 // The thread of a disk tier. `npm run build:disk` turns it into the text of worker-code.ts, which no bundler can lose.
 // It never waits for a lock, so hits and word of changes go on while another process writes.
 import { type MessagePort, receiveMessageOnPort, workerData } from 'node:worker_threads';
-import { free } from '../../../../tiers/memory/detach.js';
 import { now } from '../../shared/clock.js';
-import { IDLE, type Report, type Result, type Setup, STATE, STOPPED, UNREAD, WORKING } from '../protocol.js';
-import { type Job, Session } from './session.js';
-import { isBusy, isDamage } from './sql.js';
+import {
+  IDLE,
+  IS_LOCKED,
+  type Report,
+  type Request,
+  type Setup,
+  STATE,
+  STOPPED,
+  UNREAD,
+  WORKING,
+} from '../protocol.js';
+import { type Job, Jobs } from './jobs.js';
+import { Session } from './session.js';
+import { isBusy, isDamage, isOutOfRoom, isReadOnly } from './sql.js';
 
 const LISTEN_MS = 40;
 /** For a host that is too busy to take more, the rest wait in the log. */
 const MOST_UNREAD = 50_000;
 /** How long a miss waits for a lock that is never free, and how long a folder is let be after an error. */
 const PATIENCE_MS = 1000;
+/** A delete waits a little less than the host does, which tries again. A fetch waits for it only as long as a transaction takes. */
+const [DELETE_PATIENCE_MS, TRANSACTION_MS] = [4500, 150];
+/** Hits go out in lots of this many, so that the host has work while the rest are read. */
+const HITS_A_REPORT = 16;
 
 const { setup, port, counters } = workerData as { setup: Setup; port: MessagePort; counters: Int32Array };
 const report: Report = { notices: [], hasGap: false, errors: [], results: [] };
+const jobs = new Jobs(report);
 let session: Session | undefined;
-/** Those that have just come, and those that need the lock. */
-let [arrived, waiting]: Job[][] = [[], []];
 /** The last error, until the folder can be changed again. */
 let fault: { message: string; at: number } | undefined;
+/** Whether the transaction under way is one of deletes, and whether the one before was too, and failed. */
+let [isDeleting, hasDeleteFailed] = [false, false];
 /** Whether changes may have gone unheard. */
 let isBehind = false;
 /** When to open the folder anew after an error, which may have been that SQLite could only open it for reading. */
@@ -30,18 +45,9 @@ let isRetryPlanned = false;
 const describe = (cause: unknown): string => `the disk tier at ${setup.path}: ${(cause as Error).message ?? cause}`;
 const complain = (cause: unknown): number => report.errors.push(describe(cause));
 
-function finish([id, request]: Job, result: Result): void {
-  report.results.push([id, result]);
-  if (request.type === 'write' && request.blob) free(request.blob.buffer);
-}
-
-function failWhere(isLost: (job: Job) => boolean, error: string): void {
-  const jobs = [...waiting, ...arrived];
-  [arrived, waiting] = [[], []];
-  for (const job of jobs) {
-    if (isLost(job)) finish(job, { error });
-    else waiting.push(job);
-  }
+function noteLock(since: number | undefined): void {
+  lockedSince = since;
+  Atomics.store(counters, IS_LOCKED, Number(now() > (since ?? Infinity) + TRANSACTION_MS));
 }
 
 function shut(isDamaged: boolean): void {
@@ -52,7 +58,8 @@ function shut(isDamaged: boolean): void {
 
 function open(): Session {
   const condition = session?.folder.condition ?? 'sound';
-  if (condition !== 'sound') {
+  if (condition === 'closed') reopenAt = 0;
+  else if (condition !== 'sound') {
     shut(condition === 'lost');
     report.hasGap = true;
     // After a rest, or whoever is removing the folder would find new files in it.
@@ -72,50 +79,79 @@ function open(): Session {
 /** Returns whether there is more to do. */
 function step(): boolean {
   const isResting = fault !== undefined && now() < fault.at + PATIENCE_MS;
-  if (isResting && !session) failWhere(() => true, fault?.message as string);
+  isDeleting = false;
+  if (isResting && !session) jobs.end(() => ({ error: fault?.message }));
   if (isResting && !session) return false;
   const current = open();
-  if (arrived.length > 0 || Atomics.load(counters, UNREAD) < MOST_UNREAD) current.listen();
-  for (; arrived.length > 0; arrived.shift()) {
-    const [[, request]] = arrived;
-    const result = request.type === 'read' && current.requests.peek(request);
-    if (result) finish(arrived[0], result);
-    else waiting.push(arrived[0]);
-  }
-  if (waiting.length === 0 && (isResting || Atomics.load(counters, UNREAD) >= MOST_UNREAD || !current.needsUpkeep)) {
-    lockedSince = undefined;
+  const isHeard = Atomics.load(counters, UNREAD) < MOST_UNREAD;
+  if (jobs.arrived.length > 0 || isHeard) current.listen();
+  peek(current);
+  // A folder that cannot be changed needs no upkeep.
+  if (jobs.size === 0 && (isResting || !isHeard || isReadOnly(fault?.message) || !current.needsUpkeep)) {
+    noteLock(undefined);
     return false;
   }
   // Hits need not wait for the transaction.
   if (report.results.length > 0) send();
-  for (const result of current.work(waiting)) finish(waiting.shift() as Job, result);
-  fault = lockedSince = undefined;
-  return waiting.length > 0 || current.isUntidy;
+  isDeleting = jobs.urgent.length > 0;
+  if (isDeleting) jobs.finish(jobs.urgent, current.delete(jobs.urgent));
+  else jobs.finish(jobs.waiting, current.work(jobs.waiting));
+  [fault, hasDeleteFailed] = [undefined, false];
+  noteLock(undefined);
+  return jobs.size > 0 || current.isUntidy;
+}
+
+function peek({ requests }: Session): void {
+  let done = 0;
+  try {
+    for (const job of jobs.arrived) {
+      const result = requests.peek(job[1]);
+      if (result) jobs.answer(job, result);
+      else jobs.waiting.push(job);
+      done++;
+      if (report.results.length >= HITS_A_REPORT) send();
+    }
+  } finally {
+    jobs.arrived = jobs.arrived.slice(done);
+  }
+}
+
+/** Returns whether to try again soon. */
+function waitForLock(): boolean {
+  const [time, since] = [now(), lockedSince ?? now()];
+  noteLock(since);
+  if (time < since + PATIENCE_MS) return true;
+  const deadlineOf = ([, request, arrivedAt]: Job): number =>
+    request.type === 'write' ? request.deadline : 'isAsked' in request ? arrivedAt + DELETE_PATIENCE_MS : 0;
+  jobs.end((job) => time > deadlineOf(job) && { error: describe('another process keeps it locked') });
+  return jobs.size > 0;
 }
 
 /** Returns whether to try again soon. */
 function recover(error: unknown): boolean {
-  if (isBusy(error)) {
-    lockedSince ??= now();
-    const isStuck = now() > lockedSince + PATIENCE_MS;
-    const isLost = ([, request]: Job): boolean => (request.type === 'write' ? now() > request.deadline : isStuck);
-    if (isStuck) failWhere(isLost, describe('another process keeps it locked'));
-    return !isStuck || waiting.length > 0;
-  }
-  // An index that stays too full to record a delete would go on serving deleted values.
-  const staysFull = session?.folder.isFull === true && /is full/.test(String(error));
+  const [folder, isShort, isFixed] = [session?.folder, isOutOfRoom(error), isReadOnly(error)];
+  // A delete gets another try once the write-ahead log has been started anew. An index that still cannot record it
+  // would go on serving deleted values.
+  const isSecondTry = hasDeleteFailed;
+  hasDeleteFailed = isDeleting && isShort && !isSecondTry;
+  const isAsked = jobs.urgent.some(([, request]) => 'isAsked' in request && request.isAsked);
+  const staysFull =
+    isDeleting && isShort && isSecondTry && (isAsked || /is full/.test(String(error))) && folder?.mayStartAgain;
   const isDamaged = staysFull || isDamage(error);
   const message = describe(isDamaged ? `${(error as Error).message}, so the folder starts again empty` : error);
   // A new index can take the jobs, unless it has just failed too.
-  const mayRetry = staysFull || (isDamaged && fault === undefined);
-  if (mayRetry || (waiting.length + arrived.length === 0 && message !== fault?.message)) report.errors.push(message);
-  if (!mayRetry) failWhere(() => true, message);
+  const mayRetry = staysFull || hasDeleteFailed || (isDamaged && fault === undefined);
+  const isNews = message !== fault?.message;
+  if ((mayRetry && isDamaged) || (isNews && (isFixed || jobs.size === 0))) report.errors.push(message);
+  // Deletes do not fail with writes, nor writes with deletes.
+  const isHit = ([, request]: Job): boolean => !folder || isDamaged || 'isAsked' in request === isDeleting;
+  if (!mayRetry) jobs.end((job) => isHit(job) && { error: message, isKnown: isFixed });
   fault = { message, at: mayRetry ? -Infinity : now() };
   // Otherwise the index stays open, for hits and for word of changes.
-  if (isDamaged || !session) shut(isDamaged);
-  else if (/ENOSPC|EDQUOT|is full/.test(message)) session.folder.isFull = true;
-  else if (!/EFBIG|I\/O/.test(message)) reopenAt = Math.min(reopenAt, now() + PATIENCE_MS);
-  return mayRetry;
+  if (isDamaged || !folder) shut(isDamaged);
+  else if (isShort) folder.isFull = true;
+  else reopenAt = Math.min(reopenAt, now() + PATIENCE_MS);
+  return mayRetry || jobs.size > 0;
 }
 
 function send(): void {
@@ -146,7 +182,7 @@ function run(): void {
     try {
       if (step()) plan = setImmediate;
     } catch (error) {
-      if (recover(error)) plan = setTimeout;
+      if (isBusy(error) ? waitForLock() : recover(error)) plan = setTimeout;
     }
     send();
     if (isRetryPlanned || !plan) return;
@@ -158,20 +194,24 @@ function run(): void {
   });
 }
 
-port.on('message', (first: Job[] | 'close') => {
+port.on('message', (first: [number, Request][] | 'close') => {
   let next: typeof first | undefined = first;
   // All that has come during the last transaction shares the next.
-  for (; Array.isArray(next); next = receiveMessageOnPort(port)?.message) for (const job of next) arrived.push(job);
-  if (arrived.length > 0) run();
+  for (; Array.isArray(next); next = receiveMessageOnPort(port)?.message) jobs.add(next);
+  if (jobs.size > 0) run();
   if (next !== 'close') return;
   unlessStopped(() => {
+    const folder = session?.folder;
     try {
       // The order of use, and the last files to remove.
-      if (session?.folder.condition === 'sound') session.work([]);
-      shut(session?.folder.condition === 'lost');
+      if (folder?.condition === 'sound')
+        do jobs.finish(jobs.waiting, (session as Session).work(jobs.waiting));
+        while (jobs.waiting.length > 0);
+      shut(folder?.condition === 'lost');
     } catch (error) {
       shut(isDamage(error));
     }
+    folder?.leaveCompanions();
   });
   process.exit();
 });

@@ -8,19 +8,13 @@ import {
   type Request,
   type Result,
   SET,
-  type Stamp,
   TAG_DELETED,
   type Write,
 } from '../protocol.js';
-import { type Entries, tagsOf } from './entries.js';
+import type { Claims } from './claims.js';
+import { type Entries, type Row, tagsOf } from './entries.js';
 import type { Folder } from './folder.js';
 import type { Log } from './log.js';
-
-/** The loads of a key that are under way. Any write or delete removes the claim, and their values are then refused. */
-type Claim = Record<'token' | 'loads' | 'renewed' | 'isHeld', number>;
-
-/** A claim that is this old counts as that of a process that has died. */
-export const CLAIM_MS = 10 * 60 * 1000;
 
 /** What each request means. */
 export class Requests {
@@ -28,18 +22,57 @@ export class Requests {
   readonly touched = new Set<number>();
   readonly #folder: Folder;
   readonly #entries: Entries;
+  readonly #claims: Claims;
   readonly #log: Log;
   readonly #complain: (message: string) => void;
 
-  constructor(folder: Folder, entries: Entries, log: Log, complain: (message: string) => void) {
+  constructor(folder: Folder, entries: Entries, claims: Claims, log: Log, complain: (message: string) => void) {
     this.#folder = folder;
     this.#entries = entries;
+    this.#claims = claims;
     this.#log = log;
     this.#complain = complain;
   }
 
-  /** The answer to a read, if that needs no lock. */
-  peek({ name, purpose, mostBytes }: Read): Result | undefined {
+  /** The answer, if it needs no lock. */
+  peek(request: Request): Result | undefined {
+    if (request.type === 'read') return this.#hit(request);
+    if (request.type === 'names') return { names: this.#entries.names(request.table, request.after) };
+    if (request.type === 'stats') return { stats: this.#entries.stats() };
+    return request.type === 'listen' ? {} : undefined;
+  }
+
+  /** Within a transaction. */
+  answer(request: Request): Result {
+    const [entries, log] = [this.#entries, this.#log];
+    switch (request.type) {
+      case 'read':
+        return this.#hit(request) ?? this.#miss(request);
+      case 'write':
+        return this.#write(request);
+      case 'tag': {
+        const { name, tag, until = this.#folder.state.position } = request;
+        // At each step, since another cache may have read a value that the last one left.
+        log.add(name, TAG_DELETED);
+        return entries.removeTagged(tag, until) ? { until } : {};
+      }
+      case 'delete':
+        for (const name of request.names) this.#replace(name, entries.find(name), DELETED);
+        break;
+      case 'clear':
+        if (request.isAll) entries.removeAll();
+        log.skip();
+        break;
+      case 'touch':
+        entries.touch(entries.find(request.name)?.position ?? 0);
+        break;
+      case 'release':
+        if (this.#claims.release(request.name, request.stamp[0])) log.add(request.name, RELEASED);
+    }
+    return {};
+  }
+
+  #hit({ name, purpose, mostBytes }: Read): Result | undefined {
     if (purpose === 'refresh') return undefined;
     const row = this.#entries.find(name, true);
     if (!row) return purpose === 'look' ? {} : undefined;
@@ -50,22 +83,7 @@ export class Requests {
     if (!blob) return undefined;
     this.touched.delete(position);
     this.touched.add(position);
-    return { blob, tags, expires, stamp: [checksum, position] };
-  }
-
-  /** Within a transaction. */
-  answer(request: Request): Result {
-    if (request.type === 'read') return this.peek(request) ?? this.#miss(request);
-    if (request.type === 'write') return this.#write(request);
-    if (request.type === 'release') return this.#release(request.name, request.stamp);
-    const { name, tag, until = this.#folder.state.position } = request;
-    // At each step, since another cache may have read a value that the last one left.
-    this.#log.add(name, TAG_DELETED);
-    return this.#entries.removeTagged(tag, until) ? { until } : {};
-  }
-
-  #claimOf(name: string): Claim | undefined {
-    return this.#folder.sql.get('SELECT token, loads, renewed, isHeld FROM claims WHERE name = ?', name);
+    return { blob, tags, expires, stamp: [checksum, Math.max(position, this.#log.seen)] };
   }
 
   #miss({ name, purpose, patience }: Read): Result {
@@ -75,37 +93,41 @@ export class Requests {
     if (row) this.#entries.remove(row);
     if (purpose === 'look') return {};
     // A refresh gets a new token, so that no earlier load is stored.
-    const earlier = purpose === 'load' ? this.#claimOf(name) : undefined;
+    const earlier = purpose === 'load' ? this.#claims.of(name) : undefined;
     const waitMs = earlier?.isHeld ? earlier.renewed + patience - time : 0;
     if (waitMs > 0) return { waitMs };
-    const [token, loads] = [earlier?.token ?? 2 ** 32 + Math.floor(Math.random() * 2 ** 48), (earlier?.loads ?? 0) + 1];
-    this.#folder.sql.run('INSERT OR REPLACE INTO claims VALUES (?, ?, ?, ?, 1)', name, token, loads, time);
-    return { stamp: [token, this.#folder.state.position] };
+    return { stamp: [this.#claims.hold(name, earlier), this.#folder.state.position] };
   }
 
   #write(write: Write): Result {
-    const { name, blob, tags, stamp, replaces, deadline } = write;
-    if (blob && now() > deadline) return { error: 'a write came to its turn too late' };
+    const { name, tags, stamp, replaces, deadline } = write;
+    if (write.blob && now() > deadline) return { error: 'a write came to its turn too late' };
     const row = this.#entries.find(name);
-    // With no claim, a load replaces a blob that its cache could not read.
-    if (stamp && stamp[0] !== (this.#claimOf(name)?.token ?? row?.checksum)) return { outcome: 'beaten' };
+    // With no claim, a load replaces a blob that its cache could not use.
+    if (stamp && stamp[0] !== (this.#claims.of(name)?.token ?? row?.checksum)) {
+      // A refresh has lost its claim, but the value that it was to replace must still go.
+      if (replaces && row && row.position <= stamp[1]) this.#replace(name, row, DELETED);
+      return { outcome: 'beaten' };
+    }
     const hasDeletedTag = stamp && this.#log.hasDeleted(tagsOf(tags).map(keyOfTag).map(nameOf), stamp[1]);
-    const isStored = blob && !hasDeletedTag;
+    const blob = hasDeletedTag ? undefined : write.blob;
     // A plain load found no value, so if it brings none there is nothing for the others to drop.
-    if (!isStored && !replaces && !row) return {};
-    if (row) this.#entries.remove(row);
-    this.#folder.sql.run('DELETE FROM claims WHERE name = ?', name);
-    const position = this.#log.add(name, isStored ? SET : DELETED);
-    if (isStored) this.#entries.add(position, write, blob);
-    return { outcome: isStored ? 'stored' : 'deleted' };
+    if (!blob && !replaces && !row) return {};
+    let file: number | null;
+    try {
+      file = blob ? this.#entries.fileFor(blob) : null;
+    } catch (error) {
+      return { error: `a blob could not be written to the disk: ${(error as Error).message}` };
+    }
+    const position = this.#replace(name, row, blob ? SET : DELETED);
+    if (blob) this.#entries.add(position, write, blob, file);
+    return { outcome: blob ? 'stored' : 'deleted' };
   }
 
-  #release(name: string, [token]: Stamp): Result {
-    const claim = this.#claimOf(name);
-    if (claim?.token !== token) return {};
-    if (claim.loads > 1) this.#folder.sql.run('UPDATE claims SET loads = loads - 1, isHeld = 0 WHERE name = ?', name);
-    else this.#folder.sql.run('DELETE FROM claims WHERE name = ?', name);
-    this.#log.add(name, RELEASED);
-    return {};
+  /** Takes away what a key has, and gives the position of the change. */
+  #replace(name: string, row: Row | undefined, kind: number): number {
+    if (row) this.#entries.remove(row);
+    this.#claims.remove(name);
+    return this.#log.add(name, kind);
   }
 }

@@ -1,10 +1,10 @@
-import type { Report, Request, Result, Setup } from '../protocol.js';
+import type { Report, Result, Setup } from '../protocol.js';
+import { Claims } from './claims.js';
 import { Entries } from './entries.js';
 import { Folder } from './folder.js';
+import type { Job } from './jobs.js';
 import { Log } from './log.js';
-import { CLAIM_MS, Requests } from './requests.js';
-
-export type Job = [id: number, request: Request];
+import { Requests } from './requests.js';
 
 const UPKEEP_MS = 500;
 const MOST_TOUCHED = 4096;
@@ -14,13 +14,13 @@ export class Session {
   readonly folder: Folder;
   readonly requests: Requests;
   readonly #entries: Entries;
+  readonly #claims: Claims;
   readonly log: Log;
   readonly #maxBytes: number;
   readonly #report: Report;
   /** There are files to remove, or entries to evict. A folder may have been left so, or have had a larger `maxBytes`. */
   isUntidy = true;
   #upkeepAt = 0;
-  #sweepAt = 0;
 
   /** What it has to tell is added to `report`. */
   constructor(setup: Setup, report: Report, complain: (message: string) => void) {
@@ -29,7 +29,8 @@ export class Session {
     this.#report = report;
     this.#entries = new Entries(this.folder, setup.maxBytes);
     this.log = new Log(this.folder);
-    this.requests = new Requests(this.folder, this.#entries, this.log, complain);
+    this.#claims = new Claims(this.folder, setup.maxBytes);
+    this.requests = new Requests(this.folder, this.#entries, this.#claims, this.log, complain);
   }
 
   /** Whether a transaction is worth its while with no job in it. */
@@ -48,13 +49,32 @@ export class Session {
     else for (const notice of notices) this.#report.notices.push(notice);
   }
 
-  /** Does the first few jobs in one transaction, and gives their results. */
+  /** Does the first few deletes, or a sync, in a transaction that has nothing else that could fail. Gives their results. */
+  delete(jobs: Job[]): Result[] {
+    const [entries, results] = [this.#entries, [] as Result[]];
+    this.#transaction(() => {
+      if (jobs[0][1].type === 'sync') {
+        results.push({ mark: this.folder.sync() });
+        return;
+      }
+      for (const [, request] of jobs.slice(0, entries.mostChanged)) {
+        if (request.type === 'sync' || entries.removed >= entries.mostChanged) break;
+        results.push(this.requests.answer(request));
+      }
+      this.log.trim(this.#maxBytes);
+      this.isUntidy ||= entries.trashBytes > 0;
+    });
+    return results;
+  }
+
+  /** The same for the other jobs, with the upkeep. */
   work(jobs: Job[]): Result[] {
     const [{ folder, requests }, entries, results] = [this, this.#entries, [] as Result[]];
-    folder.transaction(() => {
-      this.listen();
-      entries.added = entries.removed = entries.trashBytes = 0;
-      for (const position of [...requests.touched].slice(0, entries.mostChanged)) {
+    this.#transaction(() => {
+      folder.tidy();
+      let left = entries.mostChanged;
+      for (const position of requests.touched) {
+        if (left-- === 0) break;
         requests.touched.delete(position);
         entries.touch(position);
       }
@@ -65,21 +85,24 @@ export class Session {
         // Room for a small blob is made afterwards, for all of them at once.
         if (length > 0 && (this.isUntidy || length > this.#maxBytes / 1024) && !entries.makeRoom(length)) break;
         results.push(requests.answer(request));
-        bytes += length + request.name.length;
+        bytes += length + ('name' in request ? request.name.length : 0);
       }
       this.log.trim(this.#maxBytes);
-      this.#sweep();
+      this.#claims.sweep();
       entries.removeExpired();
       this.isUntidy = !entries.makeRoom(0) || entries.trashBytes > 0;
     });
-    this.log.seen = folder.state.position;
-    folder.isFull = false;
     return results;
   }
 
-  #sweep(): void {
-    if (performance.now() < this.#sweepAt) return;
-    this.#sweepAt = performance.now() + CLAIM_MS / 10;
-    this.folder.sql.run('DELETE FROM claims WHERE renewed < ?', Date.now() - CLAIM_MS);
+  #transaction(work: () => void): void {
+    const [{ folder }, entries] = [this, this.#entries];
+    folder.transaction(() => {
+      this.listen();
+      entries.added = entries.removed = entries.trashBytes = 0;
+      work();
+    });
+    this.log.seen = folder.state.position;
+    folder.isFull = false;
   }
 }

@@ -19,6 +19,15 @@ export function isBusy(error: unknown): boolean {
   return /database is locked/.test(String(error));
 }
 
+/** A disk that is full, a quota, or a limit on the size of files. SQLite knows only the first for what it is. */
+export function isOutOfRoom(error: unknown): boolean {
+  return /ENOSPC|EDQUOT|EFBIG|is full|I\/O/.test(String(error));
+}
+
+export function isReadOnly(error: unknown): boolean {
+  return /readonly|EROFS/.test(String(error));
+}
+
 export function isDamage(error: unknown): boolean {
   const signs = /malformed|not a database|no such (table|column)|unsupported file|constraint failed|too large to be/;
   return signs.test(String(error));
