@@ -24,6 +24,7 @@ const PARTS = [
   'crop',
   'policies',
   'disk',
+  'sqlite',
   'shared',
   'redis',
   'threads',

@@ -30,7 +30,7 @@ async function serviceRows(folder: string): Promise<Row[]> {
         { load, format: 'PNG', budget: 128, folder: `${folder}/${i}` },
       ],
     );
-    const served = await takingTurns(new URL('service.ts', import.meta.url).href, serve, calls);
+    const served = await takingTurns(new URL('../lib/serve.ts', import.meta.url).href, serve, calls);
     for (const [i, { ms, misses, p99, loopMs, peak }] of served.entries()) {
       const size = folderBytes(`${folder}/${i}`) / MiB;
       rows.push([name, CONTENDERS[i], times(served[0].ms / ms), ms, percent(misses), p99, loopMs, peak, size]);

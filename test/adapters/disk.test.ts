@@ -47,7 +47,8 @@ describe.skipIf(!hasSqlite)('a folder', () => {
       2,
     ]);
     await second.tier.close();
-    expect(listing(folder).map(([name]) => name)).toEqual(['coldpack-blobs', 'coldpack.sqlite']);
+    expect(readdirSync(`${folder}/coldpack-blobs`)).toEqual([]);
+    expect(statSync(`${folder}/coldpack.sqlite-wal`).size).toBe(0);
   });
 
   test('of version 1 opens, whole', async () => {
@@ -115,7 +116,7 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     expect(readdirSync(dirname(folder))).toEqual(['cache']);
     for (const [name, { mode }] of [...listing(folder), ['coldpack-blobs', statSync(folder)]])
       expect([name, mode & 0o077]).toEqual([
-        expect.stringMatching(/^coldpack(\.sqlite(-wal|-shm)?|-blobs(\/\d+\.blob)?)$/),
+        expect.stringMatching(/^coldpack(\.mark|\.sqlite(-wal|-shm)?|-blobs(\/\d+\.blob)?)$/),
         0,
       ]);
 

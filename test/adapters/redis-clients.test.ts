@@ -32,6 +32,8 @@ async function expectAllToWork(a, b, admin) {
   b.deleteTag('t');
   await b.flush();
   await eventually(() => a.fetch('loaded')).toBeUndefined();
+  b.deleteWhere((key) => key === 'record 1');
+  await b.flush();
   await a.fetch('deleted', () => admin.del('coldpack:s:deleted'));
   await a.flush();
   expect([await b.fetch('k'), ...a.errors, ...b.errors]).toEqual(['forced']);
@@ -106,9 +108,7 @@ describe.skipIf(!hasRedis)('whatever the client', () => {
     const messages = await overhear(server);
     const cache = cacheOn(connect(server, { ...USER, enableAutoPipelining: true }));
     await store(cache, 'k', 1);
-    await eventually(() => messages.length).toBe(3);
-    // Every release reads this as the delete of a key that no cache has.
-    expect(messages[1].replace(/^cp1:[0-9a-f]{24}/, '')).toBe('-s:\0memo:');
+    await eventually(() => messages.filter((text) => text.endsWith('-s:\0memo:')).length).toBe(2);
     expect([cache.get('k'), ...cache.errors]).toEqual([1]);
   });
 

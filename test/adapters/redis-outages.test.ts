@@ -135,8 +135,8 @@ describe.skipIf(!hasRedis)('a subscription that still answers PING', () => {
     // As when a failover points the server's name at another address.
     clients[0].options.port = second.port;
     clients[0].disconnect(true);
-    await store(cacheOn(connect(second), { prefix: '0:' }), 'k', 'new');
-    await eventually(() => moved.fetch('k')).toBe('new');
+    const writer = cacheOn(connect(second), { prefix: '0:' });
+    await eventually(() => store(writer, 'k', 'new').then(() => moved.fetch('k'))).toBe('new');
     await waiting;
     expect([busy.get('k'), ...busy.errors]).toEqual(['old']);
   });

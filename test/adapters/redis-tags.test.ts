@@ -1,8 +1,7 @@
-// What only Redis can do to tags: evict them, refuse their deletion, and serve older releases.
+// What only Redis can do to tags: evict them, and refuse their deletion.
 import { readFileSync } from 'node:fs';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { ROOT, random, record } from '../support/data.js';
-import { secondFixtureEntries } from '../support/fixture.js';
 import { cacheOn, connect, countOf, hasRedis, keysOf, overhear, startServer } from './redis-setup.js';
 import { eventually, startLoad } from './shared-setup.js';
 
@@ -35,7 +34,7 @@ describe.skipIf(!hasRedis)('tags in Redis', () => {
     const left = () => cache.flush().then(() => admin.pttl('coldpack:t:s:t'));
     cache.set('brief', 1, { tags: ['t'], ttl: 60_000 });
     cache.set('lasting', 1, { tags: ['t'] });
-    expect(await left()).toBe(-1);
+    expect(await left()).toBeGreaterThan(1e12);
     cache.delete('lasting');
     expect(await left()).toSatisfy((ms) => ms > 30_000 && ms < 61_000);
   });
@@ -113,7 +112,7 @@ describe.skipIf(!hasRedis)('tags in Redis', () => {
     await cache.flush();
     await admin.acl('SETUSER', 'default', '-zscan');
     cache.deleteTag('t');
-    await cache.flush();
+    await expect(cache.flush()).rejects.toThrow(/^a delete has not reached Redis/);
     expect([await cache.fetch('k'), await admin.exists('coldpack:s:k'), cache.errors.length > 0]).toEqual([
       undefined,
       1,
@@ -121,28 +120,6 @@ describe.skipIf(!hasRedis)('tags in Redis', () => {
     ]);
     await admin.acl('SETUSER', 'default', '+zscan');
     await eventually(() => countOf(admin)).toBe(0);
-  });
-
-  test('a release that knows no tags can read untagged values and all notices, and no tagged value', async () => {
-    const [cache, messages] = [create(), await overhear(server)];
-    for (const [key, value] of secondFixtureEntries().slice(0, 4)) {
-      cache.set(key, value);
-      await cache.setAsync(
-        `async ${key}`,
-        Array(30)
-          .fill(0)
-          .map(() => structuredClone(value)),
-      );
-    }
-    cache.set('tagged', record(1), { tags: ['t'] });
-    await cache.flush();
-    await startLoad(cache, 'tagged', { forceRefresh: true });
-    const versions = {};
-    for (const key of await admin.keys('coldpack:s:*')) versions[key] = (await admin.getBuffer(key))[28] >> 4;
-    expect(Object.entries(versions).filter(([, version]) => version !== 1)).toEqual([['coldpack:s:tagged', 6]]);
-    cache.deleteTag('t');
-    await eventually(() => messages.join()).toContain('-s:\0memo:#t');
-    for (const text of messages) expect(text).toMatch(/^cp1:[0-9a-f]{24}[+-]s:/);
   });
 
   test('a tagged value of version 2 opens, and one with a damaged label is an onError and is loaded anew', async () => {

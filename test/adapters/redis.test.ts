@@ -112,7 +112,7 @@ describe.skipIf(!hasRedis)('on one server', () => {
     await server.kill();
     await eventually(() => cache.size).toBe(0);
     cache.delete('k');
-    await cache.flush();
+    await expect(cache.flush()).rejects.toThrow(/^a delete has not reached Redis/);
     expect(await cache.fetch('during', () => 'loaded')).toBe('loaded');
     expect(cache.errors.join()).toMatch(/subscription to Redis was lost.*reached/);
 

@@ -45,7 +45,7 @@ export class Link implements SharedLink {
     const [listener, { name, timeout }] = [{ ...own, failed }, settings];
     const loadWait = settings.loadWait === undefined ? undefined : new LoadWait(settings.loadWait);
     const distrust = (): void => {
-      loadWait?.wakeAll();
+      loadWait?.wake();
       this.#changes.outbox?.noteDeleted();
       listener.distrust();
     };

@@ -12,38 +12,26 @@ export const checkLoadWait: is.Check = is.check(
  */
 export type Ask = (patience: number) => Promise<SharedEntry | number | undefined>;
 
-/** Callbacks by key. Each runs once: when its key is called, when its signal aborts, or by the result of `add`. */
-class Callbacks {
-  readonly byKey = new Map<SharedKey, Set<() => void>>();
+/** A fetch that is asking for a key, or waiting for another's load of it. */
+interface Waiter {
+  deadline: number;
+  /** Whether the key has changed since it last asked. Word of a load's end can overtake the answer. */
+  isWoken: boolean;
+  wake?: () => void;
+}
 
-  add(key: SharedKey, signal: AbortSignal, callback: () => void): () => void {
-    const callbacks = this.byKey.get(key) ?? new Set();
-    const run = (): void => {
-      if (!callbacks.delete(run)) return;
-      if (callbacks.size === 0) this.byKey.delete(key);
-      signal.removeEventListener('abort', run);
-      callback();
-    };
-    this.byKey.set(key, callbacks.add(run));
-    signal.addEventListener('abort', run);
-    return run;
-  }
-
-  call(key: SharedKey): void {
-    for (const run of this.byKey.get(key) ?? []) run();
-  }
-
-  callAll(): void {
-    for (const key of this.byKey.keys()) this.call(key);
-  }
+function addTo<T>(sets: Map<SharedKey, Set<T>>, key: SharedKey, item: T): () => boolean {
+  const set = sets.get(key) ?? new Set();
+  sets.set(key, set.add(item));
+  return () => set.delete(item) && (set.size > 0 || sets.delete(key));
 }
 
 /** One load for all threads or processes. Only those who wait keep time, so a loader that dies has nothing to undo. */
 export class LoadWait {
   readonly #ms: number;
-  readonly #sleepers = new Callbacks();
-  readonly #waiters = new Callbacks();
-  readonly #holds = new Callbacks();
+  readonly #waiters = new Map<SharedKey, Set<Waiter>>();
+  /** What ends each load of this cache that holds a claim. */
+  readonly #holds = new Map<SharedKey, Set<() => void>>();
   #isClosed = false;
 
   constructor(ms: number) {
@@ -57,57 +45,18 @@ export class LoadWait {
     ask: Ask,
     release: (stamp: Uint8Array) => void,
   ): Promise<SharedEntry | undefined> {
-    if (this.#isClosed) return undefined;
-    const deadline = performance.now() + this.#ms;
-    // A hit needs no signal and no callbacks, which cost more than it does.
-    let answer = await ask(this.#patienceFor(key, deadline));
-    if (typeof answer === 'number') answer = await this.#wait(key, fetch.signal, ask, deadline);
-    const stamp = answer?.blob ? undefined : answer?.stamp;
-    if (!answer || !stamp) return answer;
-    const end = this.#holds.add(key, fetch.signal, () => release(stamp));
-    // Given up during the read, so the signal will not say so again.
-    if (fetch.signal.aborted) end();
-    return { ttl: answer.ttl, stamp, end };
-  }
-
-  /** A load has stored nothing. The next may not either, so those who waited for it load side by side. */
-  release(key: SharedKey | undefined): void {
-    for (const each of key === undefined ? [...this.#waiters.byKey.keys()] : [key]) {
-      this.#waiters.call(each);
-      this.wake(each);
-    }
-  }
-
-  /** The key has changed, so it is worth asking again. */
-  wake(key: SharedKey): void {
-    this.#sleepers.call(key);
-  }
-
-  wakeAll(): void {
-    this.#sleepers.callAll();
-  }
-
-  /** Ends every wait and releases every claim. */
-  close(): void {
-    this.#isClosed = true;
-    this.wakeAll();
-    this.#holds.callAll();
-  }
-
-  /** If this cache is loading the key already, it has chosen not to join that load. */
-  #patienceFor(key: SharedKey, deadline: number): number {
-    return performance.now() < deadline && !this.#holds.byKey.has(key) ? this.#ms : 0;
-  }
-
-  async #wait(key: SharedKey, signal: AbortSignal, ask: Ask, until: number): Promise<SharedEntry | undefined> {
-    let deadline = until;
-    const stopWaiting = this.#waiters.add(key, signal, () => {
-      deadline = 0;
-    });
+    const waiter: Waiter = { deadline: performance.now() + this.#ms, isWoken: false };
+    const stopWaiting = addTo(this.#waiters, key, waiter);
     try {
-      while (!signal.aborted && !this.#isClosed) {
-        const answer = await this.#askAndSleep(key, signal, () => ask(this.#patienceFor(key, deadline)), deadline);
-        if (typeof answer !== 'number') return answer;
+      while (!fetch.isAbandoned && !this.#isClosed) {
+        // If this cache is loading the key already, it has chosen not to join that load.
+        const mayWait = performance.now() < waiter.deadline && !this.#holds.has(key);
+        waiter.isWoken = false;
+        const answer = await ask(mayWait ? this.#ms : 0);
+        // A hit needs no signal, which costs more than it does.
+        if (typeof answer === 'number') await this.#sleep(waiter, answer, fetch.signal);
+        else if (!answer?.stamp || answer.blob) return answer;
+        else return { ttl: answer.ttl, stamp: answer.stamp, end: this.#hold(key, answer.stamp, fetch.signal, release) };
       }
       return undefined;
     } finally {
@@ -115,27 +64,55 @@ export class LoadWait {
     }
   }
 
-  async #askAndSleep(
-    key: SharedKey,
-    signal: AbortSignal,
-    ask: () => ReturnType<Ask>,
-    deadline: number,
-  ): ReturnType<Ask> {
-    let wake = (): void => {};
-    let timer: ReturnType<typeof setTimeout> | undefined;
-    // Before asking, since word of the load's end can overtake the answer.
-    const woken = new Promise<void>((resolve) => {
-      wake = this.#sleepers.add(key, signal, resolve);
-    });
-    try {
-      const answer = await ask();
-      if (typeof answer !== 'number') return answer;
-      timer = setTimeout(wake, Math.max(0, Math.min(answer, deadline - performance.now())));
-      await woken;
-      return answer;
-    } finally {
-      clearTimeout(timer);
-      wake();
+  /** A load has stored nothing. The next may not either, so those who waited for it load side by side. */
+  release(key: SharedKey | undefined): void {
+    for (const waiter of this.#waitersOf(key)) waiter.deadline = 0;
+    this.wake(key);
+  }
+
+  /** The key has changed, or with none any may have, so it is worth asking again. */
+  wake(key?: SharedKey): void {
+    for (const waiter of this.#waitersOf(key)) {
+      waiter.isWoken = true;
+      waiter.wake?.();
     }
+  }
+
+  /** Ends every wait and releases every claim. */
+  close(): void {
+    this.#isClosed = true;
+    this.wake();
+    for (const ends of this.#holds.values()) for (const end of ends) end();
+  }
+
+  #waitersOf(key: SharedKey | undefined): Iterable<Waiter> {
+    return key === undefined ? [...this.#waiters.values()].flatMap((set) => [...set]) : (this.#waiters.get(key) ?? []);
+  }
+
+  async #sleep(waiter: Waiter, ms: number, signal: AbortSignal): Promise<void> {
+    if (waiter.isWoken || signal.aborted) return;
+    await new Promise<void>((resolve) => {
+      const wake = (): void => {
+        clearTimeout(timer);
+        signal.removeEventListener('abort', wake);
+        resolve();
+      };
+      const timer = setTimeout(wake, Math.max(0, Math.min(ms, waiter.deadline - performance.now())));
+      signal.addEventListener('abort', wake);
+      waiter.wake = wake;
+    });
+  }
+
+  #hold(key: SharedKey, stamp: Uint8Array, signal: AbortSignal, release: (stamp: Uint8Array) => void): () => void {
+    const end = (): void => {
+      if (!forget()) return;
+      signal.removeEventListener('abort', end);
+      release(stamp);
+    };
+    const forget = addTo(this.#holds, key, end);
+    signal.addEventListener('abort', end);
+    // Given up during the read, so the signal will not say so again.
+    if (signal.aborted) end();
+    return end;
   }
 }

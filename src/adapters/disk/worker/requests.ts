@@ -104,9 +104,10 @@ export class Requests {
     if (write.blob && now() > deadline) return { error: 'a write came to its turn too late' };
     const row = this.#entries.find(name);
     // With no claim, a load replaces a blob that its cache could not use.
-    if (stamp && stamp[0] !== (this.#claims.of(name)?.token ?? row?.checksum)) {
+    const claim = stamp && this.#claims.of(name);
+    if (stamp && stamp[0] !== (claim?.token ?? row?.checksum)) {
       // A refresh has lost its claim, but the value that it was to replace must still go.
-      if (replaces && row && row.position <= stamp[1]) this.#replace(name, row, DELETED);
+      if (replaces && !claim && row && row.position <= stamp[1]) this.#replace(name, row, DELETED);
       return { outcome: 'beaten' };
     }
     const hasDeletedTag = stamp && this.#log.hasDeleted(tagsOf(tags).map(keyOfTag).map(nameOf), stamp[1]);
