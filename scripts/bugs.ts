@@ -1,8 +1,10 @@
 // Bugs to plant, one at a time and only in memory, to show that the model test can fail.
 import type { Plugin } from 'vitest/config';
 
-/** By name: a file, some of its text, and what replaces that. */
-export const BUGS: Record<string, [string, string, string]> = {
+/** A file, some of its text, what replaces that, and for the model of the shared tiers the tier that shows it. */
+type Bug = [file: string, text: string, replacement: string, tier?: string];
+
+export const BUGS: Record<string, Bug> = {
   'a leased buffer is recycled': ['tiers/hot/decoded.ts', '--this.holders > 0', '--this.holders > this.leases'],
   'what get handed out is recycled': [
     'tiers/hot/decoded.ts',
@@ -54,9 +56,49 @@ export const BUGS: Record<string, [string, string, string]> = {
     'ticket.hasDeletedTag = write.isPassing = true',
     'ticket.hasDeletedTag = true',
   ],
-  'deleteTag misses a waiting write': ['src/cache/writing.ts', 'tickets.waitingWrites > 0', 'false'],
+  'deleteTag misses a waiting write': ['src/cache/deleting.ts', 'tickets.waitingWrites > 0', 'false'],
   'a fetch joins a load whose tag has been deleted': ['src/cache/loading.ts', 'isLate ?', 'false ?'],
-  'deleteWhere misses a load': ['src/cache/writing.ts', '[loading, stored]', '[stored]'],
+  'deleteWhere misses a load': ['src/cache/deleting.ts', '[loading, stored]', '[stored]'],
+  'clear stays local': ['src/cache/deleting.ts', 'if (isLocal) for', 'if (true) for', 'threads'],
+  'deleteWhere stays local': ['src/cache/deleting.ts', 'tests: [isDeletedLater]', 'tests: []', 'threads'],
+  'a queued write outlives its delete': [
+    'src/adapters/shared/changes.ts',
+    'this.outbox?.cancel(deletion);',
+    '',
+    'disk',
+  ],
+  'a delete overtakes a write': [
+    'src/adapters/shared/deletes.ts',
+    ' || this.#parts.isWriting(debt.deletion)',
+    '',
+    'disk',
+  ],
+  'a read passes a delete that is owed': [
+    'src/adapters/shared/deletes.ts',
+    'if (this.size === 0) return debts;',
+    'return debts;',
+    'disk',
+  ],
+  'too many deletes are dropped': [
+    'src/adapters/shared/deletes.ts',
+    "this.add({ kind: 'all' }, false);",
+    'for (const debt of this.#due.values()) debt.wave?.leave() ?? this.#take(debt);',
+    'disk',
+  ],
+  'a fetch does not hear of a flush': ['src/cache/cache.ts', 'if (lag) await lag;', '', 'disk'],
+  'a delete that has failed is given up': [
+    'src/adapters/shared/deletes.ts',
+    'this.#owe(Object.assign(each, { error, wave: undefined }));',
+    '',
+    'redis',
+  ],
+  'flush hides a delete that has failed': [
+    'src/adapters/shared/link.ts',
+    'if (cause) throw new Error(`a delete',
+    'if (false) throw new Error(`a delete',
+    'redis',
+  ],
+  'an older snapshot goes unnoticed': ['src/adapters/redis/marks.ts', 'if (isSound) return;', 'return;', 'redis'],
 };
 
 export function plantBug(name: string | undefined): Plugin {

@@ -1,6 +1,6 @@
 import { platform } from '#platform';
 import { Turnstile } from '../../tiers/platform/turnstile.js';
-import type { SharedKey, SharedLink } from '../../tiers/shared/contract.js';
+import type { SharedKey, SharedLink, Stamp } from '../../tiers/shared/contract.js';
 import { type Pace, Ticket, type Write } from '../../tiers/store/index.js';
 import { seal } from './envelope.js';
 import type { SetOptionsOf } from './options.js';
@@ -9,7 +9,7 @@ import type { CacheParts } from './parts.js';
 /** Where else a write goes. With a `stamp`, it takes effect there only if the key still has that one. */
 export interface Sharing {
   link: SharedLink;
-  stamp?: Uint8Array;
+  stamp?: Stamp;
 }
 
 /** Sets, here and in the shared tier. A write starts, waits if it must, commits and ends. */

@@ -1,6 +1,6 @@
 // Real processes on one folder, and all that can befall them.
 import assert from 'node:assert/strict';
-import { execFileSync, fork, spawnSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import {
   chmodSync,
@@ -19,42 +19,21 @@ import {
 import { tmpdir } from 'node:os';
 import { dirname } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { buildSync } from 'esbuild';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { noise, ROOT, random } from '../support/data.js';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { noise, random } from '../support/data.js';
 import { findProgram } from '../support/needs.js';
 import { valueFor } from '../support/versions.js';
 import { cacheIn, hasSqlite, listing, newFolder, openIndex, query } from './disk-setup.js';
+import { built, startPeer } from './peers.js';
 import { eventually, store } from './shared-setup.js';
 
-let file;
-
-beforeAll(() => {
-  // Inside the project, so that it finds better-sqlite3.
-  mkdirSync(`${ROOT}node_modules/.cache`, { recursive: true });
-  file = `${mkdtempSync(`${ROOT}node_modules/.cache/disk-`)}/peer.cjs`;
-  const entryPoints = [`${ROOT}test/adapters/disk-peer.ts`];
-  buildSync({ entryPoints, outfile: file, bundle: true, platform: 'node', target: 'es2022', logLevel: 'error' });
-});
-
-afterAll(() => rmSync(dirname(file), { recursive: true }));
-
-/** Runs a program with a file system of 3 MiB on the folder that comes first, which no other process sees. */
+/** Runs a program on a disk of 3 MiB, or where none can be mounted with a limit on the size of files. */
 const ON_SMALL_DISK = ['-rm', 'sh', '-c', 'mount -t tmpfs -o size=3m none "$0" && exec "$@"'];
 const hasSmallDisk = spawnSync('unshare', [...ON_SMALL_DISK, tmpdir(), 'true']).status === 0;
-
-function startPeer(folder, maxBytes = '64MiB', program = { execArgv: [] }) {
-  const child = fork(file, [folder, maxBytes], program);
-  const exited = once(child, 'close');
-  const kill = () => (child.kill('SIGKILL') ? exited : undefined);
-  onTestFinished(kill);
-  const ask = async (...call) => {
-    child.send(call);
-    const ended = exited.then((how) => Promise.reject(new Error(`the peer ended: ${how}`)));
-    return (await Promise.race([once(child, 'message'), ended]))[0];
-  };
-  return { child, ask, kill, exited };
-}
+const withLittleRoom = (folder, kiB) =>
+  hasSmallDisk
+    ? { execPath: 'unshare', execArgv: [...ON_SMALL_DISK, dirname(folder), process.execPath] }
+    : { execPath: 'prlimit', execArgv: [`--fsize=${1024 * kiB}`, process.execPath] };
 
 const blobFiles = (folder) => readdirSync(`${folder}/coldpack-blobs`).map((name) => `${folder}/coldpack-blobs/${name}`);
 const filesInIndex = (folder) =>
@@ -78,7 +57,7 @@ test.runIf(Number.parseInt(process.versions.node, 10) < 22)(
   async () => {
     const home = mkdtempSync(`${tmpdir()}/coldpack-`);
     onTestFinished(() => rmSync(home, { recursive: true }));
-    copyFileSync(file, `${home}/peer.cjs`);
+    copyFileSync(built('disk'), `${home}/peer.cjs`);
     const run = () =>
       execFileSync(process.execPath, ['peer.cjs', 'cache', '1GB'], { cwd: home, env: {}, stdio: 'pipe' });
     expect(run).toThrow('diskTier needs SQLite: use Node 22.13 or later, or run "npm install better-sqlite3@12"');
@@ -169,17 +148,17 @@ describe.skipIf(!hasSqlite)('on a disk', () => {
     },
   );
 
-  test.skipIf(!hasSmallDisk).each([2000, 100_000])(
+  test.skipIf(!findProgram('prlimit')).each([2000, 400_000])(
     'that has no room left after values of %i bytes, a delete still lands, and then writes do',
     async (length) => {
       const folder = newFolder();
-      const execArgv = [...ON_SMALL_DISK, dirname(folder), process.execPath];
-      const { ask } = startPeer(folder, '64MiB', { execPath: 'unshare', execArgv });
+      const { ask } = startPeer(folder, '64MiB', withLittleRoom(folder, 300));
       await ask('put', 1, 1);
-      expect((await ask('fillUp', length)).errors.join()).toMatch(/ENOSPC|is full/);
+      expect((await ask('fillUp', length)).errors.join()).toMatch(/ENOSPC|is full|EFBIG|I\/O/);
+      expect((await ask('drop', 1)).isFlushed).toBe(true);
       await eventually(async () => (await ask('drop', 1)).errors).toEqual([]);
-      await eventually(() => ask('get', 1)).toEqual({ errors: [] });
-      await eventually(() => ask('put', 2, 1).then(() => ask('get', 2))).toEqual({ result: 1, errors: [] });
+      await eventually(() => ask('get', 1)).toEqual({ errors: [], isFlushed: true });
+      await eventually(() => ask('put', 2, 1).then(() => ask('get', 2))).toMatchObject({ result: 1, errors: [] });
     },
   );
 
@@ -201,7 +180,7 @@ describe.skipIf(!hasSqlite)('on a disk', () => {
     expect(cache.errors.join()).toMatch(/starts again empty/);
   });
 
-  test('that is read-only, all is onError and misses, and it heals', async () => {
+  test('that is read-only, it is read, onError hears once, and it heals', async () => {
     const folder = newFolder();
     const [first, isRoot] = [cacheIn(folder), process.getuid() === 0];
     await fill(first, 4);
@@ -221,11 +200,16 @@ describe.skipIf(!hasSqlite)('on a disk', () => {
     if (isRoot) await ask('become', 65534);
     symlinkSync(folder, `${link}-new`);
     renameSync(`${link}-new`, link);
-    await eventually(async () => (await ask('put', 1, 2)).errors.join()).toMatch(/readonly|unable to open/);
-    expect((await ask('get', 1)).result).toBeUndefined();
+    await eventually(async () => (await ask('get', 3)).result).toBe(1);
+    const answers = [await ask('put', 1, 2), await ask('load', 100), await ask('put', 2, 2), await ask('get', 1)];
+    await setTimeout(1600);
+    answers.push(await ask('load', 101), await ask('get', 3));
+    expect(answers.map(({ result }) => result)).toEqual([true, 100, true, undefined, 101, 1]);
+    expect((await ask('heard')).result.filter((message) => /readonly/.test(message))).toHaveLength(1);
+    expect(answers.flatMap(({ errors }) => errors).filter((message) => !/readonly/.test(message))).toEqual([]);
     if (isRoot) await ask('become', 0);
     setModes(0o600, 0o700);
-    await eventually(async () => (await ask('get', 3)).result).toBe(1);
+    await eventually(() => ask('put', 3, 2).then(() => ask('get', 3))).toMatchObject({ result: 2 });
     expect((await ask('get', 1)).result).toBeUndefined();
   });
 

@@ -5,9 +5,13 @@ import { diskTier } from 'coldpack/disk';
 import { valueFor } from '../support/versions.js';
 
 const [folder, maxBytes] = process.argv.slice(2);
-const errors = [];
+const [errors, heard] = [[], []];
 const shared = diskTier(folder, { maxBytes, loadWait: 300 });
-const cache = new TieredCache({ maxBytes: '4MiB', shared, onError: (error) => errors.push(error.message) });
+const cache = new TieredCache({
+  maxBytes: '4MiB',
+  shared,
+  onError: ({ message }) => errors.push(message) && heard.push(message),
+});
 const tell = (message) => new Promise((sent) => process.send(message, sent));
 
 const CALLS = {
@@ -15,6 +19,23 @@ const CALLS = {
   async get(key) {
     cache.clear({ local: true });
     return (await cache.fetch(key))?.version;
+  },
+  load: (key) => cache.fetch(key, () => key),
+  close: () => shared.close().then(() => process.exit(0)),
+  heard: () => heard,
+  delete: (key) => cache.delete(key),
+  deleteTag: (tag) => cache.deleteTag(tag),
+  deleteBehindLarge(count) {
+    for (let i = 0; i < 40; i++) cache.set(`large ${i}`, randomBytes(2 ** 20));
+    for (let key = 0; key < count; key++) cache.delete(key);
+  },
+  deleteAndExit(call, argument) {
+    const run = () =>
+      cache[call.replace(' at exit', '')](call === 'deleteWhere' ? (key) => key === argument : argument);
+    cache.set(1, 'unflushed', { tags: ['t'] });
+    if (call.endsWith('at exit')) process.on('exit', run);
+    else run();
+    process.exit(0);
   },
   drop(key) {
     cache.delete(key);
@@ -59,6 +80,6 @@ const CALLS = {
 
 process.on('message', async ([name, ...args]) => {
   const result = await CALLS[name](...args);
-  await cache.flush();
-  await tell({ result, errors: errors.splice(0) });
+  const [{ status }] = await Promise.allSettled([cache.flush()]);
+  await tell({ result, isFlushed: status === 'fulfilled', errors: errors.splice(0) });
 });

@@ -5,11 +5,12 @@ import { Redis } from 'ioredis';
 
 const client = new Redis(Number(process.argv[2]), '127.0.0.1');
 const shared = redisTier(client, { prefix: 'coldpack:', timeout: 5000 });
-const cache = new TieredCache({ maxBytes: '8MiB', shared });
+const cache = new TieredCache({ maxBytes: '8MiB', shared, onError: ({ message }) => console.log(message) });
 
 process.on('message', async ([method, ...args]) => {
+  if (method === 'deleteAndExit') process.exit(Number(cache.delete(args[0])));
   const result = await cache[method](...args);
-  await cache.flush();
-  process.send({ result });
+  const [{ status }] = await Promise.allSettled([cache.flush()]);
+  process.send({ result, isFlushed: status === 'fulfilled' });
 });
 process.on('disconnect', () => shared.close().then(() => client.quit()));

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
-import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { beforeEach, describe, expect, test, vi } from 'vitest';
 import { noise, photo, ROOT } from '../support/data.js';
 import { fixtureEntries } from '../support/fixture.js';
+import { startProcess } from './peers.js';
 import { cacheOn, connect, countOf, hasRedis, overhear, startServer } from './redis-setup.js';
 import { eventually, startLoad } from './shared-setup.js';
 
@@ -19,15 +19,11 @@ describe.skipIf(!hasRedis)('on one server', () => {
   });
 
   test('a real second process shares values, and exits once its tier is closed', async () => {
-    const peer = fork(`${ROOT}test/adapters/redis-peer.ts`, [`${server.port}`], {
-      execArgv: ['--import', 'tsx'],
+    const { child: peer, ask: call } = startProcess('redis', [server.port], {
+      execArgv: [],
       serialization: 'advanced',
     });
-    onTestFinished(() => peer.kill());
-    const ask = async (...call) => {
-      peer.send(call);
-      return (await once(peer, 'message'))[0].result;
-    };
+    const ask = async (...args) => (await call(...args)).result;
     const cache = create();
     await ask('setAsync', 'k', photo(300, 300));
     assert.deepEqual(await cache.fetch('k'), photo(300, 300));

@@ -1,6 +1,9 @@
 /** A key as a shared tier can name it. */
 export type SharedKey = string | number;
 
+/** Only the tier that made it knows what is in it. */
+export type Stamp = object;
+
 /** What a shared tier holds for a key. */
 export interface SharedEntry {
   /** Absent on a miss. */
@@ -9,7 +12,7 @@ export interface SharedEntry {
   ttl: number;
   tags?: readonly string[];
   /** Changes with every write or delete, so that a load can tell whether it has been overtaken. */
-  stamp?: Uint8Array;
+  stamp?: Stamp;
   /** To be called once the fetch is over, however it went. The blob is freed, and other reads and waiting loads go on. */
   end?(): void;
 }
@@ -19,7 +22,7 @@ export interface SharedWrite {
   blob: Uint8Array;
   ttl: number;
   tags: readonly string[];
-  stamp: Uint8Array | undefined;
+  stamp: Stamp | undefined;
 }
 
 export type KeyTest = (key: SharedKey) => boolean;

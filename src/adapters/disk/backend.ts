@@ -15,6 +15,7 @@ import { bytesOf } from '../shared/outbox.js';
 import type { Countdown } from '../shared/timeout.js';
 import { requestsFor } from './deletion.js';
 import { MarkWatch } from './mark-watch.js';
+import { isLarge } from './parcel.js';
 import {
   keyOf,
   nameOf,
@@ -28,8 +29,6 @@ import {
 } from './protocol.js';
 import { Thread } from './thread.js';
 
-/** A smaller blob is quicker to copy than to hand over. */
-const WORTH_TRANSFER = 16 * 1024;
 /** How long a close, or a process that is ending, waits for the disk. */
 const CLOSE_MS = 5000;
 /**
@@ -38,8 +37,6 @@ const CLOSE_MS = 5000;
  */
 const [USES_SHARE, USES_MS, BYTES_A_USE, MOST_USES] = [1 / 8, 1000, 2048, 2048];
 
-const toBytes = (stamp: Stamp): Uint8Array => new Uint8Array(new Float64Array(stamp).buffer);
-const toStamp = (bytes: Uint8Array): Stamp => [...new Float64Array(bytes.buffer)] as Stamp;
 const errorOf = ({ error, isKnown }: Result): Error => new (isKnown ? KnownError : Error)(error);
 
 /** Reads, writes and deletes in a folder, by way of a thread. */
@@ -53,7 +50,7 @@ export class DiskBackend implements Backend {
   /** The names whose replacement has been sent and not answered. Any change that is heard meanwhile is older. */
   readonly #replacing = new Set<string>();
   /** The stamps of loads whose claim has gone with their write. */
-  readonly #spent = new WeakSet<Uint8Array>();
+  readonly #spent = new WeakSet<object>();
   readonly #mark: MarkWatch;
   /** Since the disk last heard of uses: what has been written, and the cache's hits at that time. */
   #written = 0;
@@ -89,7 +86,7 @@ export class DiskBackend implements Backend {
         if (ttl > 0) request.blob = blob;
         if (ttl < Infinity) request.expires = Date.now() + ttl;
         if (tags.length > 0) request.tags = JSON.stringify(tags);
-        if (stamp) request.stamp = toStamp(stamp);
+        if (stamp) request.stamp = stamp as Stamp;
         this.#post(request, (result) => {
           const { outcome, error } = result;
           this.#replacing.delete(name);
@@ -159,12 +156,12 @@ export class DiskBackend implements Backend {
     if (waitMs) return { waitMs };
     if (neededBytes) return { neededBytes };
     const ttl = Math.max(0, (expires ?? Infinity) - Date.now());
-    const end = blob && ((): void => this.#host.discard(blob.buffer));
-    return { blob, ttl, end, tags: tags ? JSON.parse(tags) : undefined, stamp: stamp && toBytes(stamp) };
+    const end = blob && isLarge(blob) ? (): void => this.#host.discard(blob.buffer) : undefined;
+    return { blob, ttl, end, tags: tags ? JSON.parse(tags) : undefined, stamp };
   }
 
-  async release(key: SharedKey, stamp: Uint8Array): Promise<void> {
-    if (!this.#spent.has(stamp)) await this.#ask({ type: 'release', name: nameOf(key), stamp: toStamp(stamp) });
+  async release(key: SharedKey, stamp: object): Promise<void> {
+    if (!this.#spent.has(stamp)) await this.#ask({ type: 'release', name: nameOf(key), stamp: stamp as Stamp });
   }
 
   refusal(change: Change): Error | undefined {
@@ -219,9 +216,7 @@ export class DiskBackend implements Backend {
 
   #post(request: Request, answer: (result: Result) => void): void {
     if (!this.#thread && performance.now() >= this.#startAt) this.#start();
-    const blob = request.type === 'write' && this.#host.detaches ? request.blob : undefined;
-    const transfer = blob && blob.length >= WORTH_TRANSFER ? (blob.buffer as ArrayBuffer) : undefined;
-    if (this.#thread && !this.#thread.error) this.#thread.ask(request, transfer, answer);
+    if (this.#thread && !this.#thread.error) this.#thread.ask(request, answer);
     else answer({ error: `the disk tier has no thread: ${this.#thread?.error ?? this.#lastError}` });
   }
 
@@ -237,7 +232,7 @@ export class DiskBackend implements Backend {
       this.#host.distrust();
     };
     try {
-      this.#thread = new Thread(this.#setup, (report) => this.#hear(report), died);
+      this.#thread = new Thread(this.#setup, this.#host.detaches, (report) => this.#hear(report), died);
       // Changes have gone unheard since the last one.
       if (this.#lastError) queueMicrotask(this.#host.distrust);
     } catch (error) {

@@ -92,12 +92,11 @@ export interface Notice {
   kind: number;
 }
 
-/** Its notices are of changes by others. They came before any write that has no result yet, or has it here. */
+/** Its notices are of changes by others. They came before any write that has no result yet, or has it in the same message. */
 export interface Report {
   notices: Notice[];
   hasGap: boolean;
   errors: string[];
-  results: [id: number, Result][];
 }
 
 /** Text with no NUL and no half of a surrogate pair, in which 1 and '1' differ. */

@@ -2,6 +2,7 @@ import { createRequire, isBuiltin } from 'node:module';
 import { resolve } from 'node:path';
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
 import { atExit } from '../shared/exit.js';
+import { type Parcel, pack, unpack } from './parcel.js';
 import {
   IDLE,
   IS_LOCKED,
@@ -29,6 +30,8 @@ export function findSqlite(): string {
 
 /** How long a process that is ending waits for the thread to finish a step. */
 const STOP_MS = 2000;
+/** So many go without waiting for more, which gives the thread work while the caller makes the rest. */
+const REQUESTS_A_MESSAGE = 128;
 
 /** The worker thread of one tier. It keeps no process alive. */
 export class Thread {
@@ -40,18 +43,19 @@ export class Thread {
   readonly #hear: (report: Report) => void;
   readonly #awaited = new Map<number, (result: Result) => void>();
   #unsent: [number, Request][] = [];
-  #transfers: ArrayBuffer[] = [];
+  readonly #detaches: boolean;
   #lastId = 0;
   readonly #forgetExit: () => void;
 
   /** `hear` gets each report before its results are handed out. Throws where there can be no threads. */
-  constructor(setup: Setup, hear: (report: Report) => void, died: (error: Error) => void) {
+  constructor(setup: Setup, detaches: boolean, hear: (report: Report) => void, died: (error: Error) => void) {
     const { port1, port2: port } = new MessageChannel();
     const workerData = { setup, port, counters: this.#counters };
     // With none of the host's flags and variables, which may preload a transpiler or an agent.
     const isolated = { execArgv: ['--no-warnings'], env: {}, resourceLimits: { maxYoungGenerationSizeMb: 4 } };
     this.#worker = new Worker(WORKER_CODE, { eval: true, workerData, transferList: [port], ...isolated });
     this.#hear = hear;
+    this.#detaches = detaches;
     this.#port = port1.on('message', (report) => this.#receive(report));
     const end = (cause: unknown): void => {
       if (this.error) return;
@@ -68,9 +72,9 @@ export class Thread {
   }
 
   /** The requests of one moment go in one message, and so in one transaction. */
-  ask(request: Request, transfer: ArrayBuffer | undefined, answer: (result: Result) => void): void {
-    if (this.#unsent.push([++this.#lastId, request]) === 1) queueMicrotask(() => this.#send());
-    if (transfer) this.#transfers.push(transfer);
+  ask(request: Request, answer: (result: Result) => void): void {
+    if (this.#unsent.push([++this.#lastId, request]) === 1) process.nextTick(() => this.#send());
+    else if (this.#unsent.length === REQUESTS_A_MESSAGE) this.#send();
     this.#awaited.set(this.#lastId, answer);
   }
 
@@ -111,14 +115,15 @@ export class Thread {
 
   #send(): void {
     if (this.#unsent.length === 0) return;
-    this.#port.postMessage(this.#unsent, this.#transfers);
-    [this.#unsent, this.#transfers] = [[], []];
+    const [parcel, large] = pack(this.#unsent);
+    this.#unsent = [];
+    this.#port.postMessage(parcel, this.#detaches ? large : []);
   }
 
-  #receive(report: Report): void {
+  #receive(report: Report & Parcel<Result>): void {
     Atomics.sub(this.#counters, UNREAD, report.notices.length + Number(report.hasGap));
     this.#hear(report);
-    for (const [id, result] of report.results) {
+    for (const [id, result] of unpack(report)) {
       this.#awaited.get(id)?.(result);
       this.#awaited.delete(id);
     }

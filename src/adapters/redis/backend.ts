@@ -1,4 +1,4 @@
-import type { Deletion, KeyTest, SharedEntry, SharedKey } from '../../../tiers/shared/contract.js';
+import type { Deletion, KeyTest, SharedEntry, SharedKey, Stamp } from '../../../tiers/shared/contract.js';
 import {
   type Answer,
   anyOf,
@@ -130,9 +130,9 @@ export class RedisBackend implements Backend {
     return { blob, stamp, ttl, tags: label?.tags };
   }
 
-  release(key: SharedKey, stamp: Uint8Array, countdown: Countdown): Promise<unknown> {
+  release(key: SharedKey, stamp: Stamp, countdown: Countdown): Promise<unknown> {
     const [name, notices] = [nameOf(key), this.#notices];
-    const args = [Buffer.from(stamp), notices.channel, notices.ofDelete(RELEASED + name)];
+    const args = [stamp as Buffer, notices.channel, notices.ofDelete(RELEASED + name)];
     return this.#connection.run(scripts.RELEASE, name, args, countdown);
   }
 
@@ -195,7 +195,7 @@ export class RedisBackend implements Backend {
     const isStored = blob && !change.hasDeletedTag?.() && life > 0;
     const value = isStored ? Buffer.concat([Buffer.from(stamp + (label ? writeLabel(label) : '')), blob]) : '';
     const notice = writeNotice({ stamp, deleted: !isStored, key });
-    const args = [this.#notices.channel, notice, Number(replaces(change)), Buffer.from(expected ?? []), value, life];
+    const args = [this.#notices.channel, notice, Number(replaces(change)), (expected as Buffer) ?? '', value, life];
     const { outcome, replaced } = await this.#connection.write(name, args, countdown).catch((error) => {
       if (label) this.#lists.remove(name, label, countdown).catch(() => {});
       throw error;

@@ -7,6 +7,7 @@ import {
   type SharedEntry,
   type SharedKey,
   type SharedListener,
+  type Stamp,
 } from '../../../tiers/shared/contract.js';
 import type { Countdown } from './timeout.js';
 
@@ -29,7 +30,7 @@ export interface Change {
   /** On the `performance.now()` clock. */
   expiresAt: number;
   /** The stamp that the key must still have. */
-  stamp?: Uint8Array;
+  stamp?: Stamp;
   /** When the key was given that stamp, on the same clock. */
   claimedAt?: number;
   /** The value comes from a forced refresh. */
@@ -110,7 +111,7 @@ export interface Backend {
   /** Undefined if the tier closed first. */
   read(query: Query, countdown: Countdown): Promise<Answer | undefined>;
   /** Ends the hold on a claim, and tells those who wait for it. */
-  release(key: SharedKey, stamp: Uint8Array, countdown: Countdown): Promise<unknown>;
+  release(key: SharedKey, stamp: Stamp, countdown: Countdown): Promise<unknown>;
   /** Why the tier could never hold this change, if so. */
   refusal(change: Change): Error | undefined;
   /** What to say of a call that has timed out. */

@@ -7,6 +7,7 @@ import type {
   SharedLink,
   SharedListener,
   SharedWrite,
+  Stamp,
 } from '../../../tiers/shared/contract.js';
 import { type Backend, type Change, type Host, KnownError, type Settings, tagOf } from './backend.js';
 import { Calls } from './calls.js';
@@ -30,7 +31,7 @@ export class Link implements SharedLink {
   readonly #reads: Reads;
   readonly #loadWait: LoadWait | undefined;
   /** How each stamp that a load holds was come by. */
-  readonly #claims = new WeakMap<Uint8Array, Pick<Change, 'claimedAt' | 'isForced'>>();
+  readonly #claims = new WeakMap<Stamp, Pick<Change, 'claimedAt' | 'isForced'>>();
   readonly #releases = new Set<Promise<unknown>>();
   readonly #forgetExit: () => void;
   /** While it is closing, only deletes go on. Once it has been `'heard'` that it is closed, nothing more is said. */
@@ -62,7 +63,7 @@ export class Link implements SharedLink {
     });
     const calls = new Calls(backend, name, timeout);
     const changes = new Changes(settings, backend, calls, listener);
-    const release = (key: SharedKey, stamp: Uint8Array): void => this.#release(key, stamp);
+    const release = (key: SharedKey, stamp: Stamp): void => this.#release(key, stamp);
     this.#reads = new Reads({ backend, calls, changes, loadWait, listener, release, timeout });
     [this.#name, this.#listener, this.#loadWait] = [name, listener, loadWait];
     [this.#backend, this.#calls, this.#changes] = [backend, calls, changes];
@@ -175,7 +176,7 @@ export class Link implements SharedLink {
     return this.#state === 'open';
   }
 
-  #release(key: SharedKey, stamp: Uint8Array): void {
+  #release(key: SharedKey, stamp: Stamp): void {
     if (this.#state !== 'open' || this.#backend.isDown) return;
     const send = (): Promise<unknown> => this.#calls.run((countdown) => this.#backend.release(key, stamp, countdown));
     // After the loaded value, if there is one, or a waiter would take over a load that has succeeded.

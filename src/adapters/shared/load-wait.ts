@@ -1,4 +1,4 @@
-import type { Abortable, SharedEntry, SharedKey } from '../../../tiers/shared/contract.js';
+import type { Abortable, SharedEntry, SharedKey, Stamp } from '../../../tiers/shared/contract.js';
 import * as is from '../../input/check.js';
 
 export const checkLoadWait: is.Check = is.check(
@@ -43,7 +43,7 @@ export class LoadWait {
     key: SharedKey,
     fetch: Abortable,
     ask: Ask,
-    release: (stamp: Uint8Array) => void,
+    release: (stamp: Stamp) => void,
   ): Promise<SharedEntry | undefined> {
     const waiter: Waiter = { deadline: performance.now() + this.#ms, isWoken: false };
     const stopWaiting = addTo(this.#waiters, key, waiter);
@@ -103,7 +103,7 @@ export class LoadWait {
     });
   }
 
-  #hold(key: SharedKey, stamp: Uint8Array, signal: AbortSignal, release: (stamp: Uint8Array) => void): () => void {
+  #hold(key: SharedKey, stamp: Stamp, signal: AbortSignal, release: (stamp: Stamp) => void): () => void {
     const end = (): void => {
       if (!forget()) return;
       signal.removeEventListener('abort', end);

@@ -1,4 +1,11 @@
-import type { Abortable, ReadPurpose, SharedEntry, SharedKey, SharedListener } from '../../../tiers/shared/contract.js';
+import type {
+  Abortable,
+  ReadPurpose,
+  SharedEntry,
+  SharedKey,
+  SharedListener,
+  Stamp,
+} from '../../../tiers/shared/contract.js';
 import { Allowance } from './allowance.js';
 import type { Answer, Backend, Query, Version } from './backend.js';
 import type { Calls } from './calls.js';
@@ -22,7 +29,7 @@ interface Parts {
   timeout: number;
   loadWait: LoadWait | undefined;
   listener: SharedListener;
-  release(key: SharedKey, stamp: Uint8Array): void;
+  release(key: SharedKey, stamp: Stamp): void;
 }
 
 /** A link's reads: after its own changes, within the allowance, and waiting for the loads of others. */

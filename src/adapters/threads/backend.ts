@@ -1,4 +1,4 @@
-import type { Deletion, SharedKey } from '../../../tiers/shared/contract.js';
+import type { Deletion, SharedKey, Stamp } from '../../../tiers/shared/contract.js';
 import {
   type Answer,
   anyOf,
@@ -19,8 +19,8 @@ export const MAX_BACKLOG_BYTES = 32 * 1024 * 1024;
 /** Deletes go on up to this, which is about 100,000 of them. */
 const OVERRUN_BYTES = 4 * MAX_BACKLOG_BYTES;
 
-const toStamp = (number: number): Uint8Array => Buffer.from(String(number));
-const fromStamp = (stamp: Uint8Array): number => Number(String(stamp));
+const toStamp = (number: number): Stamp => [number];
+const fromStamp = (stamp: Stamp): number => (stamp as number[])[0];
 
 /** Reads, writes and deletes in a hub. */
 export class HubBackend implements Backend, Pipe {
@@ -102,7 +102,7 @@ export class HubBackend implements Backend, Pipe {
     return this.#handle.name;
   }
 
-  async release(key: SharedKey, stamp: Uint8Array): Promise<void> {
+  async release(key: SharedKey, stamp: Stamp): Promise<void> {
     this.#send({ type: 'release', key, stamp: fromStamp(stamp) });
   }
 

@@ -12,6 +12,7 @@ const RESERVED_BYTES = 128 * 1024;
 export interface Row {
   position: number;
   name: string;
+  used: number;
   expires: number | null;
   length: number;
   checksum: number;
@@ -22,7 +23,7 @@ export interface Row {
 
 type Listing = { tag: string; position: number };
 
-const HEAD = 'position, name, expires, length, checksum, file, tags';
+const HEAD = 'position, used, expires, length, checksum, file, tags';
 
 const NAMES_A_PAGE = 256;
 
@@ -81,6 +82,13 @@ export class Entries {
   names(table: 'claims' | 'entries', after: string): string[] {
     const query = `SELECT name FROM ${table} WHERE name > ? ORDER BY name LIMIT ${NAMES_A_PAGE}`;
     return this.#folder.sql.all<Row>(query, after).map(({ name }) => name);
+  }
+
+  /** About when the last entry was used that would leave if half of `maxBytes` were written. */
+  halfway(): number {
+    const { clock, fileBytes } = this.#folder.readState();
+    const oldest = this.#folder.sql.get<Row>('SELECT min(used) AS used FROM entries')?.used ?? 0;
+    return oldest + (clock - oldest) * (1 - this.#maxBytes / 2 / (fileBytes + this.#indexBytes));
   }
 
   stats(): { entries: number; bytes: number } {

@@ -1,6 +1,7 @@
 import { free } from '../../../../tiers/memory/detach.js';
 import { now } from '../../shared/clock.js';
-import type { Report, Request, Result } from '../protocol.js';
+import { isLarge } from '../parcel.js';
+import type { Request, Result } from '../protocol.js';
 
 export type Job = [id: number, request: Request, arrivedAt: number];
 
@@ -11,11 +12,8 @@ export class Jobs {
   /** Those that need the lock: the deletes and syncs, which go first, and the rest. */
   urgent: Job[] = [];
   waiting: Job[] = [];
-  readonly #report: Report;
-
-  constructor(report: Report) {
-    this.#report = report;
-  }
+  /** Those that have not been sent. */
+  results: [id: number, Result][] = [];
 
   get size(): number {
     return this.arrived.length + this.urgent.length + this.waiting.length;
@@ -32,8 +30,8 @@ export class Jobs {
   }
 
   answer([id, request]: Job, result: Result): void {
-    this.#report.results.push([id, result]);
-    if (request.type === 'write' && request.blob) free(request.blob.buffer);
+    this.results.push([id, result]);
+    if (request.type === 'write' && request.blob && isLarge(request.blob)) free(request.blob.buffer);
   }
 
   /** Answers each job for which there is a result. */

@@ -2,6 +2,7 @@
 // It never waits for a lock, so hits and word of changes go on while another process writes.
 import { type MessagePort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import { now } from '../../shared/clock.js';
+import { type Parcel, pack, unpack } from '../parcel.js';
 import {
   IDLE,
   IS_LOCKED,
@@ -28,8 +29,8 @@ const [DELETE_PATIENCE_MS, TRANSACTION_MS] = [4500, 150];
 const HITS_A_REPORT = 16;
 
 const { setup, port, counters } = workerData as { setup: Setup; port: MessagePort; counters: Int32Array };
-const report: Report = { notices: [], hasGap: false, errors: [], results: [] };
-const jobs = new Jobs(report);
+const report: Report = { notices: [], hasGap: false, errors: [] };
+const jobs = new Jobs();
 let session: Session | undefined;
 /** The last error, until the folder can be changed again. */
 let fault: { message: string; at: number } | undefined;
@@ -92,7 +93,7 @@ function step(): boolean {
     return false;
   }
   // Hits need not wait for the transaction.
-  if (report.results.length > 0) send();
+  if (jobs.results.length > 0) send();
   isDeleting = jobs.urgent.length > 0;
   if (isDeleting) jobs.finish(jobs.urgent, current.delete(jobs.urgent));
   else jobs.finish(jobs.waiting, current.work(jobs.waiting));
@@ -109,7 +110,7 @@ function peek({ requests }: Session): void {
       if (result) jobs.answer(job, result);
       else jobs.waiting.push(job);
       done++;
-      if (report.results.length >= HITS_A_REPORT) send();
+      if (jobs.results.length >= HITS_A_REPORT) send();
     }
   } finally {
     jobs.arrived = jobs.arrived.slice(done);
@@ -155,14 +156,12 @@ function recover(error: unknown): boolean {
 }
 
 function send(): void {
-  const { notices, hasGap, errors, results } = report;
-  if (notices.length + errors.length + results.length === 0 && !hasGap) return;
-  const large = results.flatMap(([, { blob }]) =>
-    blob && blob.length > 32 * 1024 ? [blob.buffer as ArrayBuffer] : [],
-  );
-  port.postMessage(report, large);
+  const { notices, hasGap, errors } = report;
+  if (notices.length + errors.length + jobs.results.length === 0 && !hasGap) return;
+  const [{ items, small }, large] = pack(jobs.results.splice(0));
+  port.postMessage({ notices, hasGap, errors, items, small }, large);
   Atomics.add(counters, UNREAD, notices.length + Number(hasGap));
-  Object.assign(report, { notices: [], hasGap: false, errors: [], results: [] });
+  Object.assign(report, { notices: [], hasGap: false, errors: [] });
 }
 
 /** Runs `work` unless the process is exiting, which waits for it. */
@@ -194,10 +193,10 @@ function run(): void {
   });
 }
 
-port.on('message', (first: [number, Request][] | 'close') => {
+port.on('message', (first: Parcel<Request> | 'close') => {
   let next: typeof first | undefined = first;
   // All that has come during the last transaction shares the next.
-  for (; Array.isArray(next); next = receiveMessageOnPort(port)?.message) jobs.add(next);
+  for (; typeof next === 'object'; next = receiveMessageOnPort(port)?.message) jobs.add(unpack(next));
   if (jobs.size > 0) run();
   if (next !== 'close') return;
   unlessStopped(() => {

@@ -15,11 +15,11 @@ import type { Claims } from './claims.js';
 import { type Entries, type Row, tagsOf } from './entries.js';
 import type { Folder } from './folder.js';
 import type { Log } from './log.js';
+import { Uses } from './uses.js';
 
 /** What each request means. */
 export class Requests {
-  /** The entries that have been read since the last transaction, in order. */
-  readonly touched = new Set<number>();
+  readonly uses: Uses;
   readonly #folder: Folder;
   readonly #entries: Entries;
   readonly #claims: Claims;
@@ -29,6 +29,7 @@ export class Requests {
   constructor(folder: Folder, entries: Entries, claims: Claims, log: Log, complain: (message: string) => void) {
     this.#folder = folder;
     this.#entries = entries;
+    this.uses = new Uses(entries);
     this.#claims = claims;
     this.#log = log;
     this.#complain = complain;
@@ -81,8 +82,7 @@ export class Requests {
     if (length > mostBytes) return { neededBytes: length };
     const blob = this.#entries.blobOf(row, name);
     if (!blob) return undefined;
-    this.touched.delete(position);
-    this.touched.add(position);
+    this.uses.note(row);
     return { blob, tags, expires, stamp: [checksum, Math.max(position, this.#log.seen)] };
   }
 

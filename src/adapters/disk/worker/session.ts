@@ -7,7 +7,6 @@ import { Log } from './log.js';
 import { Requests } from './requests.js';
 
 const UPKEEP_MS = 500;
-const MOST_TOUCHED = 4096;
 
 /** One opening of a folder. */
 export class Session {
@@ -35,12 +34,11 @@ export class Session {
 
   /** Whether a transaction is worth its while with no job in it. */
   get needsUpkeep(): boolean {
-    const { touched } = this.requests;
-    for (const position of touched) if (touched.size <= MOST_TOUCHED || !touched.delete(position)) break;
-    if (this.isUntidy || touched.size >= this.#entries.mostChanged) return true;
+    const { waiting } = this.requests.uses;
+    if (this.isUntidy || waiting.size >= this.#entries.mostChanged) return true;
     if (performance.now() < this.#upkeepAt) return false;
     this.#upkeepAt = performance.now() + UPKEEP_MS;
-    return touched.size > 0 || this.#entries.hasExpired;
+    return waiting.size > 0 || this.#entries.hasExpired;
   }
 
   listen(): void {
@@ -72,12 +70,7 @@ export class Session {
     const [{ folder, requests }, entries, results] = [this, this.#entries, [] as Result[]];
     this.#transaction(() => {
       folder.tidy();
-      let left = entries.mostChanged;
-      for (const position of requests.touched) {
-        if (left-- === 0) break;
-        requests.touched.delete(position);
-        entries.touch(position);
-      }
+      requests.uses.record();
       let bytes = 0;
       for (const [, request] of jobs.slice(0, entries.mostChanged)) {
         const length = (request.type === 'write' && request.blob?.length) || 0;
