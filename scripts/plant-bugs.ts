@@ -8,7 +8,7 @@ async function plant(name: string): Promise<void> {
   const [file, text, , tier] = BUGS[name];
   if (!readFileSync(file, 'utf8').includes(text)) throw new Error(`"${name}" no longer matches ${file}`);
   const tests = tier ? ['test/adapters/shared-model', '-t', tier] : ['test/proof/model'];
-  const options = { env: { ...process.env, COLDPACK_BUG: name }, timeout: 300_000 };
+  const options = { env: { ...process.env, COLDPACK_BUG: name, NO_COLOR: '1' }, timeout: 300_000 };
   const output = await new Promise<string>((done) => {
     const args = ['node_modules/vitest/vitest.mjs', 'run', '--bail=1', ...tests];
     execFile(process.execPath, args, options, (_error, stdout, stderr) => done(stdout + stderr));

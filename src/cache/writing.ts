@@ -77,7 +77,7 @@ export class Writing<K> {
     }
     write ??= parts.store.startPassing(key, value);
     write.tags = tags;
-    write.hasOwnTtl = options?.ttl !== undefined;
+    write.hasOwnTtl = options?.ttl !== undefined || parts.lifetimes.isByValue;
     return write;
   }
 

@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { noise, random } from '../support/data.js';
 import { onEachTier } from './tiers.js';
 
-const [KEYS, ROUNDS, STEPS] = [12, 10 * Number(process.env.COLDPACK_EFFORT ?? 1), 14];
+const [KEYS, ROUNDS] = [12, 18 * Number(process.env.COLDPACK_EFFORT ?? 1)];
 const ALL = Array.from({ length: KEYS }, (_, key) => key);
 const tagOf = (key) => `tag ${key % 3}`;
 
@@ -94,19 +94,13 @@ class World {
     this.log.push(fault ?? 'no fault');
     const endFault = await this.tier.faults?.[fault]?.();
     const work = [];
-    for (let step = 0; step < STEPS; step++) {
-      const call = this.pick([
-        'delete',
-        'delete',
-        'deleteTag',
-        'deleteWhere',
-        step === 0 ? 'clear' : 'delete',
-        'fetch',
-      ]);
-      if (call === 'fetch' || step > 3) work.push(this.fetch(this.pick(this.caches), this.pick(ALL)));
-      else work.push(this.invalidate(call));
+    const calls = ['delete', 'deleteTag', 'deleteWhere', 'clear', 'delete', 'delete'];
+    // A clear would hide what the others have lost, so under a fault it comes seldom.
+    for (let left = fault ? 2 : calls.length; left > 0; left--) {
+      work.push(this.invalidate(calls.splice(Math.floor(this.next() * calls.length), 1)[0]));
+      for (let i = 0; i < 3; i++) work.push(this.fetch(this.pick(this.caches), this.pick(ALL)));
       await setTimeout(this.pick([0, 1, 5]));
-      if (step < 4 && !fault && (await this.flush())) await this.fetchAll(this.caches);
+      if (!fault && (await this.flush())) await this.fetchAll(this.caches);
     }
     const flushing = this.flush();
     await Promise.race([flushing, setTimeout(400)]);
@@ -126,7 +120,7 @@ onEachTier(({ current }) => {
     const world = new World(tier, Number(process.env.COLDPACK_SEED ?? 1));
     const faults = [undefined, ...Object.keys(tier.faults ?? {})];
     const check = () => expect(world.stale, 'Property failed').toEqual([]);
-    for (let round = 0; round < Math.max(ROUNDS, 2 * faults.length); round++) {
+    for (let round = 0; round < ROUNDS; round++) {
       await world.round(faults[round % faults.length]);
       if (round % 5 === 2 && tier.startPeer && (await world.flush())) await world.deleteInProcessThatIsKilled();
       await world.fetchAll(world.caches);

@@ -101,7 +101,7 @@ test('a cut, damaged, foreign or newer dump rejects with the cause, and lets no 
     [changed(dump.length >> 1, 1), /damaged: a checksum/],
     [Buffer.concat([dump, dump]), /past its end/],
     [changed(0, 1), /not a coldpack dump/],
-    [changed(8, 2), /format version 3/],
+    [changed(8, 7), /format version 4/],
     ['text', /must be a Uint8Array/],
     [['text'], /a chunk is a string/],
   ]) {

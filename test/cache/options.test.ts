@@ -115,7 +115,7 @@ describe.each([
         cache.set('k', 'old');
         await expect(write(cache, 'k', 'new', { ttl })).rejects.toThrow('the ttl function');
         expect(cache.get('k')).toBe('old');
-        cache.clear();
+        cache.clear({ local: true });
         expect(await cache.fetch('k')).toBe(isShared ? 'old' : undefined);
       },
     );

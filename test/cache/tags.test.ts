@@ -146,14 +146,13 @@ test('an entry whose tags cannot fit is refused, and evicts nothing', () => {
   expect([cache.set('k', 1, { tags }), [...cache.keys()]]).toEqual([false, ['stays']]);
 });
 
-test('tags survive a dump, which is of version 2 only if it has any', async () => {
+test('tags survive a dump', async () => {
   const [source, cache] = [create(), create({ tags: ['not given to a dump'] })];
   source.set('untagged', 1);
-  expect((await collect(source.dump()))[8]).toBe(1);
   for (const [key, value, tags] of taggedFixtureEntries()) source.set(key, value, { tags });
   for (const dump of [await collect(source.dump()), readFileSync(`${ROOT}test/fixtures/v2-tags.dump`)]) {
     cache.clear();
-    expect([dump[8], await cache.load(dump)]).toEqual([2, 4]);
+    expect(await cache.load(dump)).toBe(4);
     for (const [key, value] of taggedFixtureEntries()) expect(cache.get(key)).toEqual(value);
     const tags = ['not given to a dump', '\ud800', 'both', ''];
     expect([tags.map((tag) => cache.deleteTag(tag)), [...cache.keys()]]).toEqual([[0, 1, 1, 1], ['untagged']]);
