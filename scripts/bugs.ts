@@ -56,7 +56,7 @@ export const BUGS: Record<string, Bug> = {
     'ticket.hasDeletedTag = write.isPassing = true',
     'ticket.hasDeletedTag = true',
   ],
-  'deleteTag misses a waiting write': ['src/cache/deleting.ts', 'tickets.waitingWrites > 0', 'false'],
+  'deleteTag misses a waiting write': ['src/cache/deleting.ts', 'store.tickets.keysWaitingWith(tag)', '[]'],
   'a fetch joins a load whose tag has been deleted': ['src/cache/loading.ts', 'isLate ?', 'false ?'],
   'deleteWhere misses a load': ['src/cache/deleting.ts', '[loading, stored]', '[stored]'],
   'clear stays local': ['src/cache/deleting.ts', 'if (isLocal) for', 'if (true) for', 'threads'],

@@ -35,8 +35,7 @@ export class BufferPool {
 
   /** Returns `byteLength` zeros at the start of a buffer, which may be up to a quarter longer. */
   acquire(byteLength: number): Bytes {
-    is.length('byteLength', byteLength);
-    return this.#pool.acquire(byteLength) as Bytes;
+    return this.#pool.acquire(is.length('byteLength', byteLength) as number) as Bytes;
   }
 
   /**

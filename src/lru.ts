@@ -11,9 +11,9 @@ import { checkPolicy } from './input/plugins.js';
 /** The limits of an `LRU`, which `resize` can change. `Infinity` lifts one. */
 export interface LRULimits {
   /** The most entries. */
-  maxEntries?: number;
+  maxEntries?: number | string;
   /** The most that the results of `sizeOf` may add up to. */
-  maxSize?: number;
+  maxSize?: number | string;
 }
 
 /** The options of an `LRU`. It needs `maxEntries`, or `maxSize` with `sizeOf`, or both. */
@@ -146,8 +146,7 @@ export class LRU<K = unknown, V = unknown> {
 
   /** Changes the limits that are given, and evicts until they hold. */
   resize(limits: LRULimits): void {
-    is.checkOptions('resize', limits, LIMITS);
-    const { maxEntries = this.#maxEntries, maxSize = this.#maxSize } = limits;
+    const { maxEntries = this.#maxEntries, maxSize = this.#maxSize } = is.checkOptions('resize', limits, LIMITS);
     if (maxSize !== Infinity && !this.#sizeOf)
       throw new TypeError('maxSize needs sizeOf, a function that sizes each entry');
     this.#begin();

@@ -18,7 +18,7 @@ export interface DiskTierOptions {
   /** What the folder may take: bytes, or text such as `'10GiB'`, from 1 MB. It stays within 1.25 times this. */
   maxBytes: number | string;
   /** Milliseconds that a fetch waits for another process's load of its key, before it loads for itself. Default 5,000. */
-  loadWait?: number;
+  loadWait?: is.Duration;
 }
 
 /** What a folder holds. */
@@ -72,14 +72,16 @@ function folderOf(path: unknown): string {
  */
 export function diskTier(path: string | URL, options: DiskTierOptions): DiskTier {
   const folder = folderOf(path);
-  is.checkOptions('diskTier', options, { maxBytes: is.parsedLater, loadWait: checkLoadWait });
+  const { loadWait = 5000 } = is.checkOptions('diskTier', options, {
+    maxBytes: is.parsedLater,
+    loadWait: checkLoadWait,
+  });
   if (String(options.maxBytes).includes('%'))
     throw is.wrong(
       'the maxBytes of a disk',
       options.maxBytes,
       'a size such as "10GiB", since a percentage is of memory',
     );
-  const { loadWait = 5000 } = options;
   const maxBytes = parseByteSize('maxBytes', options.maxBytes);
   if (maxBytes < LEAST_BYTES)
     throw new RangeError(`the maxBytes of a disk must be 1 MB or more, not ${maxBytes} bytes`);

@@ -13,7 +13,7 @@ export interface RedisTierOptions {
   /** Starts every key and the channel's name. Caches with the same prefix share entries, and clear each other's. */
   prefix: string;
   /** Milliseconds to wait for Redis before going on without it. Default 500. */
-  timeout?: number;
+  timeout?: is.Duration;
   /** The most that writes waiting to be sent may take. This is outside `maxBytes`. Default `'32MiB'`. */
   maxQueueBytes?: number | string;
   /** The largest blob to write to Redis or accept from it. Default `'64MiB'`. */
@@ -22,15 +22,12 @@ export interface RedisTierOptions {
    * Milliseconds that a fetch waits for another process's load of its key, before it loads for itself. Default 0.
    * Only loads by tiers that have a `loadWait` are waited for. Each costs one more command.
    */
-  loadWait?: number;
+  loadWait?: is.Duration;
 }
 
 const OPTIONS: Record<keyof RedisTierOptions, is.Check> = {
   prefix: is.check('a string', (prefix) => typeof prefix === 'string'),
-  timeout: is.check(
-    'a number of milliseconds, above 0 and below 2^31',
-    (ms) => typeof ms === 'number' && ms > 0 && ms < 2 ** 31,
-  ),
+  timeout: is.timeCheck(', above 0 and below 2^31', (ms) => ms > 0 && ms < 2 ** 31),
   maxQueueBytes: is.parsedLater,
   maxBlobBytes: is.parsedLater,
   loadWait: checkLoadWait,
@@ -52,13 +49,12 @@ const OPTIONS: Record<keyof RedisTierOptions, is.Check> = {
 export function redisTier(client: RedisClient, options: RedisTierOptions): SharedTier {
   if (!is.hasMethods(client, 'callBuffer', 'duplicate'))
     throw is.wrong('client', client, 'an ioredis or iovalkey client');
-  is.checkOptions('redisTier', options ?? {}, OPTIONS);
-  if (options?.prefix === undefined)
+  const { prefix, timeout = 500, loadWait: wait } = is.checkOptions('redisTier', options ?? ({} as never), OPTIONS);
+  if (prefix === undefined)
     throw new TypeError("redisTier needs a prefix that no unrelated cache has, such as { prefix: 'images:' }");
-  const { prefix, timeout = 500 } = options;
   const maxQueueBytes = parseByteSize('maxQueueBytes', options.maxQueueBytes ?? '32MiB');
   const maxBlobBytes = parseByteSize('maxBlobBytes', options.maxBlobBytes ?? '64MiB');
-  const loadWait = options.loadWait || undefined;
+  const loadWait = wait || undefined;
   return sharedTier(
     'redisTier',
     { name: 'Redis', timeout, maxQueueBytes, advice: 'see maxQueueBytes', loadWait },

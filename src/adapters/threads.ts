@@ -18,7 +18,7 @@ export interface ThreadHubOptions {
 /** The options of `threadTier`. */
 export interface ThreadTierOptions {
   /** Milliseconds that a fetch waits for another thread's load of its key, before it loads for itself. Default 5,000. */
-  loadWait?: number;
+  loadWait?: is.Duration;
 }
 
 /**
@@ -47,8 +47,7 @@ export function threadHub(options: ThreadHubOptions): ThreadHub {
 export function threadTier(handle: ThreadHandle, options: ThreadTierOptions = {}): SharedTier {
   if (!isHandle(handle))
     throw is.wrong('handle', handle, 'the handle of a threadHub(), as it is or passed by workerData or postMessage');
-  is.checkOptions('threadTier', options, { loadWait: checkLoadWait });
-  const { loadWait = 5000 } = options;
+  const { loadWait = 5000 } = is.checkOptions('threadTier', options, { loadWait: checkLoadWait });
   const advice = "use setAsync, and keep the hub's thread free";
   const settings = { name: 'the hub', timeout: 1000, maxQueueBytes: MAX_BACKLOG_BYTES, advice, loadWait };
   return sharedTier('threadTier', settings, (host) => new HubBackend(handle, host));

@@ -1,13 +1,5 @@
 import type { SharedLink } from '../../tiers/shared/contract.js';
-import {
-  type Box,
-  type Crop,
-  type EntryInfo,
-  FOR_KEEPS,
-  type Handover,
-  type Lease,
-  type Store,
-} from '../../tiers/store/index.js';
+import type { Box, Crop, EntryInfo, Handover, Lease, Store } from '../../tiers/store/index.js';
 import { type BufferPool, exposePool } from '../buffer-pool.js';
 import { parseByteSize } from '../input/byte-size.js';
 import { callback, checkOptions, flag } from '../input/check.js';
@@ -29,6 +21,7 @@ import {
   LIMITS,
   SET_OPTIONS,
   type SetOptionsOf,
+  type SetSettings,
   type WithLimit,
 } from './options.js';
 import { CacheParts } from './parts.js';
@@ -41,9 +34,13 @@ import { Writing } from './writing.js';
  */
 type Loaded<V, T> = 0 extends 1 & T ? V : 0 extends 1 & V ? V : unknown extends V ? T : V;
 
+function setSettings<K>(call: string, options: unknown): SetSettings<K> | undefined {
+  return options === undefined ? undefined : checkOptions(call, options as SetOptionsOf<K>, SET_OPTIONS);
+}
+
 /**
  * A cache in one byte budget: a hot tier of decoded values in front of a cold tier of compressed blobs.
- * Keys are any `Map` key. Values are read-only: a change in place may or may not survive demotion. Those from another
+ * Keys are any `Map` key. Without `copy`, values are read-only: a change in place may or may not survive demotion. Those from another
  * realm, as under Jest or `node:vm`, come back from the cold tier as this realm's types.
  *
  * @example
@@ -63,8 +60,7 @@ export class TieredCache<K = unknown, V = unknown> {
 
   /** Throws if an option is wrong or unknown. */
   constructor(options: WithLimit<CacheOptionsOf<K, V>>) {
-    checkOptions('TieredCache', options, CACHE_OPTIONS);
-    const parts = new CacheParts(options as CacheOptionsOf<K>);
+    const parts = new CacheParts(checkOptions('TieredCache', options as CacheOptionsOf<K>, CACHE_OPTIONS));
     this.#parts = parts;
     this.#store = parts.store;
     this.#shared = parts.shared;
@@ -83,7 +79,7 @@ export class TieredCache<K = unknown, V = unknown> {
   get(key: K): V | undefined {
     this.#shared?.catchUp();
     const hot = this.#store.useIfHot(key);
-    return (hot === undefined ? this.#use(key, FOR_KEEPS) : hot.giveAway()) as V | undefined;
+    return (hot === undefined ? this.#use(key, this.#store.forKeeps) : hot.giveAway()) as V | undefined;
   }
 
   /** Like `get`, but leaves recency, tier and the hit counts alone. */
@@ -125,7 +121,7 @@ export class TieredCache<K = unknown, V = unknown> {
   /** With no loader, an asynchronous `get` that also looks in the shared tier, and waits for a load in flight. */
   fetch(key: K, load?: Loader<K, V>, options?: FetchOptionsOf<K, V>): Promise<V | undefined>;
   fetch(key: K, load?: Loader<K, V>, options?: FetchOptionsOf<K, V>): Promise<V | undefined> {
-    return this.#fetch(FOR_KEEPS as Handover<V>, key, load, options);
+    return this.#fetch(this.#store.forKeeps as Handover<V>, key, load, options);
   }
 
   /** Like `fetch`, but each caller gets a lease of its own. Release it. */
@@ -147,8 +143,7 @@ export class TieredCache<K = unknown, V = unknown> {
    * which frees any larger string that it was sliced from.
    */
   set(key: K, value: V, options?: SetOptionsOf<K, V>): boolean {
-    if (options !== undefined) checkOptions('set', options, SET_OPTIONS);
-    return this.#writing.set(key, value, options as SetOptionsOf<K>);
+    return this.#writing.set(key, value, setSettings('set', options));
   }
 
   /**
@@ -157,8 +152,7 @@ export class TieredCache<K = unknown, V = unknown> {
    * If compression fails, it rejects and the key is deleted.
    */
   async setAsync(key: K, value: V, options?: SetOptionsOf<K, V>): Promise<boolean> {
-    if (options !== undefined) checkOptions('setAsync', options, SET_OPTIONS);
-    return this.#writing.setAsync(key, value, options as SetOptionsOf<K>);
+    return this.#writing.setAsync(key, value, setSettings('setAsync', options));
   }
 
   /** Removes a key, from the shared tier too. Returns whether this process had a value for it. */
@@ -199,8 +193,7 @@ export class TieredCache<K = unknown, V = unknown> {
 
   /** Changes the limits that are given, and demotes and evicts until they hold. */
   resize(limits: Partial<CacheLimits>): void {
-    checkOptions('resize', limits, LIMITS);
-    const { hotRatio, maxEntries } = limits;
+    const { hotRatio, maxEntries } = checkOptions('resize', limits, LIMITS);
     const maxBytes = limits.maxBytes === undefined ? undefined : parseByteSize('maxBytes', limits.maxBytes);
     this.#store.resize({ maxBytes, hotRatio, maxEntries });
   }
@@ -296,9 +289,9 @@ export class TieredCache<K = unknown, V = unknown> {
     handover: Handover<T>,
     key: K,
     load?: Loader<K, V>,
-    options: FetchOptionsOf<K, V> = {},
+    given: FetchOptionsOf<K, V> = {},
   ): Promise<T | undefined> {
-    checkOptions('fetch', options, FETCH_OPTIONS);
+    const options = checkOptions('fetch', given as FetchOptionsOf<K>, FETCH_OPTIONS);
     if (load !== undefined) callback('load', load);
     else if (options.forceRefresh) throw new TypeError('forceRefresh needs a loader');
     const lag = this.#shared?.lag();
@@ -307,6 +300,6 @@ export class TieredCache<K = unknown, V = unknown> {
       const hot = this.#store.useIfHot(key);
       if (hot !== undefined) return handover.give(hot);
     }
-    return this.#loading.fetch({ key, load, options: options as FetchOptionsOf<K>, handover });
+    return this.#loading.fetch({ key, load, options, handover });
   }
 }

@@ -1,4 +1,3 @@
-import type { WaitingWrite } from '../../tiers/store/index.js';
 import { hasMethods } from '../input/check.js';
 import type { CacheParts } from './parts.js';
 
@@ -62,12 +61,10 @@ export class Deleting<K> {
 
   deleteTag(tag: string): number {
     const { store, shared } = this.#parts;
-    const { tickets } = store;
     return store.change('inline', () => {
       shared?.catchUp();
-      const hasTag = (key: K): boolean => (tickets.find(key, 'write') as WaitingWrite).tags.includes(tag);
       // By their keys, since the values that they were to replace must not come back from the shared tier.
-      const waiting = tickets.waitingWrites > 0 ? tickets.keysWith('write').filter(hasTag) : [];
+      const waiting = store.tickets.keysWaitingWith(tag);
       for (const key of waiting) this.delete(key);
       shared?.delete({ kind: 'tag', tag }, true);
       return waiting.length + store.removeTagged(tag);

@@ -1,5 +1,5 @@
-import { failed, wrong } from '../input/check.js';
-import type { CacheOptionsOf, Ttl } from './options.js';
+import { duration, failed, wrong } from '../input/check.js';
+import type { Settings, Ttl } from './options.js';
 
 /** The options about time, and the clock that they go by. */
 export class Lifetimes<K> {
@@ -9,10 +9,10 @@ export class Lifetimes<K> {
   readonly grace: number;
   readonly maxIdle: number;
   readonly loadTimeout: number;
-  readonly #ttl: Ttl<K>;
+  readonly #ttl: Exclude<Ttl<K>, string>;
   readonly #clock: () => number;
 
-  constructor(options: CacheOptionsOf<K>) {
+  constructor(options: Settings<K>) {
     const { ttl = Infinity, staleWhileRevalidate = 0, staleIfError = 0, now } = options;
     this.whileRevalidating = staleWhileRevalidate;
     this.ifError = staleIfError;
@@ -41,14 +41,15 @@ export class Lifetimes<K> {
   }
 
   /** When a value that is written now expires. Undefined if its `ttl` function says that it is not to be kept. */
-  deadline(key: K, value: unknown, ttl: Ttl<K> = this.#ttl): number | undefined {
+  deadline(key: K, value: unknown, ttl: Exclude<Ttl<K>, string> = this.#ttl): number | undefined {
     if (typeof ttl === 'number') return this.after(ttl);
-    let ms: number;
+    let ms: unknown;
     try {
       ms = ttl(value, key);
     } catch (error) {
       throw failed('the ttl function', error);
     }
+    if (typeof ms === 'string') ms = duration('the result of the ttl function', ms);
     if (typeof ms !== 'number') throw wrong('the result of the ttl function', ms, 'a number of milliseconds');
     if (Number.isNaN(ms))
       throw new RangeError('the result of the ttl function must be a number of milliseconds, not NaN');

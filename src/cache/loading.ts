@@ -5,7 +5,7 @@ import type { Answer, Handover, Write } from '../../tiers/store/index.js';
 import { NO_TAGS } from '../input/tags.js';
 import { unseal } from './envelope.js';
 import { Load, type Loader } from './load.js';
-import type { FetchOptionsOf } from './options.js';
+import type { FetchSettings } from './options.js';
 import type { CacheParts } from './parts.js';
 import { startTimeout } from './timeout.js';
 import type { Sharing, Writing } from './writing.js';
@@ -13,7 +13,7 @@ import type { Sharing, Writing } from './writing.js';
 interface Request<K, T> {
   key: K;
   load: Loader<K, unknown> | undefined;
-  options: FetchOptionsOf<K>;
+  options: FetchSettings<K>;
   handover: Handover<T>;
 }
 
@@ -105,10 +105,17 @@ export class Loading<K> {
     const suits = options.forceRefresh ? current?.isFresh : current?.hasLoader || !load;
     if (current && suits) {
       const isLate = current.since < this.#parts.store.tickets.deletedTags.now;
-      return isLate ? this.#joinLate(request, current) : this.#join(request, current);
+      const answer = isLate ? this.#joinLate(request, current) : this.#join(request, current);
+      // Callers that come and go would otherwise keep a loader that hangs alive for ever.
+      if (load && current.starter?.aborted) {
+        current.starter = options.signal;
+        if (current.callAgain(key, load)) this.#parts.counts.loads++;
+      }
+      return answer;
     }
     if (!load && !this.#parts.sharedFor(key)) return undefined;
     const flight = this.#open(request);
+    flight.starter = options.signal;
     // Before the loader runs, which may answer or fail at once.
     const answer = flight.wait(handover.give, options.signal);
     this.#run(request, flight).catch((error) => flight.fail(error));
@@ -190,7 +197,6 @@ export class Loading<K> {
 
   async #callLoader({ key, options }: Request<K, unknown>, load: Loader<K, unknown>, flight: Load): Promise<Write<K>> {
     const { store, counts, lifetimes } = this.#parts;
-    flight.isFresh = true;
     flight.since = store.tickets.deletedTags.now;
     counts.loads++;
     try {

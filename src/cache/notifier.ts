@@ -9,7 +9,7 @@ export class Notifier<K> {
   readonly #queue: (() => void)[] = [];
   #delivering = false;
 
-  constructor({ onRemove, onError }: TieredCacheOptions<K, unknown, unknown>) {
+  constructor({ onRemove, onError }: Pick<TieredCacheOptions<K>, 'onRemove' | 'onError'>) {
     this.#onRemove = onRemove;
     this.#onError = onError;
   }
@@ -33,6 +33,12 @@ export class Notifier<K> {
       // A fault in onError itself has nowhere left to go.
       () => this.errors++,
     );
+  }
+
+  /** For a setting that is most likely wrong, which must not go unheard. */
+  warn(error: Error): void {
+    if (this.#onError) this.failed(error);
+    else console.warn(`coldpack: ${error.message}`);
   }
 
   /** `failed`, at a moment when the cache is consistent. */

@@ -1,5 +1,6 @@
 import { CONNECT, type SharedTier } from '../../tiers/shared/contract.js';
-import type { ClassCodec, Compressor, Policy, PolicyName, RemovalReason } from '../../tiers/store/index.js';
+import type { BareClass, ClassCodec, Compressor, Policy, PolicyName, RemovalReason } from '../../tiers/store/index.js';
+import type { Checked, Duration } from '../input/check.js';
 import * as is from '../input/check.js';
 import { checkClasses, checkCompressor, checkPolicy } from '../input/plugins.js';
 import { readTags } from '../input/tags.js';
@@ -12,24 +13,26 @@ export interface CacheLimits {
    */
   maxBytes: number | string;
   /** The most that decoded values may take of the budget, 0 to 1. By default, `'auto'`, the cache sizes that itself. */
-  hotRatio?: number | 'auto';
+  hotRatio?: number | 'auto' | (string & {});
   /** A cap on the number of entries, over both tiers. Default: none. */
-  maxEntries?: number;
+  maxEntries?: number | string;
 }
 
-/** Milliseconds, or a function that gives them once, when the value is written. */
-export type Ttl<K, V = unknown> = number | ((value: V, key: K) => number);
+/** A time, or a function that gives it once, when the value is written. */
+export type Ttl<K, V = unknown> = Duration | ((value: V, key: K) => Duration);
 
 /** Up to 1,024 strings of up to 4,096 characters, or a function that gives them once, when the value is written. */
 export type Tags<K, V = unknown> = readonly string[] | ((value: V, key: K) => readonly string[]);
 
 /**
- * The options of a `TieredCache`. Only `maxBytes` or `maxRss` is required. `Life` and `Tagging` are the types of `ttl`
+ * The options of a `TieredCache`. Only `maxBytes` or `maxRss` is required. A time is a number of milliseconds, or text
+ * such as `'30s'`, and a count may be text too. `Life` and `Tagging` are the types of `ttl`
  * and `tags`, which can be functions.
  */
-export interface TieredCacheOptions<K = unknown, Life = number, Tagging = readonly string[]> extends CacheLimits {
+export interface TieredCacheOptions<K = unknown, Life = Duration, Tagging = readonly string[]> extends CacheLimits {
   /**
-   * The most resident memory that the whole process should have, written as `maxBytes` is: `'90%'` is of the container.
+   * The most resident memory that the whole process should have, written as `maxBytes` is. A percentage such as `'90%'` is
+   * for all the processes of the container together.
    * The cache moves its own budget to stay under it. `maxBytes` is then optional, and an upper bound.
    */
   maxRss?: number | string;
@@ -45,18 +48,18 @@ export interface TieredCacheOptions<K = unknown, Life = number, Tagging = readon
    */
   tags?: Tagging;
   /** An entry expires once it has not been used in this cache for this many milliseconds. `peek` and `has` are no use. */
-  maxIdle?: number;
+  maxIdle?: Duration;
   /** A loader that runs for longer, in milliseconds, is aborted and fails with a `TimeoutError`. Default: none. */
-  loadTimeout?: number;
+  loadTimeout?: Duration;
   /** With `false`, a value that cannot be stored is refused rather than thrown at, and `onError` hears why. Default `true`. */
   strict?: boolean;
   /**
    * For this many milliseconds past expiry, `fetch` answers with the old value and loads in the background. A load that
    * outlasts this time is aborted by the next fetch.
    */
-  staleWhileRevalidate?: number;
+  staleWhileRevalidate?: Duration;
   /** For this many milliseconds past expiry, `fetch` answers with the old value if the loader fails. */
-  staleIfError?: number;
+  staleIfError?: Duration;
   /**
    * Who leaves a full cache. With none, the least recently used does, but under `'auto'` a loaded value that is not worth
    * compressing may leave sooner. Name `'lru'` for the exact order. If your own policy throws or names an absent key, the
@@ -65,16 +68,21 @@ export interface TieredCacheOptions<K = unknown, Life = number, Tagging = readon
   policy?: PolicyName | Policy<K>;
   /** Whether keys with equal values share one blob. Those of up to 8 KiB must also share a dictionary. Default `false`. */
   dedupe?: boolean;
-  /** How this cache stores instances of your classes. One for `URL` or an `Error` type replaces the built-in handling. */
+  /** The classes whose instances this cache stores: each bare, or with a codec. One for `URL` or an `Error` type replaces the built-in handling. */
   // biome-ignore lint/suspicious/noExplicitAny: each codec has types of its own, and inline ones need them inferred
-  classes?: readonly ClassCodec<any, any>[];
+  classes?: readonly (ClassCodec<any, any> | BareClass)[];
+  /**
+   * With `true`, the cache keeps no object that a caller has, and each read gives a value of the caller's own, which it may
+   * change. `transfer` then does nothing. Default `false`.
+   */
+  copy?: boolean;
   /** What compresses large values. Default: deflate. Its asynchronous calls take at most 3/4 of libuv's pool. */
   compressor?: Compressor;
   /**
    * The most threads that asynchronous calls may use to compress and inflate, or 0 for none. They start only once they
    * would pay. Default: one for each core, up to 4, and under `maxRss` one for each 768 MiB of it.
    */
-  workers?: number;
+  workers?: number | string;
   /**
    * Whether recycled buffers and temporaries are detached, so that a view kept by mistake reads as empty and
    * memory is freed at once. The first detach in a process slows V8's typed-array loops for good, typically by 1.2 to 2
@@ -107,7 +115,7 @@ export type WithLimit<Options> =
   Options | (Omit<Options, 'maxBytes'> & { maxBytes?: number | string; maxRss: number | string });
 
 /** The options of `set` and `setAsync`. `Life` and `Tagging` are the types of `ttl` and `tags`, which can be functions. */
-export interface SetOptions<Life = number, Tagging = readonly string[]> {
+export interface SetOptions<Life = Duration, Tagging = readonly string[]> {
   /** Milliseconds until this entry expires, in place of the cache's `ttl`. `Infinity` for never. */
   ttl?: Life;
   /** This entry's tags, in place of the cache's. */
@@ -117,12 +125,12 @@ export interface SetOptions<Life = number, Tagging = readonly string[]> {
 }
 
 /** The options of `fetch` and `fetchLease`. `ttl`, `tags` and `transfer` apply to what the loader returns. */
-export interface FetchOptions<Life = number, Tagging = readonly string[]> extends SetOptions<Life, Tagging> {
+export interface FetchOptions<Life = Duration, Tagging = readonly string[]> extends SetOptions<Life, Tagging> {
   /** In place of the cache's `loadTimeout`. If this call joins another's load, it limits only this call's wait. */
-  loadTimeout?: number;
+  loadTimeout?: Duration;
   /** Rejects this call. The load itself is aborted only when all who wait for it have left. */
   signal?: AbortSignal;
-  /** Loads even if the cache has a fresh value, or joins a loader that is running. To be sure of a new one, `delete` first. */
+  /** Loads even if the cache has a fresh value or a load is in flight, so the value is one that was loaded after this call. */
   forceRefresh?: boolean;
 }
 
@@ -137,15 +145,18 @@ export type CacheOptionsOf<K, V = unknown> = TieredCacheOptions<K, Ttl<K, V>, Ta
 export type SetOptionsOf<K, V = unknown> = SetOptions<Ttl<K, V>, Tags<K, V>>;
 export type FetchOptionsOf<K, V = unknown> = FetchOptions<Ttl<K, V>, Tags<K, V>>;
 
+// And as the parts of the cache get them.
+export type Settings<K> = Checked<CacheOptionsOf<K>>;
+export type SetSettings<K> = Checked<SetOptionsOf<K>>;
+export type FetchSettings<K> = Checked<FetchOptionsOf<K>>;
+
 const tags: is.Check = (name, value) => {
   if (Array.isArray(value)) readTags(name, value);
   else if (typeof value !== 'function')
     throw is.wrong(name, value, 'an array of strings, or a function that gives one');
 };
 
-const ttl: is.Check = (name, value) => {
-  if (typeof value !== 'function') is.duration(name, value);
-};
+const ttl: is.Check = (name, value) => (typeof value === 'function' ? undefined : is.duration(name, value));
 
 export const LIMITS: Record<keyof CacheLimits, is.Check> = {
   maxBytes: is.parsedLater,
@@ -165,9 +176,10 @@ export const CACHE_OPTIONS: Record<keyof TieredCacheOptions, is.Check> = {
   staleIfError: is.duration,
   policy: checkPolicy,
   dedupe: is.flag,
+  copy: is.flag,
   classes: checkClasses,
   compressor: checkCompressor,
-  workers: is.check('a whole number, 0 or more', (count) => Number.isInteger(count) && (count as number) >= 0),
+  workers: is.numberCheck('a whole number, 0 or more', (count) => Number.isInteger(count) && count >= 0),
   detach: is.flag,
   shared: is.check('the result of diskTier(), redisTier() or threadTier()', (tier) => CONNECT in Object(tier)),
   version: is.check(

@@ -1,13 +1,13 @@
 import { discarder } from '../../tiers/memory/detach.js';
 import { CONNECT, type Connectable, isLocal, type SharedKey, type SharedLink } from '../../tiers/shared/contract.js';
 import { Store } from '../../tiers/store/index.js';
-import { parseByteSize, parseCeiling } from '../input/byte-size.js';
+import { meantAs, parseByteSize, parseCeiling } from '../input/byte-size.js';
 import { failed, wrong } from '../input/check.js';
 import { NO_TAGS, readTags } from '../input/tags.js';
 import { Lifetimes } from './lifetimes.js';
 import { Lull } from './lull.js';
 import { Notifier } from './notifier.js';
-import type { CacheOptionsOf, Tags } from './options.js';
+import type { Settings, Tags } from './options.js';
 
 /** What one cache is made of, wired together from its options. */
 export class CacheParts<K> {
@@ -24,21 +24,28 @@ export class CacheParts<K> {
   readonly underWay = new Set<Promise<unknown>>();
   readonly lull = new Lull();
   readonly #tags: Tags<K>;
+  /** What to say when a value first does not fit, if the budget looks like a slip. */
+  #doubt: Error | undefined;
 
-  constructor(options: CacheOptionsOf<K>) {
+  constructor(options: Settings<K>) {
     const { hotRatio = 'auto', maxEntries = Infinity, policy, dedupe = false, detach = true } = options;
-    const { classes = [], compressor, workers } = options;
+    const { classes = [], compressor, workers, copy = false } = options;
     const maxRss = options.maxRss === undefined ? undefined : parseCeiling(options.maxRss);
     const maxBytes = maxRss && options.maxBytes === undefined ? Infinity : parseByteSize('maxBytes', options.maxBytes);
     const notifier = new Notifier(options);
     this.notifier = notifier;
     this.#tags = Array.isArray(options.tags) ? [...options.tags] : (options.tags ?? NO_TAGS);
     this.isStrict = options.strict ?? true;
+    const meant = meantAs(options.maxBytes);
+    if (meant)
+      this.#doubt = new RangeError(
+        `maxBytes is ${maxBytes} bytes, in which a value did not fit: for more, write ${meant}`,
+      );
     this.version = options.version ?? '';
     const lifetimes = new Lifetimes(options);
     this.lifetimes = lifetimes;
     const store = new Store<K>(
-      { maxBytes, maxRss, hotRatio, maxEntries, policy, dedupe, detach, classes, compressor, workers, lifetimes },
+      { maxBytes, maxRss, hotRatio, maxEntries, policy, dedupe, detach, classes, compressor, workers, copy, lifetimes },
       {
         removed: (key, reason) => notifier.removed(key, reason),
         failed: (error, key) => notifier.failed(error, key),
@@ -98,6 +105,13 @@ export class CacheParts<K> {
   /** Deletes a key in the shared tier: because it `isAsked` for, or so that its older value does not outlive a newer one. */
   unshare(key: K, isAsked: boolean): void {
     this.sharedFor(key)?.delete({ kind: 'key', key: key as SharedKey }, isAsked);
+  }
+
+  /** Counts a value that did not fit. */
+  refused(): void {
+    this.counts.refusals++;
+    if (this.#doubt) this.notifier.warn(this.#doubt);
+    this.#doubt = undefined;
   }
 
   /** Counts a miss. An entry that is past all use leaves when one finds it. */

@@ -14,7 +14,7 @@ export interface CacheStats extends Accounts {
   loads: number;
   /** Loads that threw, or returned what cannot be stored. */
   loadErrors: number;
-  /** Values that did not fit even compressed, or that `strict: false` turned away. */
+  /** Values that did not fit even compressed, that a burst of loads left no room to wait, or that `strict: false` turned away. */
   refusals: number;
   /** Faults for `onError`, whether or not it is set. */
   errors: number;

@@ -3,7 +3,7 @@ import { Turnstile } from '../../tiers/platform/turnstile.js';
 import type { SharedKey, SharedLink, Stamp } from '../../tiers/shared/contract.js';
 import { type Pace, Ticket, type Write } from '../../tiers/store/index.js';
 import { seal } from './envelope.js';
-import type { SetOptionsOf } from './options.js';
+import type { SetSettings } from './options.js';
 import type { CacheParts } from './parts.js';
 
 /** Where else a write goes. With a `stamp`, it takes effect there only if the key still has that one. */
@@ -23,7 +23,7 @@ export class Writing<K> {
     this.#parts = parts;
   }
 
-  set(key: K, value: unknown, options: SetOptionsOf<K> | undefined): boolean {
+  set(key: K, value: unknown, options: SetSettings<K> | undefined): boolean {
     return this.#parts.store.change('inline', () => {
       const write = this.start(key, value, options);
       try {
@@ -34,7 +34,7 @@ export class Writing<K> {
     });
   }
 
-  async setAsync(key: K, value: unknown, options: SetOptionsOf<K> | undefined): Promise<boolean> {
+  async setAsync(key: K, value: unknown, options: SetSettings<K> | undefined): Promise<boolean> {
     const write = this.start(key, value, options);
     const sharing = this.#sharingOf(key);
     const { store } = this.#parts;
@@ -62,7 +62,7 @@ export class Writing<K> {
   }
 
   /** Checks and sizes a value. If this throws, nothing has changed. */
-  start(key: K, value: unknown, options: SetOptionsOf<K> | undefined): Write<K> {
+  start(key: K, value: unknown, options: SetSettings<K> | undefined): Write<K> {
     const parts = this.#parts;
     parts.checkKey(key);
     // Word of an earlier change would otherwise remove this value.
@@ -174,7 +174,7 @@ export class Writing<K> {
   }
 
   #commit(write: Write<K>, sharing: Sharing | undefined, ticket: Ticket | undefined, pace: Pace): boolean {
-    const { store, lifetimes, counts } = this.#parts;
+    const { store, lifetimes } = this.#parts;
     return store.change(pace, () => {
       // What can fail comes before anything changes.
       const isCurrent = !ticket?.isSuperseded;
@@ -189,7 +189,7 @@ export class Writing<K> {
       }
       const ttl = blob ? lifetimes.remaining(write.expiresAt) : 0;
       const outcome = write.commit(ticket);
-      if (outcome === 'refused' && !write.isPassing) counts.refusals++;
+      if (outcome === 'refused' && !write.isPassing) this.#parts.refused();
       if (blob && sharing) this.#share(write, blob, ttl, sharing, pace === 'background');
       else if (sharing && isCurrent && write.isPassing) this.#parts.unshare(write.key, false);
       return outcome === 'kept';

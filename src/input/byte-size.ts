@@ -1,21 +1,9 @@
 import { platform } from '#platform';
-import { quote, wrong } from './check.js';
+import { readAmount } from './amounts.js';
+import { quote, wrong } from './errors.js';
 
 const ALLOWED = 'a number of bytes, or text such as "256MiB", "1.5GB" or "25%"';
-const SIZE = /^\+?([\d.,_' ]*\d\.?(?:e\+?\d+)?) ?([a-z%]*)$/;
 const UNIT = /^(?:([kmgt])(i?)b?|(kilo|mega|giga|tera|kibi|mebi|gibi|tebi)?bytes?|b|)$/;
-
-function readNumber(name: string, text: string, digits: string): number {
-  // One comma before three digits is a thousands separator to some and a decimal point to others.
-  const grouped = /^\d{1,3}([,_' ])\d{3}(\1\d{3})*(\.\d+)?$/.test(digits) && !/^\d+,\d+$/.test(digits);
-  if (grouped) return Number(digits.replace(/[,_' ]/g, ''));
-  if (/^\d+,\d+$/.test(digits)) {
-    const spellings = /,\d{3}$/.test(digits) ? ['.', ''] : ['.'];
-    const advice = spellings.map((mark) => quote(text.trim().replace(',', mark))).join(' or ');
-    throw new TypeError(`${name} ${quote(text)} is ambiguous: write ${advice}`);
-  }
-  return Number(digits);
-}
 
 function readUnit(name: string, text: string, unit: string, amount: number): number {
   if (unit === '%') {
@@ -33,17 +21,12 @@ function readUnit(name: string, text: string, unit: string, amount: number): num
 }
 
 function readText(name: string, text: string): number {
-  // NFKC turns no-break spaces and full-width digits into plain ones.
-  const match = SIZE.exec(text.normalize('NFKC').trim().replace(/\s+/g, ' ').toLowerCase());
-  const amount = match ? readNumber(name, text, match[1]) : Number.NaN;
-  if (!match || Number.isNaN(amount)) throw wrong(name, text, ALLOWED);
-  const bytes = amount * readUnit(name, text, match[2], amount);
-  if (/^(b|bytes?|)$/.test(match[2]) && match[1].includes('.') && !match[1].includes('e')) {
-    if (!/\.0{0,2}$/.test(match[1]))
-      throw new TypeError(`${name} ${quote(text)} is not a whole number of bytes: add a unit`);
-  }
+  const [amount, unit] = readAmount(name, text, ALLOWED);
+  const scale = readUnit(name, text, unit, amount);
+  if (scale === 1 && /\.(?!0{0,2}(?!\d))\d+(?![\de])/i.test(text))
+    throw new TypeError(`${name} ${quote(text)} is not a whole number of bytes: add a unit`);
   // 8.2 * 1e6 falls a hair short of 8,200,000.
-  return bytes + 1e-4;
+  return amount * scale + 1e-4;
 }
 
 /** Reads a size that is a number of bytes, or text as people type it. */
@@ -51,12 +34,30 @@ export function parseByteSize(name: string, size: unknown): number {
   if (typeof size !== 'number' && typeof size !== 'string') throw wrong(name, size, ALLOWED);
   const bytes = Math.floor(typeof size === 'string' ? readText(name, size) : size);
   if (!(bytes >= 1 && bytes <= Number.MAX_SAFE_INTEGER)) {
-    throw new RangeError(wrong(name, size, `finite and at least 1 byte: ${ALLOWED}`).message);
+    throw new RangeError(
+      wrong(name, size, `finite and at least 1 byte: ${ALLOWED}`).message +
+        (meantAs(size) ? `. Write ${meantAs(size)}` : ''),
+    );
   }
   return bytes;
 }
 
+/** A number with no unit below this was most likely meant as one of MiB. */
+const FEW_BYTES = 65_536;
+
+/** What a size that is too small for anything may have been meant as. */
+export function meantAs(size: unknown): string | undefined {
+  const amount = Number(size);
+  if (!(amount > 0 && amount < FEW_BYTES)) return undefined;
+  if (amount <= 1) return `"${Number((100 * amount).toPrecision(12))}%"`;
+  return amount <= 100 ? `"${amount}%" or "${amount}MiB"` : `"${amount}MiB"`;
+}
+
 export function parseCeiling(size: unknown): { bytes: number; isShare: boolean } {
+  if (meantAs(size))
+    throw new RangeError(
+      `maxRss ${quote(size)} is a number of bytes, in which no process fits: write ${meantAs(size)}`,
+    );
   const isShare = typeof size === 'string' && size.normalize('NFKC').includes('%');
   if (platform.rss() !== undefined) return { bytes: parseByteSize('maxRss', size), isShare };
   throw new TypeError("maxRss needs the process's resident memory, which cannot be read here: use maxBytes");

@@ -1,7 +1,7 @@
 import { identityOf } from '../../tiers/table/hash.js';
 import { type Binary, binaryType, bytesOf, VIEW_KEYS } from '../../tiers/values/binary.js';
 import { builtInName } from '../../tiers/values/builtins.js';
-import { namedKeysOf } from '../../tiers/values/kinds.js';
+import { namedKeysOf } from '../../tiers/values/properties.js';
 
 function latin1(bytes: Uint8Array): string {
   let text = '';

@@ -1,5 +1,7 @@
 import { hitRatio } from '../../tiers/policies/hit-ratio.js';
 import { LOCAL_PREFIX } from '../../tiers/shared/contract.js';
+import { identityOf } from '../../tiers/table/hash.js';
+import { KeyMap } from '../../tiers/table/key-map.js';
 import * as is from '../input/check.js';
 import { LRU } from '../lru.js';
 import { argumentKey } from './argument-key.js';
@@ -19,10 +21,10 @@ interface ResultCache {
 /** The options of `memoize`. With neither `maxEntries` nor `cache`, it keeps every result. */
 export interface MemoizeOptions<Args extends unknown[] = unknown[]> {
   /** Keeps this many results, in an `LRU` of its own. */
-  maxEntries?: number;
+  maxEntries?: number | string;
   /** Keeps results in this `LRU` or `TieredCache`, under string keys. Other functions can share it. */
   cache?: ResultCache;
-  /** Returns what identifies a call, in place of its arguments. It gets the call's `this`. */
+  /** Returns what identifies a call, in place of its `this` and its arguments. It gets the call's `this`. */
   // biome-ignore lint/suspicious/noExplicitAny: the wrapper can be a method of anything
   key?: (this: any, ...args: Args) => unknown;
 }
@@ -42,11 +44,14 @@ export interface Memoized<Args extends unknown[], Result> {
   (...args: Args): Result;
   /** A snapshot of this function's counts. */
   stats(): MemoizeStats;
-  /** Forgets the result for these arguments, kept or pending, and says whether there was one. `key` gets this call's `this`. */
+  /** Forgets the result for these arguments, kept or pending, and says whether there was one. That is for every `this`,
+   * unless you give one with `delete.call`. `key` gets this call's `this`. */
   delete(...args: Args): boolean;
   /** Forgets this function's results, and leaves all else in its cache. */
   clear(): void;
 }
+
+const MOST_OWNERS = 64;
 
 const OPTIONS: Record<keyof MemoizeOptions, is.Check> = {
   maxEntries: is.count,
@@ -56,8 +61,8 @@ const OPTIONS: Record<keyof MemoizeOptions, is.Check> = {
 
 /**
  * Wraps a function so that it runs once for each list of arguments. Data matches by type and content, functions
- * and class instances by identity; `this` is passed on, and compared only if `key` returns it. A pending promise is shared, and
- * a rejection or a throw is not kept. For a result for each instance, have `key` return `[this, ...args]`. Clearing the
+ * and class instances by identity, and so does `this`. A pending promise is shared, and a rejection or a throw is not kept.
+ * To share results between instances, give `key`. Clearing the
  * `cache` leaves pending calls alone, and the wrapper's `clear` forgets those too.
  *
  * @example
@@ -76,12 +81,16 @@ export function memoize<Args extends unknown[], Result>(
   const prefix = options.cache
     ? `${LOCAL_PREFIX}${crypto.getRandomValues(new BigUint64Array(1))[0].toString(36)}:`
     : '';
-  const pending = new Map<string, Promise<unknown>>();
+  const pending = new KeyMap<string, Promise<unknown>>();
+  /** How the keys end for each `this` that there has been, until they are too many to try in turn. */
+  const owners = new Set(['']);
   let hasBeenAsync = false;
   let hits = 0;
   let misses = 0;
 
-  const keyFor = (self: unknown, args: Args): string => prefix + argumentKey(keyOf ? [keyOf.apply(self, args)] : args);
+  const stemOf = (self: unknown, args: Args): string => prefix + argumentKey(keyOf ? [keyOf.apply(self, args)] : args);
+  const ownerOf = (self: unknown): string =>
+    keyOf || self === undefined ? '' : Object(self) === self ? `#${identityOf(self as object)};` : argumentKey([self]);
 
   /** What a promise resolved to is kept as it is, so its key says that it must be a promise again. */
   const promisedKey = (key: string): string => `${key}async`;
@@ -108,7 +117,8 @@ export function memoize<Args extends unknown[], Result>(
   }
 
   function memoized(this: unknown, ...args: Args): Result {
-    const key = keyFor(this, args);
+    const owner = ownerOf(this);
+    const key = stemOf(this, args) + owner;
     const promise = hasBeenAsync ? recall(key, () => fn.apply(this, args)) : undefined;
     const kept = promise ?? cache.get(key);
     if (kept !== undefined || cache.has(key)) {
@@ -116,6 +126,7 @@ export function memoize<Args extends unknown[], Result>(
       return kept as Result;
     }
     misses++;
+    if (owners.size <= MOST_OWNERS) owners.add(owner);
     const result = fn.apply(this, args);
     if (is.hasMethods(result, 'then')) return keep(key, result as PromiseLike<unknown>) as Result;
     cache.set(key, result);
@@ -124,8 +135,14 @@ export function memoize<Args extends unknown[], Result>(
 
   memoized.stats = (): MemoizeStats => ({ hits, misses, hitRatio: hitRatio(hits, misses) });
   memoized.delete = function (this: unknown, ...args: Args): boolean {
-    const key = keyFor(this, args);
-    return [pending.delete(key), cache.delete(key), cache.delete(promisedKey(key))].includes(true);
+    const stem = stemOf(this, args);
+    const isAlike = (key: unknown): key is string => typeof key === 'string' && key.startsWith(stem);
+    const ends = this === memoized || this === undefined ? [...owners] : [ownerOf(this)];
+    const keys =
+      ends.length > MOST_OWNERS ? [...pending.keys(), ...cache.keys()].filter(isAlike) : ends.map((end) => stem + end);
+    return keys
+      .flatMap((key) => [pending.delete(key), cache.delete(key), cache.delete(promisedKey(key))])
+      .includes(true);
   };
   memoized.clear = (): void => {
     pending.clear();

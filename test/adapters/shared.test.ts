@@ -181,7 +181,7 @@ onEachTier(({ create, count }) => {
       expect(await Promise.all(waiters.map(({ fetched }) => fetched))).toEqual(['second', 'second', 'second']);
     }
 
-    test.each([-1, Number.NaN, Infinity, '5s'])('cannot be %s', (loadWait) => {
+    test.each([-1, Number.NaN, Infinity, '-5s'])('cannot be %s', (loadWait) => {
       expect(() => create({ loadWait })).toThrow(/^loadWait must be a number of milliseconds, 0 or more/);
     });
 

@@ -1,6 +1,6 @@
 import { getEventListeners } from 'node:events';
 import { readFile } from 'node:fs/promises';
-import { TieredCache } from 'coldpack';
+import { LRU, TieredCache } from 'coldpack';
 import { describe, expect, test, vi } from 'vitest';
 import { kernel } from '../../tiers/codec/kernels/best.js';
 import { THREADED_BYTES } from '../../tiers/codec/strips/strips.js';
@@ -8,7 +8,7 @@ import { platform } from '../../tiers/platform/node.js';
 import { scheduledCompressor } from '../support/compressors.js';
 import { startThreads } from '../support/crew.js';
 import { deferred, MiB, noise, photo, same, tick } from '../support/data.js';
-import { audit } from '../support/inside.js';
+import { audit, storeOf } from '../support/inside.js';
 
 const create = (options) => new TieredCache({ maxBytes: '4MiB', hotRatio: 0.2, ...options });
 const pixels = (seed) => photo(400, 400, seed).data;
@@ -199,4 +199,82 @@ test('30,000 setAsync calls at once keep to the budget and the threads, and fs i
   expect(most).toBeGreaterThan(1);
   expect(most).toBeLessThanOrEqual(platform.threads);
   audit(cache);
+});
+
+test('forceRefresh gives a value that was loaded after it was called', async () => {
+  const cache = new TieredCache({ maxBytes: '1MiB' });
+  const [first, second] = [deferred(), deferred()];
+  const earlier = [
+    cache.fetch('k', () => first.promise),
+    cache.fetch('k', () => second.promise, { forceRefresh: true }),
+  ];
+  expect(await cache.fetch('k', () => 'new', { forceRefresh: true })).toBe('new');
+  first.resolve('old');
+  second.resolve('old');
+  expect(await Promise.all(earlier)).toEqual(['old', 'old']);
+  expect(cache.get('k')).toBe('new');
+});
+
+test.each(['the first', 'the latest'])(
+  'once the call that started a load has left, a new call starts another, and %s may answer',
+  async (which) => {
+    const cache = new TieredCache({ maxBytes: '1MiB' });
+    const loads = [];
+    const load = (_key, { signal }) => loads[loads.push({ ...deferred(), signal }) - 1].promise;
+    const call = () => {
+      const controller = new AbortController();
+      return {
+        leave: () => controller.abort(),
+        fetched: cache.fetch('k', load, { signal: controller.signal }).catch(() => 'left'),
+      };
+    };
+    const [starter, patient] = [call(), call()];
+    starter.leave();
+    call().leave();
+    const last = [call(), call()];
+    expect(loads.map(({ signal }) => signal.aborted)).toEqual([false, true, false]);
+    loads[1].reject(new Error('aborted'));
+    loads[which === 'the first' ? 0 : 2].resolve('value');
+    expect(await Promise.all([starter, patient, ...last].map(({ fetched }) => fetched))).toEqual([
+      'left',
+      'value',
+      'value',
+      'value',
+    ]);
+    expect(loads.filter(({ signal }) => !signal.aborted)).toHaveLength(1);
+    expect(cache.get('k')).toBe('value');
+  },
+);
+
+test('no Map or Set gets a key that is too long for V8 to hash, which would take quadratic time', async () => {
+  const [cache, lru] = [new TieredCache({ maxBytes: '64MiB' }), new LRU({ maxEntries: 100 })];
+  const keys = Array.from({ length: 200 }, (_, i) => `${i}`.padStart(20_000, '.'));
+  const { set } = Map.prototype;
+  let longest = 0;
+  Map.prototype.set = function (key, value) {
+    longest = Math.max(longest, key?.length ?? 0);
+    return set.call(this, key, value);
+  };
+  onTestFinished(() => {
+    Map.prototype.set = set;
+  });
+  await Promise.all(keys.flatMap((key, i) => [cache.fetch(key, async () => i), cache.fetch(key), lru.set(key, i)]));
+  cache.demote(keys[0]);
+  for (const key of keys.slice(1, 150)) cache.delete(key);
+  expect(longest).toBeLessThan(16_384);
+  expect([keys[0], keys[1], keys[199]].map((key) => [cache.get(key), lru.get(key)])).toEqual([
+    [0, undefined],
+    [undefined, undefined],
+    [199, 199],
+  ]);
+  expect(cache.stats().loads).toBe(200);
+});
+
+test('deleteTag does not go through the loads in flight', () => {
+  const cache = new TieredCache({ maxBytes: '16MiB', hotRatio: 0 });
+  for (let key = 0; key < 100; key++) cache.fetch(key, () => new Promise(() => {}));
+  cache.setAsync('waiting', new Uint8Array(100_000), { tags: ['t'] });
+  const find = vi.spyOn(storeOf(cache).tickets, 'find');
+  expect([cache.deleteTag('other'), cache.deleteTag('t')]).toEqual([0, 1]);
+  expect(find.mock.calls.length).toBeLessThan(5);
 });

@@ -138,3 +138,30 @@ test.each([
   expect([later.delete(), await pending, await later(), await later()]).toEqual([true, 4, 5, 5]);
   expect([later.delete(), await later()]).toEqual([true, 6]);
 });
+
+test.each([2, 100])(
+  'a method has a result for each of %i instances, unless key is given, and delete reaches them all',
+  (count) => {
+    const own = memoize(function (n) {
+      return this.base + n;
+    });
+    const common = memoize(
+      function (n) {
+        return this.base + n;
+      },
+      { key: (n) => n },
+    );
+    const objects = Array.from({ length: count }, (_, base) => ({ base, own, common }));
+    expect(objects.map((object) => object.own(1))).toEqual(objects.map(({ base }) => base + 1));
+    expect(new Set(objects.map((object) => object.common(1)))).toEqual(new Set([1]));
+    objects[0].own(10);
+    expect([own.delete.call(objects[0], 1), own.delete.call(objects[0], 1), own.delete(1), own.delete(1)]).toEqual([
+      true,
+      false,
+      true,
+      false,
+    ]);
+    objects[0].own(10);
+    expect(own.stats().hits).toBe(1);
+  },
+);

@@ -43,7 +43,25 @@ function objectOf(pairs, prototype) {
   return object;
 }
 
-/** Every kind of value that must come back exactly. */
+export class Order {
+  get total() {
+    return Object.keys(this).length;
+  }
+
+  toString() {
+    return `order of ${this.total}`;
+  }
+}
+class Fault extends TypeError {}
+class List extends Array {}
+class Registry extends Map {}
+class Instant extends Date {}
+export const anyClasses = [Order, Fault, List, Registry, Instant];
+
+const hide = (object, key, value) =>
+  Object.defineProperty(object, `of ${key}`, { value, writable: true, configurable: true });
+
+/** Every kind of value that must come back exactly, from a cache that has `anyClasses`. */
 export const anyValue = fc.letrec((tie) => ({
   value: fc.oneof(
     { maxDepth: 4 },
@@ -67,6 +85,49 @@ export const anyValue = fc.letrec((tie) => ({
       .tuple(fc.constantFrom(Error, TypeError, RangeError), text, tie('value'), tie('value'))
       .map(([Type, message, cause, detail]) => Object.assign(new Type(message, { cause }), { detail })),
     fc.tuple(binary, text, tie('value')).map(([bytes, key, value]) => Object.assign(bytes, { [`of ${key}`]: value })),
+    fc
+      .tuple(
+        fc.oneof(
+          binary,
+          fc.nat(6).map((i) => [{}, [1], Array(300).fill(1), new Date(5), new Map(), /a/, new Error('x')][i]),
+        ),
+        text,
+        tie('value'),
+      )
+      .map(([object, key, value]) => hide(object, key, value)),
+    fc
+      .tuple(text, tie('value'))
+      .map(([key, value]) => Object.defineProperty({}, key, { get: () => value, enumerable: true })),
+    fc.tuple(fc.nat(4), tie('value'), tie('value')).map(([i, field, hidden]) => {
+      const instance = [new Order(), new Fault('x'), List.of(1, 2), new Registry([[1, 2]]), new Instant(5)][i];
+      return hide(Object.assign(instance, { field }), 'hidden', hidden);
+    }),
     tie('value').map((value) => ({ first: value, again: [value] })),
   ),
 })).value;
+
+/** All that a program can ask of a value, hidden properties too. */
+export function observe(value) {
+  const attempt = (ask) => {
+    try {
+      return ask(value);
+    } catch (error) {
+      return error.name;
+    }
+  };
+  const seen = new Set();
+  const partsOf = (part) => {
+    if (Object(part) !== part) return part;
+    if (seen.has(part)) return 'again';
+    seen.add(part);
+    const isLong = ArrayBuffer.isView(part) || Array.isArray(part);
+    const keys = Object.getOwnPropertyNames(part).filter(
+      (key) => !(isLong && /^\d+$/.test(key) && typeof part[key] !== 'object'),
+    );
+    const own = keys
+      .sort()
+      .map((key) => [key, Object.prototype.propertyIsEnumerable.call(part, key), partsOf(part[key])]);
+    return [Object.getPrototypeOf(part), own, part instanceof Map || part instanceof Set ? [...part].map(partsOf) : []];
+  };
+  return { json: attempt(JSON.stringify), text: attempt(String), parts: partsOf(value) };
+}

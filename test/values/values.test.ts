@@ -5,7 +5,7 @@ import { addExtension, pack, unpack } from 'msgpackr';
 import { expect, test, vi } from 'vitest';
 import { noise, photo, random, record, same } from '../support/data.js';
 import { audit, tamper } from '../support/inside.js';
-import { anyValue } from '../support/values.js';
+import { anyClasses, anyValue, observe } from '../support/values.js';
 
 function throughCold(value, options = {}) {
   const cache = new TieredCache({ maxBytes: '64MiB', ...options });
@@ -32,7 +32,11 @@ const classes = [
 
 test('any value comes back exactly from the cold tier', () => {
   fc.assert(
-    fc.property(anyValue, (value) => assert.deepEqual(throughCold(value), value)),
+    fc.property(anyValue, (value) => {
+      const back = throughCold(value, { classes: anyClasses });
+      assert.deepEqual(back, value);
+      assert.deepEqual(observe(back), observe(value));
+    }),
     { seed: 1, numRuns: 2000 },
   );
 });

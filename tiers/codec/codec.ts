@@ -1,10 +1,11 @@
 import type { Scratch } from '../memory/detach.js';
 import type { Compressor } from '../platform/compressor.js';
 import { atOnce, gently, Meter, type Steps } from '../platform/steps.js';
-import { type ClassCodec, Classes } from '../values/classes.js';
+import { type BareClass, type ClassCodec, Classes } from '../values/classes.js';
+import { copySimple } from '../values/copy.js';
+import { type Known, measure, type Walked } from '../values/measure.js';
 import { type Box, type Crop, cropOf } from '../values/region.js';
 import type { Sized } from '../values/sized.js';
-import { type Known, measure, type Walked } from '../values/walk.js';
 import type { Dictionary, Learner } from './deflate/dictionary.js';
 import * as format from './format/blob.js';
 import { copyOf, damaged } from './format/bytes.js';
@@ -42,7 +43,12 @@ export class Codec {
   readonly #strips: StripCodec;
   readonly #cropper: Cropper;
 
-  constructor(classes: readonly ClassCodec[], compressor: Compressor | undefined, scratch: Scratch, workers?: number) {
+  constructor(
+    classes: readonly (ClassCodec | BareClass)[],
+    compressor: Compressor | undefined,
+    scratch: Scratch,
+    workers?: number,
+  ) {
     this.#classes = new Classes(classes);
     this.#strips = compressor ? new NamedStripCodec(compressor, workers, scratch) : new StripCodec(workers, scratch);
     this.#cropper = new Cropper(this.#strips, classes);
@@ -54,6 +60,17 @@ export class Codec {
       throw new RangeError(`value has ${size.decodedBytes} bytes; the limit is ${MAX_DECODED_BYTES}`);
     }
     return size;
+  }
+
+  /** An equal value that shares nothing with this one but its strings. */
+  copy(known: Known & Omit<Sized, 'binaries'>, allocate: Allocate): Sized {
+    const { value, bytes, decodedBytes, isPlain, isSimple } = known;
+    if (isSimple) return { value: copySimple(value), bytes, decodedBytes, binaries: [], isPlain, isSimple };
+    return this.#guarded(() => {
+      const { layout, structure, binaries } = flatten({ value, treeObjects: known.treeObjects }, this.#classes);
+      const large = binaries.map(({ bytes }) => copyOf(bytes, allocate));
+      return rebuild(layout, copyOf(structure), large, this.#classes, allocate);
+    });
   }
 
   /** Returns a short blob, which with a `learner` may depend on its dictionary. A long one goes to `sink`. */

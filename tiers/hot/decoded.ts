@@ -3,8 +3,8 @@ import { disown, own, withhold } from '../pool/ownership.js';
 import type { Pool } from '../pool/pool.js';
 import { type Binary, bufferOf } from '../values/binary.js';
 import { literalBytes } from '../values/heap.js';
+import type { Known } from '../values/measure.js';
 import type { Sized } from '../values/sized.js';
-import type { Known } from '../values/walk.js';
 
 function bytesIn(buffers: ArrayBufferLike[]): number {
   let bytes = 0;
@@ -35,6 +35,10 @@ export class Decoded {
   /** As the walk that sized it found, if one did. */
   readonly treeObjects: number;
   readonly isPlain: boolean;
+  readonly isSimple: boolean;
+  readonly isOpaque: boolean;
+  /** Whether it has been inflated from an entry's blob, and no caller has had it. */
+  isUnseen = false;
   /** Whether more of it is objects and strings than buffers. */
   readonly isMostlyHeap: boolean;
   /** The buffers that it may share with other values. Those that Node cuts small `Buffer`s from are not in `bytes`. */
@@ -62,6 +66,8 @@ export class Decoded {
     const { value, bytes, decodedBytes, binaries, treeObjects = 0, isPlain = false } = sized;
     this.treeObjects = treeObjects;
     this.isPlain = isPlain;
+    this.isSimple = sized.isSimple === true;
+    this.isOpaque = sized.isOpaque === true;
     this.value = value;
     this.bytes = bytes;
     this.decodedBytes = decodedBytes;

@@ -1,7 +1,7 @@
 import { availableParallelism, totalmem } from 'node:os';
 import { clearInterval, setInterval } from 'node:timers';
 import timers from 'node:timers/promises';
-import { inspect } from 'node:util';
+import { inspect, types } from 'node:util';
 import { Worker } from 'node:worker_threads';
 import zlib from 'node:zlib';
 import { findContainer } from './cgroup.js';
@@ -26,7 +26,7 @@ function asBuffer(bytes: Uint8Array): Buffer {
 /** A line for each named property, whatever the host program has made the defaults. */
 const LISTING = {
   ...{ maxArrayLength: 0, maxStringLength: 0, depth: 0, compact: false, breakLength: Infinity },
-  ...{ customInspect: false, showHidden: false, showProxy: false, colors: false, sorted: false, getters: false },
+  ...{ customInspect: false, showHidden: true, showProxy: false, colors: false, sorted: false, getters: false },
 };
 
 export const platform: Platform = {
@@ -44,9 +44,10 @@ export const platform: Platform = {
     // inspect is the one public way to list these without also listing every index.
     const lines = inspect(list, LISTING).split('\n');
     if (!/^ {2}\.\.\. \d+ more items,?$/.test(lines[1])) return undefined;
-    const keys = lines.slice(2, -1).map((line) => /^ {2}(\w+): /.exec(line)?.[1]);
-    const isKey = (key: string | undefined): key is string => key !== undefined && Object.hasOwn(list, key);
-    return keys.every(isKey) && new Set(keys).size === keys.length ? keys : undefined;
+    const keys = lines.slice(2, -1).map((line) => /^ {2}\[?(\w+)\]?: /.exec(line)?.[1]);
+    if (keys.includes(undefined) || new Set(keys).size < keys.length) return undefined;
+    // It shows some that are inherited too.
+    return (keys as string[]).filter((key) => key !== 'length' && Object.hasOwn(list, key));
   },
 
   memoryLimit(): number {
@@ -63,6 +64,7 @@ export const platform: Platform = {
   },
 
   container: () => findContainer(totalmem()),
+  isProxy: types.isProxy,
   heap: readHeap,
   scavenge,
   limitYoung,

@@ -31,13 +31,17 @@ export interface Platform {
   readUtf8(bytes: Uint8Array, start: number, end: number): string;
   /** A character for each byte, for up to a few thousand. */
   readLatin1(bytes: Uint8Array, start: number, end: number): string;
-  /** The keys of a long array or typed array, less those of its elements. Undefined if it takes listing them all. */
-  namedKeys(list: object): string[] | undefined;
+  /**
+   * The keys of a long array or typed array that are not those of its elements, if they can be had without listing those.
+   * A caller that `mayMiss` some gets a quick answer.
+   */
+  namedKeys(list: object, mayMiss: boolean): string[] | undefined;
   /** The container's memory limit, else the machine's memory, if known. */
   memoryLimit(): number | undefined;
   /** The process's resident memory, if it can be read. */
   rss(): number | undefined;
   container(): Container | undefined;
+  isProxy(value: object): boolean;
   heap(): Heap | undefined;
   /** Collects the young generation now, if that can be done. If it `isAwaited`, V8 has freed its buffers on return. */
   scavenge(isAwaited: boolean): void;

@@ -4,14 +4,10 @@ import type { Platform } from './platform.js';
 const encoder = /* @__PURE__ */ new TextEncoder();
 const decoder = /* @__PURE__ */ new TextDecoder();
 
-/**
- * Here the only way to find a typed array's named properties is to list every index, which for an image takes a hundred
- * times as long as compressing it. So a longer one than this is listed only if it has one of the usual ones.
- */
+/** Up to so many elements, a typed array has all of its keys listed. */
 const MAX_LISTED = 16384;
-const USUAL_KEYS = 'width height depth channels shape stride size rows columns cols format type name sampleRate'.split(
-  ' ',
-);
+/** The keys by which a hidden property changes what a value says of itself. */
+const TELLING_KEYS = ['toJSON', 'toString', 'valueOf'];
 
 /** By a message where that can be done, since browsers hold nested timers back for 4 ms. */
 function pause(ms?: number): Promise<void> {
@@ -32,10 +28,14 @@ export const platform: Platform = {
   writeUtf8: (bytes, at, text) => encoder.encodeInto(text, bytes.subarray(at)).written,
   readUtf8: (bytes, start, end) => decoder.decode(bytes.subarray(start, end)),
   readLatin1: (bytes, start, end) => String.fromCharCode.apply(null, bytes.subarray(start, end) as unknown as number[]),
-  namedKeys(list: object): string[] | undefined {
-    const isVast = ArrayBuffer.isView(list) && (list as Uint8Array).length > MAX_LISTED;
-    return isVast && !USUAL_KEYS.some((key) => Object.hasOwn(list, key)) ? [] : undefined;
+  namedKeys(list: object, mayMiss: boolean): string[] | undefined {
+    const { length } = list as Uint8Array;
+    if (!ArrayBuffer.isView(list) || length <= MAX_LISTED || TELLING_KEYS.some((key) => Object.hasOwn(list, key)))
+      return undefined;
+    // There is no way but to go through the elements. To count their values is several times as quick as to list their keys.
+    return mayMiss || Object.values(list).length === length ? [] : undefined;
   },
+  isProxy: () => false,
   memoryLimit: () => undefined,
   rss: () => undefined,
   container: () => undefined,

@@ -40,7 +40,7 @@ export class Admission<K> {
   placeOf(key: K, decoded: Decoded, isLoaded: boolean): Place {
     const tiers = this.#tiers;
     const { hot, memory, sizer } = tiers;
-    if (!tiers.couldHold(key, 0, decoded.bytes)) return 'cold';
+    if (decoded.isOpaque || !tiers.couldHold(key, 0, decoded.bytes)) return 'cold';
     if (tiers.hotRatio !== 'auto') return 'hot';
     const bytes = decoded.parentBytes > 0 ? hot.growth(key, decoded) : hot.charge(key, decoded.bytes);
     const isWorthBlob = this.isWorthBlob(key, isLoaded);
@@ -53,9 +53,9 @@ export class Admission<K> {
   }
 
   /** Whether a cold entry that is being read should be hot. This one read is no reason to displace another. */
-  promotes(key: K, slot: number, { bytes }: Decoded): boolean {
+  promotes(key: K, slot: number, { bytes, isOpaque }: Decoded): boolean {
     const { hot, cold, memory, hotRatio } = this.#tiers;
-    if (!this.#tiers.couldHold(key, cold.bytesAloneOf(slot), bytes)) return false;
+    if (isOpaque || !this.#tiers.couldHold(key, cold.bytesAloneOf(slot), bytes)) return false;
     return hotRatio !== 'auto' || (bytes <= memory.hotLimit && this.#earns(key, hot.charge(key, bytes), true, 1));
   }
 

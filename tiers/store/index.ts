@@ -1,7 +1,7 @@
 // The door: all that a TieredCache may know of its tiers.
 export type { Compressor } from '../platform/compressor.js';
 export type { Policy, PolicyName } from '../policies/policy.js';
-export type { ClassCodec } from '../values/classes.js';
+export type { BareClass, ClassCodec } from '../values/classes.js';
 export type { Box, Crop } from '../values/region.js';
 export { type Answer, Flight, FOR_KEEPS, type Handover } from '../work/flight.js';
 export { Ticket, type WaitingWrite } from '../work/tickets.js';

@@ -10,6 +10,8 @@ import { Usage } from './usage.js';
 export interface StoreOptions<K> extends TiersOptions {
   /** Unless one is named, a loaded value may leave before older entries do. */
   policy: PolicyName | Policy<K> | undefined;
+  /** Whether it keeps no object that a caller has. */
+  copy: boolean;
 }
 
 /** The parts of one store. Each knows only those that are built before it. */

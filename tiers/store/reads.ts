@@ -28,10 +28,10 @@ export class Reads<K> {
   }
 
   /** A look at the key that changes nothing, unless its blob turns out to be damaged. */
-  peek(key: K): Answer<unknown> {
+  peek(key: K, handover: Handover<unknown>): Answer<unknown> {
     const slot = this.#find(key, 0);
     const decoded = this.#hot(key, slot) ?? this.#decode(slot, false);
-    return decoded && { result: decoded.giveAway() };
+    return decoded && { result: handover.give(decoded) };
   }
 
   /** A use of the key. It counts as a hit, and promotes. */

@@ -56,6 +56,7 @@ export interface EntryInfo {
   decodedBytes: number;
   /** When it expires, by the cache's clock, unless a use puts that off. `undefined` for never. */
   expiresAt: number | undefined;
+  tags: string[];
 }
 
 export function accountsOf<K>({ tiers, placement, usage: { prices } }: Parts<K>): Accounts {
@@ -99,11 +100,18 @@ export function infoOf<K>({ entries, tags, hot, cold }: Tiers<K>, slot: number):
     bytes: entries.rowBytes(key, entries.index.isInMap(key)) + valueBytes + cold.bytesOf(slot) + tagBytes,
     decodedBytes: entries.decodedBytes(slot),
     expiresAt: expiresAt === Infinity ? undefined : expiresAt,
+    tags: [...tags.of(slot)],
   };
 }
 
 /** A write that is waiting is read as a hot value is, and is not charged yet. */
-export function waitingInfoOf({ decoded, expiresAt }: WaitingWrite): EntryInfo {
+export function waitingInfoOf({ decoded, expiresAt, tags }: WaitingWrite): EntryInfo {
   const { decodedBytes } = decoded;
-  return { tier: 'hot', bytes: 0, decodedBytes, expiresAt: expiresAt === Infinity ? undefined : expiresAt };
+  return {
+    tier: 'hot',
+    bytes: 0,
+    decodedBytes,
+    expiresAt: expiresAt === Infinity ? undefined : expiresAt,
+    tags: [...tags],
+  };
 }

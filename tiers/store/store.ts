@@ -8,9 +8,10 @@ import { NONE } from '../table/columns.js';
 import type { Entries } from '../table/entries.js';
 import { binariesIn } from '../values/reach.js';
 import type { Box, Crop } from '../values/region.js';
-import type { Answer, Handover } from '../work/flight.js';
+import { type Answer, FOR_KEEPS, type Handover } from '../work/flight.js';
 import { ALL_WORK, type RestoreTicket, type Tickets, WaitingWrite, type Work } from '../work/tickets.js';
 import { exportEntry, restoreEntry } from './archive.js';
+import { copying } from './copies.js';
 import { type Lease, leasesOf } from './leases.js';
 import { Parts, type StoreOptions } from './parts.js';
 import type { Archived, RemovalReason, StoreEvents } from './placement.js';
@@ -35,11 +36,13 @@ function* chain<T>(first: Iterable<T>, second: Iterable<T>): Generator<T> {
  */
 export class Store<K> {
   readonly tickets: Tickets<K>;
+  readonly forKeeps: Handover<unknown>;
   readonly onLease: Handover<Lease<unknown>>;
   readonly lender: Lender;
   readonly #parts: Parts<K>;
   readonly #tiers: Tiers<K>;
   readonly #reads: Reads<K>;
+  readonly #copies: boolean;
   // Shortcuts for `useIfHot`. The hot tier is one only under `'lru'`.
   readonly #entries: Entries<K>;
   readonly #plainHot: HotTier<K> | undefined;
@@ -54,9 +57,11 @@ export class Store<K> {
     this.tickets = tickets;
     this.#tiers = tiers;
     this.#entries = tiers.entries;
-    this.#plainHot = (options.policy ?? 'lru') === 'lru' ? tiers.hot : undefined;
+    this.#plainHot = (options.policy ?? 'lru') === 'lru' && !options.copy ? tiers.hot : undefined;
     this.#reads = new Reads(this.#parts, events);
-    this.onLease = leasesOf(this.#parts);
+    this.#copies = options.copy;
+    this.forKeeps = options.copy ? copying(this.#parts, FOR_KEEPS) : FOR_KEEPS;
+    this.onLease = options.copy ? copying(this.#parts, leasesOf(this.#parts)) : leasesOf(this.#parts);
     this.lender = {
       acquire: (length) => tiers.pool.acquire(length),
       release: (view) => room.changeAnyTime(() => tiers.pool.release(view)),
@@ -154,13 +159,20 @@ export class Store<K> {
   }
 
   peek(key: K): Answer<unknown> {
-    return this.change('inline', () => this.#reads.peek(key));
+    return this.change('inline', () => this.#reads.peek(key, this.forKeeps));
   }
 
   /** Sizes a value, or throws if it could not come back exactly. Nothing changes yet. */
   startWrite(key: K, value: unknown, transfer: boolean, expiresAt: number): Write<K> {
-    const walked = this.#tiers.codec.measure(value);
-    return new Write(this.#parts, key, new Decoded(walked, transfer), expiresAt, walked);
+    const { codec, pool } = this.#tiers;
+    const walked = codec.measure(value);
+    if (!this.#copies && !walked.isLive)
+      return new Write(this.#parts, key, new Decoded(walked, transfer), expiresAt, walked);
+    // What a getter gives now is what both tiers have. That may not be what it gave a moment ago.
+    const source = walked.isLive ? { ...walked, treeObjects: 0, isSimple: false } : walked;
+    const copy = codec.copy(source, pool.allocator(false));
+    const known = walked.isLive ? codec.measure(copy.value) : { ...walked, ...copy, isPlain: walked.isPlain };
+    return new Write(this.#parts, key, new Decoded(known, true), expiresAt, known);
   }
 
   /** For a value that goes to its callers and is not stored, and so need not be fit for that. */

@@ -13,7 +13,7 @@ import type { Sizer } from '../sizing/sizer.js';
 import { Entries } from '../table/entries.js';
 import { Expiry, type ExpiryOptions } from '../table/expiry.js';
 import { Tags } from '../table/tags.js';
-import type { ClassCodec } from '../values/classes.js';
+import type { BareClass, ClassCodec } from '../values/classes.js';
 
 export interface Limits {
   maxBytes: number;
@@ -22,7 +22,7 @@ export interface Limits {
 }
 
 export interface TiersOptions extends Limits, MemoryOptions {
-  classes: readonly ClassCodec[];
+  classes: readonly (ClassCodec | BareClass)[];
   compressor: Compressor | undefined;
   dedupe: boolean;
   detach: boolean;

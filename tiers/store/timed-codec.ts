@@ -42,6 +42,7 @@ export class TimedCodec<K> {
       typeof from === 'number' ? cold.decode(from, allocate) : codec.decode(from, allocate),
       true,
     );
+    decoded.isUnseen = typeof from === 'number';
     this.#prices.coldHit.add(codec.decodeMs - before, decoded.footprint);
     return decoded;
   }
@@ -51,6 +52,7 @@ export class TimedCodec<K> {
     const sized =
       typeof from === 'number' ? cold.decodeAsync(from, allocate, meter) : codec.decodeAsync(from, allocate, meter);
     const decoded = new Decoded(await sized, true);
+    decoded.isUnseen = typeof from === 'number';
     this.#prices.coldHit.add(meter.busyMs + this.#tickets.shareOf(meter.waitMs), decoded.footprint);
     return decoded;
   }

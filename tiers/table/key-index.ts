@@ -2,6 +2,7 @@ import type { Discard } from '../memory/detach.js';
 import { MAP_ENTRY_BYTES } from '../values/heap.js';
 import { bytesPerSlot, NONE, resized, resizedArray } from './columns.js';
 import { hashString } from './hash.js';
+import { isLongKey } from './key-map.js';
 import type { KeyShelves } from './key-shelves.js';
 
 /** Longer strings hash faster in a `Map`, which remembers each string's hash. */
@@ -29,6 +30,7 @@ export function mapBytesOf(key: unknown): number {
 /**
  * Each slot's key, and each key's slot. A chained hash table in typed arrays has the integers, for which it is
  * faster than a `Map`, and the strings that are seldom looked up, for which it takes a tenth of the memory.
+ * So it has the strings that are too long for V8 to hash.
  * A `Map` has the rest.
  */
 export class KeyIndex<K> {
@@ -70,12 +72,16 @@ export class KeyIndex<K> {
 
   /** Like `find`, but may miss a key that was added as not `frequent`. */
   findFrequent(key: K): number {
-    return isInt32(key) ? this.#search(key) : (this.#map.get(key) ?? NONE);
+    return isInt32(key) ? this.#search(key) : (this.#map.get(key) ?? (isLongKey(key) ? this.#searchText(key) : NONE));
   }
 
   find(key: K): number {
     const slot = this.findFrequent(key);
     if (slot !== NONE || this.#packedStrings === 0 || !isPackable(key)) return slot;
+    return this.#searchText(key);
+  }
+
+  #searchText(key: string): number {
     let found = this.#buckets[this.#bucketOf(hashString(key, this.#seed))];
     for (; found !== NONE; found = this.#chain[found]) {
       if (this.isShelved(found) ? this.#shelves?.equals(found, key) : this.keys[found] === key) break;
@@ -86,11 +92,11 @@ export class KeyIndex<K> {
   add(key: K, slot: number, frequent: boolean): void {
     let isShelved = false;
     if (isInt32(key)) this.#link(key, slot);
-    else if (frequent || !isPackable(key)) this.#map.set(key, slot);
+    else if ((frequent || !isPackable(key)) && !isLongKey(key)) this.#map.set(key, slot);
     else {
-      this.#link(hashString(key, this.#seed), slot);
+      this.#link(hashString(key as string, this.#seed), slot);
       this.#packedStrings++;
-      isShelved = this.keys.length > SHELVED_FROM && this.#shelves?.add(slot, key) === true;
+      isShelved = isPackable(key) && this.keys.length > SHELVED_FROM && this.#shelves?.add(slot, key) === true;
     }
     // As in a Map, -0 is kept as 0.
     this.keys[slot] = (isShelved ? SHELVED : key === 0 ? 0 : key) as K;

@@ -24,6 +24,9 @@ const NAMES = [
 /** What says where a binary's bytes are, and so may not be hidden by a property. */
 export const VIEW_KEYS: readonly string[] = ['buffer', 'byteOffset', 'byteLength', 'length'];
 
+/** Views whose named properties need not be looked for, since they are no part of the value. */
+export const BARE_VIEWS: WeakSet<object> = /* @__PURE__ */ new WeakSet();
+
 interface ViewClass {
   new (buffer: ArrayBufferLike, offset: number, length: number): ArrayBufferView;
   BYTES_PER_ELEMENT?: number;

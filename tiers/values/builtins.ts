@@ -4,10 +4,27 @@ const NATIVE = /^function (\w+)\(\) \{\s*\[native code\]\s*\}$/;
 /** What the fake timers of Jest, Vitest and Sinon put in the place of `Date`. */
 const FAKE_DATES = ['ClockDate', 'MockDate'];
 
+export const ERROR_NAMES: readonly string[] = [
+  'Error',
+  'AggregateError',
+  'EvalError',
+  'RangeError',
+  'ReferenceError',
+  'SyntaxError',
+  'TypeError',
+  'URIError',
+];
+
+const GLOBALS = /* @__PURE__ */ ['Object', 'Array', 'Date', 'RegExp', 'Map', 'Set', 'URL'].concat(ERROR_NAMES);
+
 const names = new WeakMap<object, string>();
 
 function findName(prototype: object): string {
-  const Class: unknown = Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value;
+  // Next.js puts a wrapper in the place of `Date` and of its `constructor`, and keeps the prototype.
+  const own = GLOBALS.find((name) => Reflect.get(globalThis, name)?.prototype === prototype);
+  if (own) return own;
+  // With frozen intrinsics, it is a getter.
+  const Class: unknown = Object.hasOwn(prototype, 'constructor') && prototype.constructor;
   if (typeof Class !== 'function' || Class.prototype !== prototype) return '';
   const native = NATIVE.exec(Function.prototype.toString.call(Class));
   if (native) return native[1];
@@ -30,13 +47,7 @@ export function builtInName(prototype: object | null): string {
   return name;
 }
 
-export const ERROR_NAMES: readonly string[] = [
-  'Error',
-  'AggregateError',
-  'EvalError',
-  'RangeError',
-  'ReferenceError',
-  'SyntaxError',
-  'TypeError',
-  'URIError',
-];
+/** The built-in class that a prototype is or inherits from. */
+export function baseNameOf(prototype: object | null): string {
+  return prototype === null ? 'Object' : builtInName(prototype) || baseNameOf(Object.getPrototypeOf(prototype));
+}

@@ -1,3 +1,5 @@
+import { BARE_VIEWS } from './binary.js';
+
 /** Teaches one cache to store the instances of one class. A subclass needs a codec of its own. */
 export interface ClassCodec<T extends object = object, Data = unknown> {
   /** The class itself. */
@@ -10,8 +12,12 @@ export interface ClassCodec<T extends object = object, Data = unknown> {
   decode(data: Data): T;
 }
 
-export function nameOf(codec: ClassCodec): string {
-  return codec.name ?? codec.class.name;
+/** A class whose instances are their own fields and their prototype, and no more. */
+export type BareClass = ClassCodec['class'] &
+  (((...args: never[]) => unknown) | (abstract new (...args: never[]) => object));
+
+export function nameOf(known: ClassCodec | BareClass): string {
+  return known.name ?? (known as ClassCodec).class.name;
 }
 
 interface Pixels {
@@ -36,7 +42,10 @@ function builtIn(): ClassCodec[] {
   const codec: ClassCodec<Pixels, Pixels> = {
     class: ImageData,
     name: 'ImageData',
-    encode: ({ data, width, height, colorSpace, pixelFormat }) => ({ data, width, height, colorSpace, pixelFormat }),
+    encode({ data, width, height, colorSpace, pixelFormat }): Pixels {
+      BARE_VIEWS.add(data);
+      return { data, width, height, colorSpace, pixelFormat };
+    },
     decode: ({ data, width, height, ...settings }) => new ImageData(data, width, height, settings),
   };
   return [codec];
@@ -44,13 +53,13 @@ function builtIn(): ClassCodec[] {
 
 /** The classes that one cache knows. */
 export class Classes {
-  readonly byPrototype = new Map<object, ClassCodec>();
-  readonly byName = new Map<string, ClassCodec>();
+  readonly byPrototype = new Map<object, ClassCodec | BareClass>();
+  readonly byName = new Map<string, ClassCodec | BareClass>();
 
-  constructor(codecs: readonly ClassCodec[]) {
-    for (const codec of [...builtIn(), ...codecs]) {
-      this.byPrototype.set(codec.class.prototype, codec);
-      this.byName.set(nameOf(codec), codec);
+  constructor(classes: readonly (ClassCodec | BareClass)[]) {
+    for (const known of [...builtIn(), ...classes]) {
+      this.byPrototype.set((typeof known === 'function' ? known : known.class).prototype, known);
+      this.byName.set(nameOf(known), known);
     }
   }
 }

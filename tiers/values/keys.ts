@@ -11,7 +11,7 @@ const MAX_PARTS = 1000;
 /** A key's charge must be the same when it leaves, whatever has become of it. */
 const objectBytes = new WeakMap<object, number>();
 
-function primitiveBytes(value: unknown): number {
+export function primitiveBytes(value: unknown): number {
   if (typeof value === 'string') return heap.stringBytes(value);
   if (typeof value === 'number') return heap.numberBytes(value);
   if (typeof value === 'symbol') return OBJECT_BYTES + heap.stringBytes(value.description ?? '');

@@ -13,6 +13,10 @@ export interface Sized {
   binaries: Binary[];
   /** Whether it is known to be a tree of what JSON has, with objects in it, and not mostly arrays of floats. */
   isPlain?: boolean;
+  /** Whether it is known to be a tree with no objects but plain ones, arrays and dates. */
+  isSimple?: boolean;
+  /** Whether it has an instance that holds what cannot be counted. It is then never kept hot. */
+  isOpaque?: boolean;
 }
 
 /** Adds a value's binaries to what the rest of it takes on the heap. */

@@ -1,69 +1,36 @@
 // The one walk over a value. It checks it, and either sizes it or tells a recorder what it finds.
+import { platform } from '#platform';
 import type { Binary } from './binary.js';
-import { type ClassCodec, type Classes, nameOf } from './classes.js';
+import { type BareClass, type ClassCodec, type Classes, nameOf } from './classes.js';
 import * as heap from './heap.js';
-import { cycleThroughInstance, type Kind, kindOf, namedKeysOf, refuseDepth, Unstorable } from './kinds.js';
-import { shapeOf, trimShapes } from './shapes.js';
-import { type Sized, sized } from './sized.js';
+import { Instances } from './instances.js';
+import { type BuiltInKind, baseKindOf, furtherKeysOf, kindOf } from './kinds.js';
+import { hasGetter, isShown, namedKeysOf } from './properties.js';
+import type { Recorder } from './recorder.js';
+import { cycleThroughInstance, refuseDepth, step, Unstorable, within } from './refusals.js';
+import { shapeOf } from './shapes.js';
 import { isRepeat, LONGEST_HASHED, type Slice, unsliced } from './strings.js';
 
-/** Hears of the parts of a value in order: first of a container, and then of its items or its properties' values. */
-export interface Recorder {
-  string(text: string): void;
-  number(value: number): void;
-  constant(value: bigint | boolean | null | undefined): void;
-  /** An object that has come before. All objects count, from 0. */
-  reference(number: number): void;
-  leaf(kind: 'date' | 'regexp' | 'url', value: object): void;
-  binary(binary: Binary, keys: string[]): void;
-  /** The items of a map are its keys and values in turn. */
-  list(kind: 'array' | 'map' | 'set', items: number): void;
-  /** True to hear of each key again, as a string before its value. */
-  keyed(kind: 'object' | 'bare' | 'irregular', value: object, keys: string[]): boolean;
-  /** An object with the keys of an earlier one. Those of the kind `'object'` that `keyed` heard of count, from 0. */
-  shaped(number: number, count: number): boolean;
-  /** The first `hidden` keys are not enumerable. */
-  error(error: object, keys: string[], hidden: number): void;
-  instance(name: string): void;
-}
-
-export interface Walked extends Sized {
-  /** The parts that may keep a larger string alive, until they are given to `freeSlices`. */
-  slices: Slice[];
-  /** How many objects it has, if none comes twice and no array is irregular. Otherwise 0. */
-  treeObjects: number;
-}
-
-/** A value to be walked again. */
-export type Known = Pick<Walked, 'value' | 'treeObjects' | 'isPlain'>;
-
 /** Ends a walk that took a value for a tree, if it has grown since. */
-class Changed extends Error {}
+export class Changed extends Error {}
 
 /** Up to this many objects, a list finds one sooner than a `Map`, which has to give each a hash. */
 const FEW_OBJECTS = 48;
-/** What an error has of its own, though not enumerable. */
-const HIDDEN_KEYS = ['stack', 'message', 'cause', 'errors', 'name'];
 
 let walks = 0;
 
-function step(key: string | number): string {
-  if (typeof key === 'number') return `[${key}]`;
-  return /^[A-Za-z_$][\w$]*$/.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`;
-}
-
-function within(error: unknown, place: string): unknown {
-  if (error instanceof Unstorable) error.path = place + error.path;
-  return error;
-}
-
-class Walk {
+export class Walk {
   heapBytes = 0;
   readonly binaries: Binary[] = [];
   readonly slices: Slice[] = [];
   objects = 0;
   isTree = true;
   isJson = true;
+  /** Whether it has no objects but plain ones, arrays and dates. */
+  isSimple = true;
+  /** Whether it has a getter or a proxy, and so may read otherwise next time. */
+  isLive = false;
+  instances: Instances | undefined = undefined;
   /** What the numbers in arrays of nothing else would take, if each had a box. */
   unboxedBytes = 0;
   shapes = 0;
@@ -137,18 +104,53 @@ class Walk {
 
   #object(value: object, depth: number): void {
     const kind = kindOf(value, this.#classes, this.#treeObjects > 0);
-    if (kind === 'object') this.#plain(value, depth);
+    const keys = kind === 'object' ? Object.keys(value) : undefined;
+    if (!this.#recorder) this.isLive ||= platform.isProxy(value);
+    if (keys && (this.#treeObjects > 0 || Object.getOwnPropertyNames(value).length === keys.length))
+      this.#plain(value, keys, depth);
     else if (kind === 'array') this.#array(value as unknown[], depth);
-    else this.#rare(kind, value, depth);
+    else {
+      this.isJson = false;
+      this.isSimple &&= kind === 'date';
+      if (kind === 'instance') this.#instance(value, depth);
+      else if (kind === 'derived') this.#derived(value, depth);
+      else this.#withFurther(kind, value, depth);
+    }
   }
 
-  #rare(kind: Exclude<Kind, 'object' | 'array'>, value: object, depth: number): void {
-    this.isJson = false;
-    if (kind === 'binary') this.#binary(value as Binary, depth);
+  #derived(value: object, depth: number): void {
+    refuseDepth(depth);
+    this.#recorder?.derived(nameOf(this.#classes.byPrototype.get(Object.getPrototypeOf(value)) as BareClass));
+    this.isTree = false;
+    this.#withFurther(baseKindOf(value), value, depth + 1);
+  }
+
+  #withFurther(kind: BuiltInKind, value: object, depth: number): void {
+    const named = kind === 'binary' ? namedKeysOf(value as Binary, !this.#recorder) : undefined;
+    const keys = named?.filter((key) => !isShown(value, key)) ?? furtherKeysOf(value, kind);
+    if (keys.length > 0) {
+      refuseDepth(depth);
+      this.isTree = false;
+      this.heapBytes += heap.grownBytes(keys.length);
+      this.#recorder?.further(keys, keys.filter((key) => !isShown(value, key)).length);
+    }
+    const inner = keys.length > 0 ? depth + 1 : depth;
+    if (named)
+      this.#binary(
+        value as Binary,
+        named.filter((key) => isShown(value, key)),
+        inner,
+      );
+    else this.#builtIn(kind as Exclude<BuiltInKind, 'binary'>, value, inner);
+    if (keys.length > 0) this.#properties(value, keys, depth);
+  }
+
+  #builtIn(kind: Exclude<BuiltInKind, 'binary'>, value: object, depth: number): void {
+    if (kind === 'object') this.#plain(value, Object.keys(value), depth);
+    else if (kind === 'array') this.#array(value as unknown[], depth);
     else if (kind === 'map') this.#map(value as Map<unknown, unknown>, depth);
     else if (kind === 'set') this.#set(value as Set<unknown>, depth);
     else if (kind === 'error') this.#error(value, depth);
-    else if (kind === 'instance') this.#instance(value, depth);
     else if (kind === 'bare' || kind === 'irregular') this.#dictionary(kind, value, Object.keys(value), depth);
     else {
       this.heapBytes += heap.leafBytes(kind, value);
@@ -158,6 +160,8 @@ class Walk {
   }
 
   #member(holder: object, key: string | number, value: unknown, depth: number): void {
+    // V8 makes each error's stack a getter.
+    if (!this.#recorder && hasGetter(holder, key)) this.isLive ||= !(key === 'stack' && holder instanceof Error);
     if (typeof value !== 'string') this.visit(value, depth + 1);
     else if (this.#recorder) this.#recorder.string(value);
     else if (value.length > LONGEST_HASHED) this.#longString(holder, key, value);
@@ -186,7 +190,8 @@ class Walk {
       const item = array[i];
       if (typeof item !== 'number') break;
       boxes += heap.numberBytes(item);
-      recorder?.number(item);
+      if (recorder) recorder.number(item);
+      else this.isLive ||= hasGetter(array, i);
     }
     if (i < length) this.heapBytes += boxes;
     else this.unboxedBytes += boxes;
@@ -197,8 +202,7 @@ class Walk {
     }
   }
 
-  #plain(object: object, depth: number): void {
-    const keys = Object.keys(object);
+  #plain(object: object, keys: string[], depth: number): void {
     const shape = heap.hasIndexKeys(keys[0]) && !this.#recorder ? undefined : shapeOf(keys);
     if (!shape) {
       this.shapes++;
@@ -250,8 +254,7 @@ class Walk {
     }
   }
 
-  #binary(binary: Binary, depth: number): void {
-    const keys = namedKeysOf(binary);
+  #binary(binary: Binary, keys: string[], depth: number): void {
     this.binaries.push(binary);
     this.#recorder?.binary(binary, keys);
     if (keys.length === 0) return;
@@ -261,7 +264,9 @@ class Walk {
 
   #error(error: object, depth: number): void {
     const shown = Object.keys(error);
-    const keys = HIDDEN_KEYS.filter((key) => Object.hasOwn(error, key) && !shown.includes(key)).concat(shown);
+    const keys = Object.getOwnPropertyNames(error)
+      .filter((key) => !isShown(error, key))
+      .concat(shown);
     this.heapBytes += heap.ERROR_BYTES + heap.grownBytes(keys.length);
     this.#recorder?.error(error, keys, keys.length - shown.length);
     this.#properties(error, keys, depth);
@@ -269,7 +274,7 @@ class Walk {
 
   #map(map: Map<unknown, unknown>, depth: number): void {
     refuseDepth(depth);
-    const pairs = [...map];
+    const pairs = [...Map.prototype.entries.call(map)];
     this.heapBytes += heap.collectionBytes(pairs.length, 2);
     this.#recorder?.list('map', 2 * pairs.length);
     for (let i = 0; i < pairs.length; i++) {
@@ -279,7 +284,7 @@ class Walk {
         this.visit(key, depth + 1);
         place = 'values';
         if (typeof value === 'string' && value.length > LONGEST_HASHED && !this.#recorder) {
-          map.set(key, unsliced(value));
+          Map.prototype.set.call(map, key, unsliced(value));
           this.heapBytes += heap.stringBytes(value);
         } else this.visit(value, depth + 1);
       } catch (error) {
@@ -291,7 +296,7 @@ class Walk {
 
   #set(set: Set<unknown>, depth: number): void {
     refuseDepth(depth);
-    const items = [...set];
+    const items = [...Set.prototype.values.call(set)];
     this.heapBytes += heap.collectionBytes(items.length, 1);
     this.#recorder?.list('set', items.length);
     for (let i = 0; i < items.length; i++) {
@@ -311,47 +316,12 @@ class Walk {
     this.isTree = false;
     this.#recorder?.instance(nameOf(codec));
     this.#openInstances.push(instance);
+    const [{ heapBytes, objects }, binaries] = [this, this.binaries.length];
     this.visit(codec.encode(instance), depth + 1);
     this.#openInstances.pop();
-  }
-}
-
-function run(walk: Walk, value: unknown): Walk {
-  try {
-    walk.visit(value, 0);
-    return walk;
-  } catch (error) {
-    if (!(error instanceof Unstorable)) throw error;
-    const path = error.path.length > 200 ? `${error.path.slice(0, 200)}...` : error.path;
-    throw new TypeError(`value${path} ${error.message}`);
-  } finally {
-    trimShapes();
-  }
-}
-
-/** Sizes a value, or throws a `TypeError` that names the part of it that could not come back exactly. */
-export function measure(value: unknown, classes: Classes): Walked {
-  const isLong = typeof value === 'string' && value.length > LONGEST_HASHED;
-  const walk = run(new Walk(classes, undefined, 0), isLong ? null : value);
-  const { bytes, decodedBytes, binaries } = sized(
-    value,
-    isLong ? heap.stringBytes(value) : walk.heapBytes,
-    walk.binaries,
-  );
-  const { slices, isTree } = walk;
-  const treeObjects = isTree ? walk.objects : 0;
-  const isPlain = isTree && walk.isJson && walk.shapes > 0 && 4 * walk.unboxedBytes < walk.heapBytes;
-  return { value: isLong ? unsliced(value) : value, bytes, decodedBytes, binaries, slices, treeObjects, isPlain };
-}
-
-/** Returns a recorder that has heard of all of a value, or throws as `measure` does. */
-export function record<R extends Recorder>({ value, treeObjects }: Known, classes: Classes, start: () => R): R {
-  const recorder = start();
-  try {
-    run(new Walk(classes, recorder, treeObjects), value);
-    return recorder;
-  } catch (error) {
-    if (treeObjects === 0 || !(error instanceof Changed || error instanceof TypeError)) throw error;
-    return record({ value, treeObjects: 0 }, classes, start);
+    if (this.#recorder) return;
+    this.instances ??= new Instances();
+    const held = this.instances.bytesOf(instance, this.objects - objects, this.binaries.slice(binaries));
+    this.heapBytes = Math.max(this.heapBytes, heapBytes + held);
   }
 }

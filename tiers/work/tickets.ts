@@ -3,6 +3,7 @@
 // turns out to have a tag that has been deleted since it began.
 import type { Decoded } from '../hot/decoded.js';
 import { DeletedTags } from '../shared/deleted-tags.js';
+import { KeyMap } from '../table/key-map.js';
 
 /** The work that a ticket is for. A `'share'` compresses a stored value for a shared tier. A `'restore'` reads a dump. */
 export type Work = 'inflation' | 'load' | 'share' | 'write' | 'restore';
@@ -58,7 +59,9 @@ export class Tickets<K> {
   waitingWrites = 0;
   readonly deletedTags = new DeletedTags();
   /** In the order of issue, with at most one for each kind of work. */
-  #byKey = new Map<K, Set<Ticket>>();
+  #byKey = new KeyMap<K, Set<Ticket>>();
+  /** The keys of the waiting writes, by each of their tags. */
+  readonly #byTag = new Map<string, Map<Ticket, K>>();
   readonly restores = new Set<RestoreTicket<K>>();
 
   /** What a wait costs. It overlaps the other work that is under way, as time on the event loop does not. */
@@ -71,14 +74,14 @@ export class Tickets<K> {
     const tickets = this.#byKey.get(key) ?? new Set();
     this.#byKey.set(key, tickets.add(ticket));
     ticket.since = this.deletedTags.now;
-    if (ticket.work === 'write') this.waitingWrites++;
+    if (ticket instanceof WaitingWrite) this.#noteWrite(key, ticket, true);
     // Assigned straight to a property, V8 would put it in the old generation, where it keeps the work's value alive.
     const retire = (): void => {
       if (!tickets.delete(ticket)) return;
-      if (ticket.work === 'write') this.waitingWrites--;
+      if (ticket instanceof WaitingWrite) this.#noteWrite(key, ticket, false);
       if (tickets.size > 0) return;
       // A map that has grown old makes each of its later tables in the old generation.
-      if (this.#byKey.size === 1) this.#byKey = new Map();
+      if (this.#byKey.size === 1) this.#byKey = new KeyMap();
       else this.#byKey.delete(key);
       this.#forgetTagsIfIdle();
     };
@@ -104,6 +107,10 @@ export class Tickets<K> {
     return [...this.#byKey.keys()].filter((key) => this.find(key, work));
   }
 
+  keysWaitingWith(tag: string): K[] {
+    return [...(this.#byTag.get(tag)?.values() ?? [])];
+  }
+
   /** A change that is itself the result of work gives its `own` ticket, and leaves the later ones alone. */
   supersede(key: K, works: readonly Work[], own?: Ticket): void {
     if (this.restores.size > 0 && works.includes('restore')) {
@@ -125,6 +132,15 @@ export class Tickets<K> {
   noteDeleted(tag: string): void {
     this.deletedTags.add(tag);
     this.#forgetTagsIfIdle();
+  }
+
+  #noteWrite(key: K, write: WaitingWrite, isWaiting: boolean): void {
+    this.waitingWrites += isWaiting ? 1 : -1;
+    for (const tag of write.tags) {
+      const keys = this.#byTag.get(tag) ?? new Map();
+      if (isWaiting) this.#byTag.set(tag, keys.set(write, key));
+      else if (keys.delete(write) && keys.size === 0) this.#byTag.delete(tag);
+    }
   }
 
   #forgetTagsIfIdle(): void {

@@ -1,6 +1,8 @@
 // A write may be dropped. A delete is a debt: it is owed until the tier has applied it, and until then the cache neither
 // reads nor writes there what it covers. It waits for no write but one that it has to undo, which is on its way already.
+
 import { type Deletion, LOCAL_PREFIX, type SharedKey } from '../../../tiers/shared/contract.js';
+import { KeyMap } from '../../../tiers/table/key-map.js';
 import { anyOf, keyOfTag } from './backend.js';
 import { Backoff } from './calls.js';
 import { TimeoutError } from './timeout.js';
@@ -48,9 +50,9 @@ export class Deletes {
   sweeps = 0;
   readonly #parts: DeleteParts;
   /** An id is in at most one of the first two. It is in the third as well if it has been deleted again since it was sent. */
-  readonly #due = new Map<SharedKey, Debt>();
-  readonly #failed = new Map<SharedKey, Debt>();
-  readonly #sent = new Map<SharedKey, Debt>();
+  readonly #due = new KeyMap<SharedKey, Debt>();
+  readonly #failed = new KeyMap<SharedKey, Debt>();
+  readonly #sent = new KeyMap<SharedKey, Debt>();
   /** Of those that are not sent. */
   #bytes = 0;
   readonly #waves = new Waves();

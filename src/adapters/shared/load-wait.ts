@@ -1,10 +1,8 @@
 import type { Abortable, SharedEntry, SharedKey, Stamp } from '../../../tiers/shared/contract.js';
+import { KeyMap } from '../../../tiers/table/key-map.js';
 import * as is from '../../input/check.js';
 
-export const checkLoadWait: is.Check = is.check(
-  'a number of milliseconds, 0 or more and below 2^31',
-  (ms) => typeof ms === 'number' && ms >= 0 && ms < 2 ** 31,
-);
+export const checkLoadWait: is.Check = is.timeCheck(', 0 or more and below 2^31', (ms) => ms >= 0 && ms < 2 ** 31);
 
 /**
  * Reads a key. On a miss it holds the key's claim, which has others wait. But if someone else has held the claim for
@@ -20,7 +18,7 @@ interface Waiter {
   wake?: () => void;
 }
 
-function addTo<T>(sets: Map<SharedKey, Set<T>>, key: SharedKey, item: T): () => boolean {
+function addTo<T>(sets: KeyMap<SharedKey, Set<T>>, key: SharedKey, item: T): () => boolean {
   const set = sets.get(key) ?? new Set();
   sets.set(key, set.add(item));
   return () => set.delete(item) && (set.size > 0 || sets.delete(key));
@@ -29,9 +27,9 @@ function addTo<T>(sets: Map<SharedKey, Set<T>>, key: SharedKey, item: T): () => 
 /** One load for all threads or processes. Only those who wait keep time, so a loader that dies has nothing to undo. */
 export class LoadWait {
   readonly #ms: number;
-  readonly #waiters = new Map<SharedKey, Set<Waiter>>();
+  readonly #waiters = new KeyMap<SharedKey, Set<Waiter>>();
   /** What ends each load of this cache that holds a claim. */
-  readonly #holds = new Map<SharedKey, Set<() => void>>();
+  readonly #holds = new KeyMap<SharedKey, Set<() => void>>();
   #isClosed = false;
 
   constructor(ms: number) {

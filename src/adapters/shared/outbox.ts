@@ -1,5 +1,6 @@
 import type { Deletion, SharedKey, SharedListener } from '../../../tiers/shared/contract.js';
 import { DeletedTags } from '../../../tiers/shared/deleted-tags.js';
+import { KeyMap } from '../../../tiers/table/key-map.js';
 import { anyOf, type Change, type End, replaces, type Sent } from './backend.js';
 import type { Deletes } from './deletes.js';
 import { TimeoutError } from './timeout.js';
@@ -43,10 +44,10 @@ function isCovered(deletion: Deletion, { key, tags }: Change): boolean {
 export class Outbox {
   bytes = 0;
   readonly #parts: OutboxParts;
-  readonly #queue = new Map<SharedKey, Queued>();
+  readonly #queue = new KeyMap<SharedKey, Queued>();
   /** Those that wait for a delete, or for their key's earlier write. */
-  readonly #parked = new Map<SharedKey, Queued>();
-  readonly #sent = new Map<SharedKey, Queued>();
+  readonly #parked = new KeyMap<SharedKey, Queued>();
+  readonly #sent = new KeyMap<SharedKey, Queued>();
   #sentBytes = 0;
   #sentSteps = 0;
   readonly #waves = new Waves();

@@ -6,6 +6,7 @@ import type {
   SharedListener,
   Stamp,
 } from '../../../tiers/shared/contract.js';
+import { KeyMap } from '../../../tiers/table/key-map.js';
 import { Allowance } from './allowance.js';
 import type { Answer, Backend, Query, Version } from './backend.js';
 import type { Calls } from './calls.js';
@@ -37,7 +38,7 @@ export class Reads {
   readonly #parts: Parts;
   readonly #allowance = new Allowance();
   /** Each key's latest. */
-  readonly #underWay = new Map<SharedKey, Read>();
+  readonly #underWay = new KeyMap<SharedKey, Read>();
 
   constructor(parts: Parts) {
     this.#parts = parts;

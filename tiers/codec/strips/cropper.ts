@@ -1,6 +1,6 @@
 import { atOnce } from '../../platform/steps.js';
 import { bytesOf } from '../../values/binary.js';
-import type { ClassCodec, Classes } from '../../values/classes.js';
+import type { BareClass, ClassCodec, Classes } from '../../values/classes.js';
 import { type Box, type Crop, imageOf, Region } from '../../values/region.js';
 import { stripLength } from '../filters/filter.js';
 import { PLAIN } from '../format/blob.js';
@@ -18,7 +18,7 @@ export class Cropper {
   readonly #strips: StripCodec;
   readonly #classes: Classes;
 
-  constructor(strips: StripCodec, classes: readonly ClassCodec[]) {
+  constructor(strips: StripCodec, classes: readonly (ClassCodec | BareClass)[]) {
     this.#strips = strips;
     this.#classes = inertClasses(classes);
   }

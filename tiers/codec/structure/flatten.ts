@@ -1,8 +1,9 @@
 import { platform } from '#platform';
 import { type Binary, binaryType, bytesOf, elementSize } from '../../values/binary.js';
-import { builtInName } from '../../values/builtins.js';
+import { baseNameOf } from '../../values/builtins.js';
 import type { Classes } from '../../values/classes.js';
-import { type Known, type Recorder, record } from '../../values/walk.js';
+import { type Known, record } from '../../values/measure.js';
+import type { Recorder } from '../../values/recorder.js';
 import { type Part, repeatEachOther } from '../filters/parts.js';
 import { JOINED, type Layout, PLAIN, sectionBytesOf, TAGGED } from '../format/blob.js';
 import { copyOf, type Take } from '../format/bytes.js';
@@ -54,7 +55,7 @@ class Flattener implements Recorder {
   }
 
   leaf(kind: 'date' | 'regexp' | 'url', value: object): void {
-    if (kind === 'date') this.#node(tag.DATE, 1).number((value as Date).getTime());
+    if (kind === 'date') this.#node(tag.DATE, 1).number(Date.prototype.getTime.call(value));
     else if (kind === 'url') this.#node(tag.URL, 1).string((value as URL).href);
     else {
       const { source, flags, lastIndex } = value as RegExp;
@@ -88,13 +89,22 @@ class Flattener implements Recorder {
   }
 
   error(error: object, keys: string[], hidden: number): void {
-    this.#node(tag.ERROR, 2 + 2 * keys.length).string(builtInName(Object.getPrototypeOf(error)));
+    this.#node(tag.ERROR, 2 + 2 * keys.length).string(baseNameOf(Object.getPrototypeOf(error)));
     this.number(hidden);
     this.#strings(keys);
   }
 
   instance(name: string): void {
     this.#node(tag.INSTANCE, 2).string(name);
+  }
+
+  derived(name: string): void {
+    this.#node(tag.DERIVED, 2).string(name);
+  }
+
+  further(keys: string[], hidden: number): void {
+    this.#node(tag.FURTHER, 2 + 2 * keys.length).number(hidden);
+    this.#strings(keys);
   }
 
   #node(kind: number, items: number): this {

@@ -1,5 +1,5 @@
 import { type Binary, makeBinary } from '../../values/binary.js';
-import { type ClassCodec, Classes, nameOf } from '../../values/classes.js';
+import { type BareClass, type ClassCodec, Classes, nameOf } from '../../values/classes.js';
 import type { Layout } from '../format/blob.js';
 import { rebuild } from './rebuild.js';
 
@@ -11,15 +11,20 @@ export interface Outline {
 }
 
 /** A class codec would choke on an empty binary. So an `ImageData` is left as its fields, and other instances blank. */
-export function inertClasses(codecs: readonly ClassCodec[]): Classes {
+export function inertClasses(codecs: readonly (ClassCodec | BareClass)[]): Classes {
   const decodingBy = (codec: ClassCodec, decode: (data: object) => object): ClassCodec => ({
     class: codec.class,
     name: nameOf(codec),
     encode: codec.encode,
     decode,
   });
-  const builtIn = Array.from(new Classes([]).byName.values(), (codec) => decodingBy(codec, (fields) => fields));
-  return new Classes([...builtIn, ...codecs.map((codec) => decodingBy(codec, () => ({})))]);
+  const builtIn = Array.from(new Classes([]).byName.values(), (codec) =>
+    decodingBy(codec as ClassCodec, (fields) => fields),
+  );
+  return new Classes([
+    ...builtIn,
+    ...codecs.map((codec) => (typeof codec === 'function' ? codec : decodingBy(codec, () => ({})))),
+  ]);
 }
 
 /** `classes` must be inert. */

@@ -3,7 +3,7 @@
 import { Unpackr } from '#msgpackr';
 import { platform } from '#platform';
 import * as heap from '../../values/heap.js';
-import { MAX_DEPTH } from '../../values/kinds.js';
+import { MAX_DEPTH } from '../../values/refusals.js';
 import type { Sized } from '../../values/sized.js';
 import { damaged } from '../format/bytes.js';
 import { FIRST_RECORD, MAX_KEY_LISTS, SHORT_BYTES } from '../format/limits.js';
@@ -135,5 +135,5 @@ export function unpackPlain(structure: Uint8Array, dictionary?: Uint8Array): Siz
   const value: unknown = unpackr.unpack(isShort ? inbox : structure, { start, end: structure.length });
   // msgpackr keeps its last input, and the strings in it.
   if (!isShort) unpackr.unpack(Uint8Array.of(0xc0));
-  return { value, bytes: heapBytes, decodedBytes: heapBytes, binaries: [], isPlain: true };
+  return { value, bytes: heapBytes, decodedBytes: heapBytes, binaries: [], isPlain: true, isSimple: true };
 }

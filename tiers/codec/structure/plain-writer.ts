@@ -2,8 +2,9 @@
 // msgpackr's own writer would take a second walk, after the one that has to check the value.
 import type { Classes } from '../../values/classes.js';
 import { hasIndexKeys, hasSparseIndexes } from '../../values/heap.js';
+import { type Known, record } from '../../values/measure.js';
+import type { Recorder } from '../../values/recorder.js';
 import { shapeOf } from '../../values/shapes.js';
-import { type Known, type Recorder, record } from '../../values/walk.js';
 import { joinInto, type Take } from '../format/bytes.js';
 import { FIRST_RECORD, MAX_KEY_LISTS } from '../format/limits.js';
 import { isPlainKey, type KeyList, listFor } from './key-lists.js';
@@ -26,6 +27,8 @@ class PlainWriter implements Recorder {
   binary = refuse;
   error = refuse;
   instance = refuse;
+  derived = refuse;
+  further = refuse;
 
   string(text: string): void {
     if (!this.packer.string(text)) refuse();

@@ -1,11 +1,12 @@
 import { type Binary, makeBinary, VIEW_KEYS } from '../../values/binary.js';
-import { ERROR_NAMES } from '../../values/builtins.js';
-import type { Classes } from '../../values/classes.js';
+import type { BareClass, ClassCodec, Classes } from '../../values/classes.js';
 import * as heap from '../../values/heap.js';
-import { MAX_DEPTH } from '../../values/kinds.js';
+import { Instances } from '../../values/instances.js';
+import { MAX_DEPTH } from '../../values/refusals.js';
 import { type Sized, sized } from '../../values/sized.js';
 import { type Layout, sectionBytesOf } from '../format/blob.js';
 import { damaged, orDamaged, Reader } from '../format/bytes.js';
+import { blankError, define, sparse } from './blanks.js';
 import * as tag from './tags.js';
 import { isArray, isNumber, isString, type Key, keyOf, Unpacker } from './unpacker.js';
 
@@ -19,7 +20,6 @@ const BuiltInDate = Date;
 type StandIn = (type: number, length: number) => Binary;
 
 const UNFINISHED = Symbol('unfinished');
-const LONGEST_ARRAY = 2 ** 32 - 1;
 /** The further items of each tag that has a fixed number. */
 const ITEMS = new Map([
   [tag.UNDEFINED, 0],
@@ -27,32 +27,15 @@ const ITEMS = new Map([
   ...[tag.REFERENCE, tag.BIGINT, tag.UTF16, tag.DATE, tag.URL].map((kind) => [kind, 1] as const),
   [tag.BINARY, 2],
   [tag.INSTANCE, 2],
+  [tag.DERIVED, 2],
   [tag.REGEXP, 3],
 ]);
 
+/** The further tags that a value may have and still be simple. */
+const SIMPLE = [tag.UNDEFINED, tag.NEGATIVE_ZERO, tag.UTF16, tag.BIGINT, tag.DATE];
+
 function misshapen(): Error {
   return damaged('its structure has a part with the wrong number of items');
-}
-
-/** Has V8 keep the elements of an empty object or array in a hash table, so that a great index allocates nothing. */
-function sparse<T extends object>(holder: T): T {
-  Reflect.set(holder, LONGEST_ARRAY - 1, 0);
-  Reflect.deleteProperty(holder, LONGEST_ARRAY - 1);
-  return holder;
-}
-
-/** An error with no properties. */
-function blankError(name: string): Error {
-  if (!ERROR_NAMES.includes(name)) throw damaged('its structure has an unknown type of error');
-  const error: Error = name === 'AggregateError' ? new AggregateError([]) : new (Reflect.get(globalThis, name))();
-  // First, since V8 would keep the frames, and with them all that is being rebuilt.
-  error.stack = undefined;
-  for (const key of Object.getOwnPropertyNames(error)) Reflect.deleteProperty(error, key);
-  return error;
-}
-
-function define(object: object, key: string, value: unknown, enumerable: boolean): void {
-  orDamaged(() => Object.defineProperty(object, key, { value, writable: true, enumerable, configurable: true }));
 }
 
 /** Builds a value from an untrusted structure, and adds up its size on the way. */
@@ -69,6 +52,10 @@ class Rebuilder {
   readonly #objects: unknown[] = [];
   readonly #shapes: Key[][] = [];
   #largeUsed = 0;
+  #isSimple = true;
+  /** The number of the last object that a codec has made. */
+  #lastDecoded = -1;
+  #instances: Instances | undefined = undefined;
   /** What follows the tree, which is found only if it is needed. */
   #small: Reader | undefined = undefined;
 
@@ -94,7 +81,10 @@ class Rebuilder {
     const unused = this.#small?.remaining ?? this.#structure.length - this.#tree.at;
     if (unused > 0 || this.#largeUsed < this.#large.length)
       throw damaged('it has bytes that its structure does not use');
-    return sized(value, this.#heapBytes + this.#tree.heapBytes, this.#binaries);
+    const whole = sized(value, this.#heapBytes + this.#tree.heapBytes, this.#binaries);
+    whole.isSimple = this.#isSimple;
+    whole.isOpaque = this.#instances?.isOpaque;
+    return whole;
   }
 
   #value(depth: number): unknown {
@@ -121,6 +111,7 @@ class Rebuilder {
 
   #rare(kind: number, items: number, depth: number): unknown {
     if ((ITEMS.get(kind) ?? items) !== items) throw misshapen();
+    this.#isSimple &&= SIMPLE.includes(kind);
     switch (kind) {
       case tag.UNDEFINED:
         return undefined;
@@ -162,6 +153,16 @@ class Rebuilder {
         return this.#set(items, depth);
       case tag.INSTANCE:
         return this.#instance(depth);
+      case tag.DERIVED: {
+        const { prototype } = this.#class('function') as BareClass;
+        return Object.setPrototypeOf(this.#fresh(depth), prototype);
+      }
+      case tag.FURTHER: {
+        const [hidden, keys] = [this.#count(), this.#keys(items - 2)];
+        const object = this.#fresh(depth);
+        this.#heapBytes += heap.grownBytes(keys.length);
+        return this.#fill(object, keys, depth, ArrayBuffer.isView(object) ? VIEW_KEYS : [], hidden);
+      }
       case tag.REFERENCE: {
         const object = this.#objects[this.#count()];
         if (object === undefined || object === UNFINISHED) throw damaged('its structure refers to nothing');
@@ -265,10 +266,21 @@ class Rebuilder {
   /** Gives properties to any other object. The first `hidden` are not enumerable. */
   #keyed(object: object, items: number, depth: number, forbidden: readonly string[], hidden: number = 0): object {
     const keys = this.#keys(items);
+    return this.#fill(this.#add(object, heap.dictionaryBytes(keys.length)), keys, depth, forbidden, hidden);
+  }
+
+  #fill(object: object, keys: Key[], depth: number, forbidden: readonly string[], hidden: number): object {
     if (keys.some(({ text }) => forbidden.includes(text))) throw damaged('a property hides the length of its list');
-    this.#add(object, heap.dictionaryBytes(keys.length));
     for (const [i, { text }] of keys.entries()) define(object, text, this.#value(depth), i >= hidden);
     return object;
+  }
+
+  /** The next value, which must be an object that is made here. */
+  #fresh(depth: number): object {
+    const number = this.#objects.length;
+    const value = this.#value(depth);
+    if (this.#objects.length === number || number === this.#lastDecoded) throw damaged('its structure lacks an object');
+    return value as object;
   }
 
   #map(items: number, depth: number): Map<unknown, unknown> {
@@ -284,14 +296,27 @@ class Rebuilder {
     return set;
   }
 
-  #instance(depth: number): unknown {
+  /** A bare class is a function, and a codec an object. */
+  #class(type: 'function' | 'object'): unknown {
     const name = this.#text();
-    const codec = this.#classes.byName.get(name);
-    if (!codec) throw new Error(`the blob holds a ${name.slice(0, 100)}, which is not in this cache's "classes"`);
-    const number = this.#objects.length;
+    const known = this.#classes.byName.get(name);
+    if (typeof known === type) return known;
+    const how = type === 'object' ? 'with a codec' : 'as a bare class';
+    throw new Error(`the blob holds a ${name.slice(0, 100)}, which is not in this cache's "classes" ${how}`);
+  }
+
+  #instance(depth: number): unknown {
+    const codec = this.#class('object') as ClassCodec;
+    const [number, binaries] = [this.#objects.length, this.#binaries.length];
+    const [before, strings] = [this.#heapBytes, this.#tree.heapBytes];
     this.#add(UNFINISHED, heap.literalBytes(0));
-    this.#objects[number] = codec.decode(this.#value(depth));
-    return this.#objects[number];
+    const instance = codec.decode(this.#value(depth));
+    [this.#objects[number], this.#lastDecoded] = [instance, number];
+    if (typeof instance !== 'object' || instance === null) return instance;
+    this.#instances ??= new Instances();
+    const held = this.#instances.bytesOf(instance, this.#objects.length - number, this.#binaries.slice(binaries));
+    this.#heapBytes = Math.max(this.#heapBytes, before + held - (this.#tree.heapBytes - strings));
+    return instance;
   }
 
   #binary(): Binary {

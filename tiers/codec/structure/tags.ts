@@ -18,5 +18,7 @@ export const INSTANCE = 14;
 export const ERROR = 15;
 export const URL = 16;
 export const KEYED_BINARY = 17;
+export const FURTHER = 18;
+export const DERIVED = 19;
 /** `SHAPE + n` is an object with the keys of the nth `OBJECT` in the same tree. */
 export const SHAPE = 32;

@@ -1,0 +1,53 @@
+// The properties that `Object.keys` does not show, or shows as if they were data.
+import { platform } from '#platform';
+import { BARE_VIEWS, type Binary, VIEW_KEYS } from './binary.js';
+import { Unstorable } from './refusals.js';
+
+/** Up to so many elements, listing them all is the cheaper way to find named properties. */
+const SHORT_ARRAY = 256;
+const SHORT_BINARY = 64;
+
+const getterOf = (Object.prototype as unknown as { __lookupGetter__(key: PropertyKey): unknown }).__lookupGetter__;
+
+export function isShown(object: object, key: PropertyKey): boolean {
+  return Object.prototype.propertyIsEnumerable.call(object, key);
+}
+
+/** This one only says how `console.log` shows a value. The rows of an extended Prisma client have it. */
+const INSPECT = Symbol.for('nodejs.util.inspect.custom');
+
+export function refuseSymbolKeys(value: object): void {
+  const symbols = Object.getOwnPropertySymbols(value);
+  for (let i = 0; i < symbols.length; i++) {
+    if (symbols[i] !== INSPECT || (isShown(value, INSPECT) && !platform.isProxy(value)))
+      throw new Unstorable(`has the symbol key ${symbols[i].toString()}`);
+  }
+}
+
+/** The keys of a binary that are not those of its elements, enumerable or not. A walk that `isSizing` may miss some. */
+export function namedKeysOf(binary: Binary, isSizing: boolean = false): string[] {
+  const hiding = VIEW_KEYS.find((key) => Object.hasOwn(binary, key));
+  if (hiding) throw new Unstorable(`is a binary with a "${hiding}" of its own`);
+  if (BARE_VIEWS.has(binary)) return [];
+  const elements = (binary as Partial<Uint8Array>).length ?? 0;
+  return (
+    (elements > SHORT_BINARY && platform.namedKeys(binary, isSizing)) ||
+    Object.getOwnPropertyNames(binary).slice(elements)
+  );
+}
+
+/** Whether it has no holes, and no property but its elements and its length. */
+export function isRegular(array: unknown[]): boolean {
+  const { length } = array;
+  for (let i = 0; i < length; i++) if (array[i] === undefined && !(i in array)) return false;
+  const named = length > SHORT_ARRAY ? platform.namedKeys(array, false) : undefined;
+  if (named) refuseSymbolKeys(array);
+  return named ? named.length === 0 : Reflect.ownKeys(array).length === length + 1;
+}
+
+export function hasGetter(holder: object, key: string | number): boolean {
+  return (
+    (typeof key === 'number' ? getterOf.call(holder, key) : Object.getOwnPropertyDescriptor(holder, key)?.get) !==
+    undefined
+  );
+}
