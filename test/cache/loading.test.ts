@@ -1,7 +1,7 @@
 import { getEventListeners } from 'node:events';
 import { readFile } from 'node:fs/promises';
 import { LRU, TieredCache } from 'coldpack';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { kernel } from '../../tiers/codec/kernels/best.js';
 import { THREADED_BYTES } from '../../tiers/codec/strips/strips.js';
 import { platform } from '../../tiers/platform/node.js';

@@ -101,7 +101,7 @@ test('a refusal shows the fix, whatever the class is called', () => {
     /anonymous class \(with width, data\).*"classes"/,
   );
   refuse(new (class M {})()).toThrow(/instance of M.*plain object.*instance\.constructor/);
-  refuse(new (class Circle extends Shape {})()).toThrow('The codec for Shape does not cover it');
+  refuse(new (class Circle extends Shape {})()).toThrow('The entry for Shape does not cover it');
   refuse(Object.create({})).toThrow('made by Object.create');
 });
 
