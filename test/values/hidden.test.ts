@@ -83,6 +83,16 @@ test("a row that is a proxy with a way to be inspected, as an extended Prisma cl
   expect(fromBothTiers(row)).toEqual([{ id: 1 }, { id: 1 }]);
 });
 
+test.each([
+  ['a way to be logged that hides a token', hide({ token: 1 }, Symbol.for('nodejs.util.inspect.custom'), () => '')],
+  ['a toJSON that only its proxy gives', new Proxy({}, { get: (_target, key) => key === 'toJSON' && (() => '') })],
+  ["a URL's own conversion", hide(new URL('https://example.com/'), Symbol.toPrimitive, () => '')],
+  ["a URL's own href", hide(new URL('https://example.com/'), 'href', 'https://example.org/')],
+  ['a lastIndex that is text', Object.assign(/a/g, { lastIndex: '1' })],
+])('a value with %s is refused', (_name, part) => {
+  expect(() => create().set('k', { part })).toThrow(/^value.part (is|has) /);
+});
+
 test('in a browser, a large typed array keeps its named properties', () => {
   onTestFinished(() => vi.restoreAllMocks());
   vi.spyOn(platform, 'namedKeys').mockImplementation(portable.namedKeys);
@@ -147,6 +157,10 @@ describe('a bare class', () => {
     ['from esbuild for an older target', transformSync(SOURCE, { target: 'es2020' }).code],
     ['from TypeScript for an older target', ts.transpile(SOURCE, { target: ts.ScriptTarget.ES2020 })],
     ['with only a private method', 'globalThis.made = class Money { #round() {} }'],
+    ['with a name that is not ASCII', 'globalThis.made = class Box { #größe = 1 }'],
+    ['after a pattern with a quote', 'globalThis.made = class A { a() { return /["`]/ } #b; c() { return `"` } }'],
+    ['after a pattern with two slashes', String.raw`globalThis.made = class A { a = /https:\/\//; #b }`],
+    ['in a WeakMap', 'const own = new WeakMap(); globalThis.made = class A { constructor() { own.set(this, 1) } }'],
     ['that extends URL', 'globalThis.made = class Link extends URL {}'],
   ])('is refused if it has private fields: %s', (_name, code) => {
     const classes = [new Function(`${code}; return globalThis.made`)()];

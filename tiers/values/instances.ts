@@ -6,10 +6,13 @@ import * as heap from './heap.js';
 import { primitiveBytes } from './keys.js';
 import { isContainer, typeOf } from './reach.js';
 
-const TEXT = /\/\/.*|\/\*[\s\S]*?\*\/|'(?:\\.|[^'\\\n])*'|"(?:\\.|[^"\\\n])*"|`(?:\\[\s\S]|[^`\\])*`/g;
-const DECLARED = /(?<!static(?:\s+\w+)?\s*\*?\s*)(?<=[\s{};*])#[\w$]+\s*[=;(}\n]/;
-/** As TypeScript, esbuild, Babel and SWC write them for older targets. */
-const COMPILED = /\b_\w+\.(?:set|add)\(this\b|(?:privateAdd|[pP]rivate_?(?:[fF]ield|[mM]ethod)_?[iI]nit\w*)\(this\b/;
+const COMMENT_OR_STRING = /\/\/.*|\/\*[\s\S]*?\*\/|'(?:\\.|[^'\\\n])*'|"(?:\\.|[^"\\\n])*"|`(?:\\[\s\S]|[^`\\])*`/;
+/** A slash starts a regular expression where no operand can end. One may hold a quote, or what looks like a comment. */
+const PATTERN = /\/(?<=(?:[=(,:;!&|?{[>]|\breturn)\s*\/)(?:\\.|\[(?:\\.|[^\]\\\n])*\]|[^/\\\n[])+\//;
+const DECLARED = /(?<!static(?:\s+\w+)?\s*\*?\s*)(?<=[\s{};*])#[\p{ID_Continue}$]+\s*[=;(}\n]/u;
+/** In a `WeakMap`, by hand or as TypeScript, esbuild, Babel and SWC write them for older targets. */
+const COMPILED =
+  /\w\.set\(this\s*,|\b_\w+\.add\(this\b|(?:privateAdd|[pP]rivate_?(?:[fF]ield|[mM]ethod)_?[iI]nit\w*)\(this\b/;
 
 const privates = new WeakMap<object, boolean>();
 
@@ -19,7 +22,8 @@ export function hasPrivateFields(prototype: object | null): boolean {
   let has = privates.get(prototype);
   if (has === undefined) {
     const Class: unknown = Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value;
-    const code = typeof Class === 'function' ? Function.prototype.toString.call(Class).replace(TEXT, '""') : '';
+    const text = new RegExp(`${COMMENT_OR_STRING.source}|${PATTERN.source}`, 'g');
+    const code = typeof Class === 'function' ? Function.prototype.toString.call(Class).replace(text, '""') : '';
     has = DECLARED.test(code) || COMPILED.test(code) || hasPrivateFields(Object.getPrototypeOf(prototype));
     privates.set(prototype, has);
   }

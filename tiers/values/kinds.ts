@@ -2,7 +2,7 @@
 import { type Binary, binaryType, bufferOf, isDetached } from './binary.js';
 import { baseNameOf, builtInName, ERROR_NAMES } from './builtins.js';
 import type { Classes } from './classes.js';
-import { isRegular, isShown, refuseSymbolKeys } from './properties.js';
+import { isRegular, isShown, refuseSymbolKeys, refuseUrlKeys } from './properties.js';
 import { Unstorable, unknownClass } from './refusals.js';
 
 /** A bare object has no prototype. An irregular array has holes or named properties. */
@@ -40,6 +40,9 @@ function rareKindOf(value: object, prototype: object | null, classes: Classes): 
   if (!kind) throw unknownClass(value, prototype, classes);
   const [extra] = Object.hasOwn(SEALED, name) ? Object.keys(value) : [];
   if (extra !== undefined) throw new Unstorable(`is a ${name} with the extra property "${extra}"`);
+  if (kind === 'url') refuseUrlKeys(value);
+  if (kind === 'regexp' && typeof (value as RegExp).lastIndex !== 'number')
+    throw new Unstorable('is a RegExp whose lastIndex is no number');
   return kind;
 }
 
@@ -49,7 +52,6 @@ export function kindOf(value: object, classes: Classes, isChecked: boolean): Kin
   const isArray = Array.isArray(value);
   if (prototype === Array.prototype && isArray && (isChecked || isRegular(value))) return 'array';
   const kind = prototype === Object.prototype && !isArray ? 'object' : rareKindOf(value, prototype, classes);
-  // A URL that is written in JavaScript keeps its state under symbols.
   if (!isChecked && kind !== 'instance' && kind !== 'url') refuseSymbolKeys(value);
   return kind;
 }

@@ -13,14 +13,32 @@ export function isShown(object: object, key: PropertyKey): boolean {
   return Object.prototype.propertyIsEnumerable.call(object, key);
 }
 
-/** This one only says how `console.log` shows a value. The rows of an extended Prisma client have it. */
+/** The rows of an extended Prisma client are proxies with this key, by which `console.log` shows their plain data. */
 const INSPECT = Symbol.for('nodejs.util.inspect.custom');
+/** What a value says of itself as JSON, and as text or a number. */
+const CONVERSIONS = ['toJSON', Symbol.toPrimitive];
 
 export function refuseSymbolKeys(value: object): void {
   const symbols = Object.getOwnPropertySymbols(value);
   for (let i = 0; i < symbols.length; i++) {
-    if (symbols[i] !== INSPECT || (isShown(value, INSPECT) && !platform.isProxy(value)))
+    if (symbols[i] !== INSPECT || !platform.isProxy(value))
       throw new Unstorable(`has the symbol key ${symbols[i].toString()}`);
+  }
+}
+
+/** A URL that is written in JavaScript keeps its state under symbols, so only those that change how it reads are refused. */
+export function refuseUrlKeys(url: object): void {
+  const key = ['href', Symbol.toPrimitive, Symbol.toStringTag, INSPECT].find((each) => Object.hasOwn(url, each));
+  if (key) throw new Unstorable(`is a URL with a ${String(key)} of its own`);
+}
+
+/** A proxy can answer to a key that it does not list, and its copy would not. */
+export function refuseConversions(proxy: object): void {
+  const inherited = Object.getPrototypeOf(proxy) ?? {};
+  for (const key of CONVERSIONS) {
+    const method = Reflect.get(proxy, key);
+    if (typeof method === 'function' && typeof inherited[key] !== 'function')
+      throw new Unstorable(`is a proxy with a ${String(key)} that its data lacks: store what that gives`);
   }
 }
 

@@ -40,7 +40,7 @@ const LIBRARIES: Record<string, [name: string, entry: string]> = {
   $d: ['dayjs', 'dayjs'],
   isLuxonDateTime: [
     "luxon's DateTime",
-    '{ class: DateTime, encode: (d) => [d.toMillis(), d.zoneName, d.locale], decode: ([ms, zone, locale]) => DateTime.fromMillis(ms, { zone, locale }) }',
+    '{ class: DateTime, encode: (d) => ({ ms: d.toMillis(), zone: d.zone.type === "system" ? "system" : d.zoneName, locale: d.locale, numberingSystem: d.numberingSystem, outputCalendar: d.outputCalendar }), decode: ({ ms, ...options }) => DateTime.fromMillis(ms, options) }',
   ],
   toDecimalPlaces: [
     'Decimal',

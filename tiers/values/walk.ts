@@ -5,7 +5,7 @@ import { type BareClass, type ClassCodec, type Classes, nameOf } from './classes
 import * as heap from './heap.js';
 import { Instances } from './instances.js';
 import { type BuiltInKind, baseKindOf, furtherKeysOf, kindOf } from './kinds.js';
-import { hasGetter, isShown, namedKeysOf } from './properties.js';
+import { hasGetter, isShown, namedKeysOf, refuseConversions } from './properties.js';
 import type { Recorder } from './recorder.js';
 import { cycleThroughInstance, refuseDepth, step, Unstorable, within } from './refusals.js';
 import { shapeOf } from './shapes.js';
@@ -105,7 +105,10 @@ export class Walk {
   #object(value: object, depth: number): void {
     const kind = kindOf(value, this.#classes, this.#treeObjects > 0);
     const keys = kind === 'object' ? Object.keys(value) : undefined;
-    if (!this.#recorder) this.isLive ||= platform.isProxy(value);
+    if (!this.#recorder && platform.isProxy(value)) {
+      this.isLive = true;
+      if (kind !== 'instance') refuseConversions(value);
+    }
     if (keys && (this.#treeObjects > 0 || Object.getOwnPropertyNames(value).length === keys.length))
       this.#plain(value, keys, depth);
     else if (kind === 'array') this.#array(value as unknown[], depth);
