@@ -88,6 +88,8 @@ export class Model {
     this.stale = options.staleWhileRevalidate;
     this.cache = new TieredCache({
       ...options,
+      // With a unit, or the smallest budget would be reported as a slip.
+      maxBytes: `${options.maxBytes}B`,
       policy: options.policy === 'custom' ? lifo() : options.policy,
       compressor: scheduledCompressor(() => this.block()),
       now: () => this.time,
@@ -371,7 +373,8 @@ export class Model {
       for (let i = 0; i < 70; i++) n % 2 ? cache.set(`filler ${i}`, i) : cache.delete(`filler ${i}`);
     else {
       for (const each of name === 'clear' ? this.histories.keys() : [key]) this.raiseFloor(each);
-      cache[name](key);
+      if (name === 'clear') cache.clear();
+      else cache[name](key);
     }
   }
 
