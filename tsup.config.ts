@@ -53,6 +53,7 @@ export default defineConfig([
   { ...common, entry: { index, ...adapters }, format: 'cjs', shims: true },
   // `require` gives the driver itself, as it does for unstorage's own. `cjsInterop` below makes the types say so.
   { ...common, entry: { unstorage }, format: 'cjs', footer: { js: 'module.exports = module.exports.default;' } },
+  { ...common, entry: { cli: 'src/cli/main.ts' }, format: 'esm' },
   // For Jest with jsdom, which requires under the browser condition.
   { ...common, entry: { browser: index }, platform: 'browser', format: 'cjs' },
   {

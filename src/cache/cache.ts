@@ -25,7 +25,8 @@ import {
   type WithLimit,
 } from './options.js';
 import { CacheParts } from './parts.js';
-import { type CacheStats, statsOf, summaryOf } from './stats.js';
+import { type CacheStats, statsOf } from './stats.js';
+import { summaryOf } from './summary.js';
 import { Writing } from './writing.js';
 
 /**

@@ -10,9 +10,15 @@ export function timeOfDay(): Uint8Array {
   return bytes;
 }
 
-/** What to add to a dump's expiries, given its writer's clock and `timeOfDay`. It never lengthens a life. */
-export function clockShift(then: number, dayThen: Uint8Array, now: number): number {
-  const elapsed = Math.max(0, Date.now() - new DataView(dayThen.buffer, dayThen.byteOffset).getFloat64(0, true));
-  const shift = now - then - elapsed;
+/** What the writer's own clock and the time of day were, at one moment. */
+export type Clocks = Record<'own' | 'timeOfDay', number>;
+
+export function readClocks(own: number, body: Uint8Array): Clocks {
+  return { own, timeOfDay: new DataView(body.buffer, body.byteOffset).getFloat64(0, true) };
+}
+
+/** What to add to a dump's expiries, for a cache whose clock says `now`. It never lengthens a life. */
+export function clockShift({ own: then, timeOfDay }: Clocks, now: number): number {
+  const shift = now - then - Math.max(0, Date.now() - timeOfDay);
   return Number.isFinite(shift) && (now < then || shift < -LEEWAY_MS) ? shift : 0;
 }

@@ -39,6 +39,29 @@ PRAGMA user_version = ${VERSION};`;
 /** `clock` counts uses, and `position` is the end of the log of changes. */
 type State = Record<'clock' | 'position' | 'lastFile' | 'fileBytes', number>;
 
+/** From the header alone, since a later version's tables may look like damage. */
+function laterVersionOf(sql: Sql): number | undefined {
+  try {
+    const version = sql.pragma('user_version');
+    return version > VERSION && sql.pragma('application_id') === APPLICATION_ID ? version : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Throws if the index is neither empty nor ours to use. */
+export function isEmptyIndex(sql: Sql): boolean {
+  const later = laterVersionOf(sql);
+  if (later) throw new Error(`it has format version ${later}, and this coldpack reads ${VERSION}, so it is left alone`);
+  const { id, version, tables } = sql.get(
+    `SELECT application_id AS id, user_version AS version, (SELECT count(*) FROM sqlite_master) AS tables
+     FROM pragma_application_id, pragma_user_version`,
+  ) as Record<string, number>;
+  if (id === 0 && version === 0 && tables === 0) return true;
+  if (id === APPLICATION_ID && version === VERSION) return false;
+  throw new Error("its coldpack.sqlite is another program's, so it is left alone");
+}
+
 export class Folder {
   readonly sql: Sql;
   readonly files: BlobFiles;
@@ -68,7 +91,7 @@ export class Folder {
     this.sql = new Sql(sqlite, this.#index);
     this.inode = statOf(this.#index)?.ino;
     try {
-      if (this.#isNew()) this.#create();
+      if (isEmptyIndex(this.sql)) this.#create();
       this.sql.exec(`PRAGMA synchronous = NORMAL; PRAGMA cache_size = -4096;
         PRAGMA wal_autocheckpoint = 0; PRAGMA journal_size_limit = ${this.#mostWalBytes}`);
       // In this order, since others may add to both meanwhile.
@@ -117,7 +140,7 @@ export class Folder {
     const { sql } = this;
     if (this.isFull || Number(statOf(`${this.#index}-wal`)?.size) > this.#mostWalBytes) this.#checkpoint();
     this.#locked(() => {
-      if (sql.pragma('user_version') !== VERSION) this.#isNew();
+      if (sql.pragma('user_version') !== VERSION) isEmptyIndex(this.sql);
       this.state = { ...this.readState() };
       work();
       const { clock, position, lastFile, fileBytes } = this.state;
@@ -147,7 +170,7 @@ export class Folder {
   /** A damaged index is removed, unless someone else has been first. The next to open the folder removes its blobs. */
   close(isDamaged: boolean): void {
     const isCut = Number(statOf(`${this.#index}-shm`)?.size) < MAPPED_BYTES;
-    const isDoomed = isDamaged && (isCut || !this.#laterVersion);
+    const isDoomed = isDamaged && (isCut || !laterVersionOf(this.sql));
     const remove = (): void => {
       if (isDoomed && statOf(this.#index)?.ino === this.inode)
         for (const suffix of [...COMPANIONS, '']) removeFile(this.#index + suffix);
@@ -198,37 +221,13 @@ export class Folder {
     });
   }
 
-  /** From the header alone, since a later version's tables may look like damage. */
-  get #laterVersion(): number | undefined {
-    try {
-      const version = this.sql.pragma('user_version');
-      return version > VERSION && this.sql.pragma('application_id') === APPLICATION_ID ? version : undefined;
-    } catch {
-      return undefined;
-    }
-  }
-
-  /** Throws if the index is neither empty nor ours to use. */
-  #isNew(): boolean {
-    const later = this.#laterVersion;
-    if (later)
-      throw new Error(`it has format version ${later}, and this coldpack reads ${VERSION}, so it is left alone`);
-    const { id, version, tables } = this.sql.get<Record<string, number>>(
-      `SELECT application_id AS id, user_version AS version, (SELECT count(*) FROM sqlite_master) AS tables
-       FROM pragma_application_id, pragma_user_version`,
-    ) as Record<string, number>;
-    if (id === 0 && version === 0 && tables === 0) return true;
-    if (id === APPLICATION_ID && version === VERSION) return false;
-    throw new Error("its coldpack.sqlite is another program's, so it is left alone");
-  }
-
   #create(): void {
     // Before SQLite makes its other files, which get the same mode and owner.
     chmodSync(this.#index, 0o600);
     handOver(this.#index);
     this.sql.exec(`PRAGMA page_size = ${PAGE_BYTES}; PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL`);
     this.#locked(() => {
-      if (!this.#isNew()) return;
+      if (!isEmptyIndex(this.sql)) return;
       this.files.removeAll();
       this.#mark.write(0);
       this.sql.exec(SCHEMA);
