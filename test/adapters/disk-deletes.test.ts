@@ -123,7 +123,8 @@ describe.skipIf(!hasSqlite)('a delete on a disk', () => {
     onTestFinished(() => [pragma, run, close].map((spy) => spy.mockRestore()));
     folder.isFull = true;
     folder.transaction(() => {});
-    expect([run.mock.calls[0], pragma.mock.calls[0]]).toEqual([['BEGIN IMMEDIATE'], ['wal_checkpoint(PASSIVE)']]);
+    expect(run.mock.calls[0]).toEqual(['BEGIN IMMEDIATE']);
+    expect(pragma.mock.calls[0]).toEqual(['wal_checkpoint(PASSIVE)']);
     expect(pragma.mock.invocationCallOrder[0]).toSatisfy((at) => at > run.mock.invocationCallOrder[0]);
     expect(pragma.mock.invocationCallOrder[0]).toBeLessThan(run.mock.invocationCallOrder[1]);
     fs.unlinkSync.mockClear();

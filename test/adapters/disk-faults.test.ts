@@ -144,7 +144,8 @@ describe.skipIf(!hasSqlite)('on a disk', () => {
       limit('unlimited');
       await eventually(() => query(folder, 'SELECT name FROM entries').length).toBe(1);
       await ask('put', 1, 3);
-      expect([(await ask('get', 1)).result, blobFiles(folder).length]).toEqual([3, 2]);
+      expect((await ask('get', 1)).result).toBe(3);
+      expect(blobFiles(folder).length).toBe(2);
     },
   );
 
@@ -219,7 +220,8 @@ describe.skipIf(!hasSqlite)('on a disk', () => {
     await ask('put', 1, 1);
     await cache.fetch(1);
     rmSync(folder, { recursive: true, maxRetries: 10 });
-    await eventually(() => [cache.size, cache.errors.length > 0]).toEqual([0, true]);
+    await eventually(() => cache.errors).not.toEqual([]);
+    await eventually(() => cache.size).toBe(0);
     await eventually(() =>
       ask('put', 1, 2)
         .then(() => cache.fetch(1))
@@ -243,11 +245,13 @@ describe.skipIf(!hasSqlite)('on a disk', () => {
     const cache = cacheIn(folder);
     await fill(cache, 8);
     damage(blobFiles(folder));
-    expect([await readAll(cache, 8), cache.errors.length]).toEqual([4, 4]);
+    expect(await readAll(cache, 8)).toBe(4);
+    expect(cache.errors.length).toBe(4);
     for (let key = 0; key < 8; key++) await cache.fetch(key, () => valueFor(key, 1));
     await cache.flush();
     cache.errors.length = 0;
-    expect([await readAll(cache, 8), cache.errors.length]).toEqual([8, 0]);
+    expect(await readAll(cache, 8)).toBe(8);
+    expect(cache.errors.length).toBe(0);
   });
 
   test("a row that has another's blob, or has lost its expiry or its tags, is a miss", async () => {
@@ -259,7 +263,8 @@ describe.skipIf(!hasSqlite)('on a disk', () => {
     index.exec(`UPDATE entries SET blob = (SELECT blob FROM entries WHERE name = '6') WHERE name = '0';
       UPDATE entries SET expires = NULL WHERE name = '2'; UPDATE entries SET tags = NULL WHERE name = '4'`);
     index.close();
-    expect([await readAll(cache, 8), cache.errors.length]).toEqual([1, 3]);
+    expect(await readAll(cache, 8)).toBe(1);
+    expect(cache.errors.length).toBe(3);
   });
 
   test('an index with damage anywhere gives whole values or misses, and heals', async () => {

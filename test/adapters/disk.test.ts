@@ -41,11 +41,9 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     const second = cacheIn(folder);
     assert.deepEqual(await second.fetch('lasting'), photo(300, 300));
     expect(second.info('lasting').expiresAt - Date.now()).toSatisfy((ms) => ms > 400_000 && ms <= 600_000);
-    expect([await second.fetch('brief'), second.deleteTag('t'), await second.fetch('other')]).toEqual([
-      undefined,
-      1,
-      2,
-    ]);
+    expect(await second.fetch('brief')).toBeUndefined();
+    expect(second.deleteTag('t')).toBe(1);
+    expect(await second.fetch('other')).toBe(2);
     await second.tier.close();
     expect(readdirSync(`${folder}/coldpack-blobs`)).toEqual([]);
     expect(statSync(`${folder}/coldpack.sqlite-wal`).size).toBe(0);
@@ -59,11 +57,10 @@ describe.skipIf(!hasSqlite)('a folder', () => {
       assert.deepEqual(await cache.fetch(key), value);
     cache.clear({ local: true });
     cache.deleteTag('both');
-    expect([await cache.fetch('pixels'), await cache.fetch(1), await cache.fetch('empty'), ...cache.errors]).toEqual([
-      undefined,
-      undefined,
-      null,
-    ]);
+    expect(await cache.fetch('pixels')).toBeUndefined();
+    expect(await cache.fetch(1)).toBeUndefined();
+    expect(await cache.fetch('empty')).toBe(null);
+    expect(cache.errors).toEqual([]);
   });
 
   test.each([
@@ -84,10 +81,8 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     index.close();
     const [before, cache] = [contentsOf(folder), cacheIn(folder)];
     await store(cache, 'other', noise(100_000));
-    expect([await cache.fetch('k', () => 'loaded'), ...new Set(cache.errors)]).toEqual([
-      'loaded',
-      expect.stringMatching(cause),
-    ]);
+    expect(await cache.fetch('k', () => 'loaded')).toBe('loaded');
+    expect([...new Set(cache.errors)]).toEqual([expect.stringMatching(cause)]);
     await cache.tier.close();
     expect(contentsOf(folder)).toEqual(before);
   });
@@ -101,9 +96,8 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     index.close();
     await eventually(() => cache.errors.join()).toMatch(/format version 2/);
     await cache.tier.close();
-    expect([query(folder, 'SELECT name FROM entries').length, listing(`${folder}/coldpack-blobs`).length]).toEqual([
-      1, 1,
-    ]);
+    expect(query(folder, 'SELECT name FROM entries').length).toBe(1);
+    expect(listing(`${folder}/coldpack-blobs`).length).toBe(1);
   });
 
   test("is its owner's alone, makes no path of a key, and keeps the files of others through eviction and repair", async () => {
@@ -114,11 +108,10 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     cache.clear({ local: true });
     for (const key of keys) expect((await cache.fetch(key)).length).toBe(40_000);
     expect(readdirSync(dirname(folder))).toEqual(['cache']);
-    for (const [name, { mode }] of [...listing(folder), ['coldpack-blobs', statSync(folder)]])
-      expect([name, mode & 0o077]).toEqual([
-        expect.stringMatching(/^coldpack(\.mark|\.sqlite(-wal|-shm)?|-blobs(\/\d+\.blob)?)$/),
-        0,
-      ]);
+    for (const [name, { mode }] of [...listing(folder), ['coldpack-blobs', statSync(folder)]]) {
+      expect(name).toMatch(/^coldpack(\.mark|\.sqlite(-wal|-shm)?|-blobs(\/\d+\.blob)?)$/);
+      expect(mode & 0o077, name).toBe(0);
+    }
 
     const others = ['notes.txt', '1.blob', 'coldpack-blobs/notes.txt'].map((name) => `${folder}/${name}`);
     for (const path of others) writeFileSync(path, 'mine');
@@ -126,10 +119,8 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     await cache.tier.close();
     writeFileSync(`${folder}/coldpack.sqlite`, noise(8192));
     await store(cacheIn(folder), 'k', 1);
-    expect([others.map(existsSync), readdirSync(`${folder}/coldpack-blobs`)]).toEqual([
-      [true, true, true],
-      ['notes.txt'],
-    ]);
+    expect(others.map(existsSync)).toEqual([true, true, true]);
+    expect(readdirSync(`${folder}/coldpack-blobs`)).toEqual(['notes.txt']);
   });
 
   test.each([1, 8])(
@@ -148,7 +139,8 @@ describe.skipIf(!hasSqlite)('a folder', () => {
         }
         expect(query(folder, 'SELECT sum(length + 100) AS bytes FROM entries')[0].bytes).toBeGreaterThan(maxBytes / 4);
       }
-      expect([most <= 1.25 * maxBytes, most, ...caches.flatMap(({ errors }) => errors)]).toEqual([true, most]);
+      expect(most).toBeLessThanOrEqual(1.25 * maxBytes);
+      expect(caches.flatMap(({ errors }) => errors)).toEqual([]);
     },
   );
 
@@ -161,11 +153,9 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     const watch = setInterval(() => (most = Math.max(most, sizeOf(folder))), 1);
     await cache.flush().finally(() => clearInterval(watch));
     await store(cache, 'k'.repeat(40_000), 1);
-    expect([most > 500_000 && most <= 1_250_000, most, ...cache.errors]).toEqual([
-      true,
-      most,
-      expect.stringMatching(/^a key and its tags may take a thirty-second/),
-    ]);
+    expect(most).toBeGreaterThan(500_000);
+    expect(most).toBeLessThanOrEqual(1_250_000);
+    expect(cache.errors).toEqual([expect.stringMatching(/^a key and its tags may take a thirty-second/)]);
   });
 
   test('loses the expired and then the least recently used, also across a restart with less room', async () => {
@@ -192,11 +182,9 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     for (const key of ['k', 'stays']) await store(cache, key, 'old');
     await store(cache, 'k', noise(900_000));
     cache.clear({ local: true });
-    expect([await cache.fetch('k'), await cache.fetch('stays'), ...cache.errors]).toEqual([
-      undefined,
-      'old',
-      expect.stringMatching(/does not fit in the disk's maxBytes/),
-    ]);
+    expect(await cache.fetch('k')).toBeUndefined();
+    expect(await cache.fetch('stays')).toBe('old');
+    expect(cache.errors).toEqual([expect.stringMatching(/does not fit in the disk's maxBytes/)]);
   });
 
   test('that another holds locked still gives hits, fails misses, and takes the waiting writes afterwards', async () => {
@@ -211,10 +199,8 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     expect([await cache.fetch('k'), await cache.fetch('new', () => 'loaded')]).toEqual(['old', 'loaded']);
     other.exec('COMMIT');
     await cache.flush();
-    expect([await cacheIn(folder).fetch('waits'), ...cache.errors]).toEqual([
-      1,
-      expect.stringMatching(/keeps it locked/),
-    ]);
+    expect(await cacheIn(folder).fetch('waits')).toBe(1);
+    expect(cache.errors).toEqual([expect.stringMatching(/keeps it locked/)]);
   });
 
   test("drops a value whose write failed, once another's later write is heard", async () => {
@@ -274,10 +260,8 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     const folder = newFolder();
     writeFileSync(folder, 'a file');
     const cache = cacheIn(`${folder}/inner`);
-    expect([await cache.fetch('k', () => 1), cache.errors[0]]).toEqual([
-      1,
-      expect.stringMatching(/cache\/inner: ENOTDIR/),
-    ]);
+    expect(await cache.fetch('k', () => 1)).toBe(1);
+    expect(cache.errors[0]).toEqual(expect.stringMatching(/cache\/inner: ENOTDIR/));
     rmSync(folder);
     mkdirSync(folder);
     await eventually(() => store(cache, 'k', 2).then(() => cacheIn(`${folder}/inner`).fetch('k'))).toBe(2);

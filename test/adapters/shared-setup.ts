@@ -42,7 +42,7 @@ export async function expectSharing(a, b) {
   for (const [key, value] of entries) assert.deepEqual(await b.fetch(key, () => 'loaded'), value);
   a.set(1, 'newer');
   a.delete('\ud800');
-  await eventually(() => [b.has(1), b.has('\ud800')]).toEqual([false, false]);
+  for (const key of [1, '\ud800']) await eventually(() => b.has(key)).toBe(false);
   expect([await b.fetch(1), await b.fetch('\ud800'), await b.fetch('1')]).toEqual(['newer', undefined, 'string']);
   expect([...a.errors, ...b.errors]).toEqual([]);
 }

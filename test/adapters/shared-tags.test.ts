@@ -28,7 +28,9 @@ onEachTier(
 
       for (const tag of ['user 0', ...odd, '\ud801', 'unknown']) expect(await deleteTag(stranger, tag)).toBe(0);
       await eventually(() => [writer.size, reader.size]).toEqual([301, 301]);
-      expect([await count(), await stranger.fetch(0), await stranger.fetch(1)]).toEqual([301, undefined, record(1)]);
+      expect(await count()).toBe(301);
+      expect(await stranger.fetch(0)).toBeUndefined();
+      expect(await stranger.fetch(1)).toEqual(record(1));
       expect([...writer.errors, ...reader.errors, ...stranger.errors]).toEqual([]);
     });
 
@@ -104,7 +106,9 @@ onEachTier(
       a.set('k', 'v', { tags });
       expect(() => a.set('k', 'other', { tags: [...tags, 'one more'] })).toThrow(/1025 tags/);
       await a.flush();
-      expect([await b.fetch('k'), await deleteTag(b, tags[1000]), ...a.errors, ...b.errors]).toEqual(['v', 1]);
+      expect(await b.fetch('k')).toBe('v');
+      expect(await deleteTag(b, tags[1000])).toBe(1);
+      expect([...a.errors, ...b.errors]).toEqual([]);
       expect(await isEmpty()).toBe(true);
     });
 

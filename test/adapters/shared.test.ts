@@ -22,7 +22,9 @@ onEachTier(({ create, count }) => {
     const { encodeMs } = a.stats().codec;
     a.demote();
     b.demote();
-    expect([a.stats().codec.encodeMs, b.stats().codec.encodeMs, b.stats().sharedHits]).toEqual([encodeMs, 0, 1]);
+    expect(a.stats().codec.encodeMs).toEqual(encodeMs);
+    expect(b.stats().codec.encodeMs).toBe(0);
+    expect(b.stats().sharedHits).toBe(1);
   });
 
   test('a large loaded value is shared with no flush and no later load', async () => {
@@ -44,7 +46,9 @@ onEachTier(({ create, count }) => {
     const other = create();
     assert.deepEqual(await other.fetch('k'), photo(600, 600));
     const found = await Promise.all(['set', 'deleted', 'tagged'].map((key) => other.fetch(key)));
-    expect([cache.get('set'), found, ...cache.errors]).toEqual(['later', ['later', undefined, undefined]]);
+    expect(cache.get('set')).toBe('later');
+    expect(found).toEqual(['later', undefined, undefined]);
+    expect(cache.errors).toEqual([]);
   });
 
   test('with a hotRatio of 1, a shared value is kept without its blob', async () => {
@@ -100,7 +104,9 @@ onEachTier(({ create, count }) => {
     await writer.setAsync('large', value);
     await store(writer, 'small', 1);
     const [large, small] = await Promise.all([reader.fetch('large'), reader.fetch('small')]);
-    expect([same(large, value), small, ...reader.errors]).toEqual([true, 1]);
+    expect(same(large, value)).toBe(true);
+    expect(small).toBe(1);
+    expect(reader.errors).toEqual([]);
   });
 
   test('memoized results stay local', async () => {
@@ -108,7 +114,8 @@ onEachTier(({ create, count }) => {
     await cache.fetch('connected');
     await memoize(async (n) => n, { cache })(1);
     await cache.flush();
-    expect([cache.size, await count()]).toEqual([1, 0]);
+    expect(cache.size).toBe(1);
+    expect(await count()).toBe(0);
   });
 
   test.each(['set', 'delete'])("a slow load does not overwrite another cache's %s", async (change) => {
@@ -119,7 +126,8 @@ onEachTier(({ create, count }) => {
     load.resolve('stale');
     expect(await load.fetched).toBe('stale');
     await slow.flush();
-    expect([slow.get('k'), await create().fetch('k')]).toEqual([undefined, change === 'set' ? 'newer' : undefined]);
+    expect(slow.get('k')).toBeUndefined();
+    expect(await create().fetch('k')).toEqual(change === 'set' ? 'newer' : undefined);
   });
 
   test.each([
@@ -146,7 +154,8 @@ onEachTier(({ create, count }) => {
     };
     await cache.fetch('k', load, { forceRefresh: true });
     await cache.flush();
-    expect([cache.get('k'), await create().fetch('k')]).toEqual(['new', 'new']);
+    expect(cache.get('k')).toBe('new');
+    expect(await create().fetch('k')).toBe('new');
   });
 
   test('a tier serves one cache, which carries on alone once the tier is closed', async () => {
@@ -155,7 +164,10 @@ onEachTier(({ create, count }) => {
     cache.set('sent', 1);
     await cache.tier.close();
     await store(cache, 'local', 2);
-    expect([await cache.fetch('k', () => 3), cache.get('local'), await count(), ...cache.errors]).toEqual([3, 2, 1]);
+    expect(await cache.fetch('k', () => 3)).toBe(3);
+    expect(cache.get('local')).toBe(2);
+    expect(await count()).toBe(1);
+    expect(cache.errors).toEqual([]);
   });
 
   describe('loadWait', () => {
@@ -191,9 +203,9 @@ onEachTier(({ create, count }) => {
       const keys = [1, '1', '\ud800'];
       const values = await Promise.all(caches.map((cache) => Promise.all(keys.map((key) => cache.fetch(key, load)))));
       expect(values).toEqual(caches.map(() => keys.map((key) => `value ${key}`)));
-      expect([load.mock.calls.length, ...caches.flatMap((cache) => [cache.size, ...cache.errors])]).toEqual([
-        3, 3, 3, 3, 3, 3,
-      ]);
+      expect(load).toHaveBeenCalledTimes(3);
+      expect(caches.map(({ size }) => size)).toEqual([3, 3, 3, 3, 3]);
+      expect(caches.flatMap(({ errors }) => errors)).toEqual([]);
     });
 
     test.each([
@@ -267,7 +279,8 @@ onEachTier(({ create, count }) => {
       controller.abort('enough');
       expect(await fetched).toBe('enough');
       first.reject(new Error('failed'));
-      expect([await create(FOR_GOOD).fetch('k', () => 'next'), load.mock.calls]).toEqual(['next', []]);
+      expect(await create(FOR_GOOD).fetch('k', () => 'next')).toBe('next');
+      expect(load.mock.calls).toEqual([]);
     });
 
     test('closing a tier ends its waits', async () => {
@@ -281,12 +294,10 @@ onEachTier(({ create, count }) => {
       const cache = create(FOR_GOOD);
       for (const key of [1, 2, 3, 4]) await startLoad(cache, key);
       cache.clear({ local: true });
-      expect([
-        await create(FOR_GOOD).fetch(1),
-        await create(FOR_GOOD).fetch(2, () => 2, { forceRefresh: true }),
-        await create({ loadWait: 0 }).fetch(3, () => 3),
-        await cache.fetch(4, () => 4),
-      ]).toEqual([undefined, 2, 3, 4]);
+      expect(await create(FOR_GOOD).fetch(1)).toBeUndefined();
+      expect(await create(FOR_GOOD).fetch(2, () => 2, { forceRefresh: true })).toBe(2);
+      expect(await create({ loadWait: 0 }).fetch(3, () => 3)).toBe(3);
+      expect(await cache.fetch(4, () => 4)).toBe(4);
     });
   });
 });

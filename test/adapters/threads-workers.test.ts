@@ -49,14 +49,16 @@ test('a thread stays for a fetch that waits, and then exits by itself', async ()
   const { said, exited } = start('fetch', { loadWait: 500_000 });
   await setTimeout(300);
   load.resolve('from the main thread');
-  expect([await said, await exited]).toEqual([['from the main thread'], 0]);
+  expect(await said).toEqual(['from the main thread']);
+  expect(await exited).toBe(0);
 });
 
 test('the writes of a thread that ends at once arrive, from any number of new tiers', async () => {
   const done = counters();
   const { exited } = start('leave', { done });
   Atomics.wait(done, 0, 0, 60_000);
-  expect([await exited, hub.stats().entries]).toEqual([0, 40]);
+  expect(await exited).toBe(0);
+  expect(hub.stats().entries).toBe(40);
 });
 
 test('a worker that is terminated in a load delays another only by loadWait', async () => {
@@ -64,7 +66,8 @@ test('a worker that is terminated in a load delays another only by loadWait', as
   await said;
   const fetched = create({ loadWait: 300 }).fetch('k', () => 'taken over');
   await worker.terminate();
-  expect([await fetched, await start('fetch', { loadWait: 500_000 }).said]).toEqual(['taken over', ['taken over']]);
+  expect(await fetched).toBe('taken over');
+  expect(await start('fetch', { loadWait: 500_000 }).said).toEqual(['taken over']);
 });
 
 test('a busy hub costs one time-out, and sharing resumes with no write lost', async () => {
@@ -106,14 +109,17 @@ test('past 32 MiB of writes to a busy hub, set deletes instead and setAsync wait
   const { said } = start('overfill', { handle: large.handle, done });
   Atomics.wait(done, 0, 0, 60_000);
   expect(await said).toEqual(Array(2).fill(expect.stringMatching(/use setAsync/)));
-  expect([large.stats().entries, await cache.fetch(9)]).toEqual([11, undefined]);
+  expect(large.stats().entries).toBe(11);
+  expect(await cache.fetch(9)).toBeUndefined();
 });
 
 test('a worker that deletes faster than the hub can follow is held up, and loses nothing', async () => {
   const cache = create();
   for (const key of [0, 'stays']) await store(cache, key, 'old');
   const errors = await start('deleteMany').said;
-  expect([await cache.fetch(0), await cache.fetch('stays'), ...errors, ...cache.errors]).toEqual([undefined, 'old']);
+  expect(await cache.fetch(0)).toBeUndefined();
+  expect(await cache.fetch('stays')).toBe('old');
+  expect([...errors, ...cache.errors]).toEqual([]);
 });
 
 test('a hub can live in a worker, and if that dies the loader answers', async () => {
@@ -121,11 +127,13 @@ test('a hub can live in a worker, and if that dies the loader answers', async ()
   const cache = cacheWith(threadTier(await said));
   await store(cache, 'k', 1);
   cache.clear({ local: true });
-  expect([await cache.fetch('k'), ...cache.errors]).toEqual([1]);
+  expect(await cache.fetch('k')).toBe(1);
+  expect(cache.errors).toEqual([]);
   await worker.terminate();
   expect(await cache.fetch('other', () => 2)).toBe(2);
   await store(cache, 'k', 3);
-  expect([cache.get('k'), cache.errors[0]]).toEqual([3, expect.stringMatching(/did not answer/)]);
+  expect(cache.get('k')).toBe(3);
+  expect(cache.errors[0]).toEqual(expect.stringMatching(/did not answer/));
 });
 
 test.runIf(Number.parseInt(process.versions.node, 10) < 26)(
@@ -182,5 +190,8 @@ test('240 workers that end at random moments leave no read wrong, out of date or
     expect([...wrong, ...errors.filter((error) => !/answer/.test(error))]).toEqual([]);
   }
   const { hits, evictions, bytes, maxBytes } = hub.stats();
-  expect([hits > 100, evictions > 0, bytes <= maxBytes, data.floors.some(Boolean)]).toEqual([true, true, true, true]);
+  expect(hits).toBeGreaterThan(100);
+  expect(evictions).toBeGreaterThan(0);
+  expect(bytes).toBeLessThanOrEqual(maxBytes);
+  expect(data.floors.some(Boolean)).toBe(true);
 });

@@ -35,7 +35,9 @@ test('the least recently used leave a full hub, and two hubs share nothing', asy
   writer.set(4, noise(30000));
   const reader = create();
   for (const key of [1, 2, 3, 4]) await reader.fetch(key);
-  expect([[...reader.keys()], writer.size, await start().create().fetch(1)]).toEqual([[4, 3, 1], 4, undefined]);
+  expect([...reader.keys()]).toEqual([4, 3, 1]);
+  expect(writer.size).toBe(4);
+  expect(await start().create().fetch(1)).toBeUndefined();
   const bytes = expect.closeTo(92000, -4);
   expect(hub.stats()).toEqual({ entries: 3, bytes, maxBytes: 100000, hits: 4, misses: 1, evictions: 1 });
 });
@@ -48,7 +50,9 @@ test('a blob that cannot fit is reported, evicts nothing, and takes the older va
   await cache.fetch('forced', () => noise(30000), { forceRefresh: true });
   for (const each of [cache, other]) await each.fetch('loaded', () => noise(30000));
   for (const each of [other, cache]) await each.flush();
-  expect([[...other.keys()], cache.has('loaded'), hub.stats().entries]).toEqual([['loaded', 'stays'], true, 1]);
+  expect([...other.keys()]).toEqual(['loaded', 'stays']);
+  expect(cache.has('loaded')).toBe(true);
+  expect(hub.stats().entries).toBe(1);
   expect(cache.errors).toEqual(Array(3).fill(expect.stringMatching(/does not fit in the hub's maxBytes of 20000/)));
 });
 
@@ -81,7 +85,8 @@ test('blobs are freed as they leave, with no garbage collection', async () => {
   await store(cache, 3, noise(400000));
   expect(held()).toEqual([false, false, true]);
   hub.close();
-  expect([...held(), hub.stats().bytes]).toEqual([false, false, false, 0]);
+  expect(held()).not.toContain(true);
+  expect(hub.stats().bytes).toBe(0);
 });
 
 test('a blob goes only to the thread that asks for it', async () => {
@@ -95,7 +100,8 @@ test('a blob goes only to the thread that asks for it', async () => {
   const channels = (picks) => post.mock.contexts.filter((_, i) => picks(post.mock.calls[i][0])).map(({ name }) => name);
   bystanders.push(...channels(({ event }) => event === 'set'));
   const carriers = channels((message) => (message.request ?? message).blob);
-  expect([carriers.length, new Set([...carriers, ...bystanders]).size]).toEqual([2, 4]);
+  expect(carriers.length).toBe(2);
+  expect(new Set([...carriers, ...bystanders]).size).toBe(4);
 });
 
 test('changes from different threads take effect in the order in which they were made', async () => {
@@ -114,7 +120,8 @@ test.each(['hit', 'miss'])('a change just after a %s in the hub is not lost to i
   const fetched = cache.fetch('k', () => 'old');
   other.set('k', 'new');
   hub.stats();
-  expect([await fetched, await cache.fetch('k')]).toEqual(['old', 'new']);
+  expect(await fetched).toBe('old');
+  expect(await cache.fetch('k')).toBe('new');
 });
 
 test("a value that a cache cannot read is reported, and the loader's replaces it", async () => {
@@ -123,7 +130,8 @@ test("a value that a cache cannot read is reported, and the loader's replaces it
   const { create } = start();
   await store(create({ classes }), 'k', new Point());
   const cache = create();
-  expect([await cache.fetch('k', () => 'loaded'), await create().fetch('k')]).toEqual(['loaded', 'loaded']);
+  expect(await cache.fetch('k', () => 'loaded')).toBe('loaded');
+  expect(await create().fetch('k')).toBe('loaded');
   expect(cache.errors).toEqual([expect.stringMatching(/Point/)]);
 });
 
@@ -134,7 +142,8 @@ test("a loop on the hub's own thread does the hub's work, so that little waits a
   for (let key = 0; key < 10_000; key++) cache.set(key, key);
   expect(post.mock.calls.filter(([{ event }]) => event === 'set').length).toBeGreaterThan(7900);
   for (let key = 0; key < 12; key++) cache.set(`large ${key}`, value);
-  expect([hub.stats().entries, ...cache.errors]).toEqual([10_012]);
+  expect(hub.stats().entries).toBe(10_012);
+  expect(cache.errors).toEqual([]);
 });
 
 test('the hub works off a backlog in steps, between which its event loop turns', async () => {
@@ -158,15 +167,14 @@ test('clear empties the hub and every cache on it, and what was sent or loading 
   a.set('sent', 1, { tags: ['t'] });
   hub.clear();
   load.resolve('old');
-  expect([await load.fetched, a.get('sent'), b.get('stored'), b.size, hub.stats().bytes]).toEqual([
-    'old',
-    undefined,
-    undefined,
-    0,
-    0,
-  ]);
+  expect(await load.fetched).toBe('old');
+  expect(a.get('sent')).toBeUndefined();
+  expect(b.get('stored')).toBeUndefined();
+  expect(b.size).toBe(0);
+  expect(hub.stats().bytes).toBe(0);
   await store(a, 'later', 2);
-  expect([await b.fetch('later'), ...a.errors, ...b.errors]).toEqual([2]);
+  expect(await b.fetch('later')).toBe(2);
+  expect([...a.errors, ...b.errors]).toEqual([]);
 });
 
 test('a load is not stored if the hub had yet to tell of its deleted tag', async () => {
@@ -176,7 +184,9 @@ test('a load is not stored if the hub had yet to tell of its deleted tag', async
   other.deleteTag('t');
   load.resolve('stale');
   await load.fetched;
-  expect([slow.size, hub.stats().bytes, slow.has('k')]).toEqual([1, 0, false]);
+  expect(slow.size).toBe(1);
+  expect(hub.stats().bytes).toBe(0);
+  expect(slow.has('k')).toBe(false);
 });
 
 test('closing the hub ends waits, and each cache carries on alone after one error', async () => {
@@ -189,9 +199,11 @@ test('closing the hub ends waits, and each cache carries on alone after one erro
   expect(await waiting).toBe('own');
   for (const each of [cache, create()]) {
     await store(each, 'set', 2);
-    expect([await each.fetch('new', () => 3), ...each.errors]).toEqual([3, expect.stringMatching(/hub is closed/)]);
+    expect(await each.fetch('new', () => 3)).toBe(3);
+    expect(each.errors).toEqual([expect.stringMatching(/hub is closed/)]);
   }
-  expect([cache.get('kept'), hub.stats().entries]).toEqual([1, 0]);
+  expect(cache.get('kept')).toBe(1);
+  expect(hub.stats().entries).toBe(0);
 });
 
 test('loads that never end count against maxBytes, and are forgotten after ten minutes', async () => {
@@ -215,7 +227,9 @@ test('the hub keeps no channel for a quiet thread, which still hears of changes 
   vi.advanceTimersByTime(10_000);
   expect(close).toHaveBeenCalledTimes(2);
   await store(a, 'k', 2);
-  expect([await b.fetch('k'), a.get('k'), ...a.errors, ...b.errors]).toEqual([2, 2]);
+  expect(await b.fetch('k')).toBe(2);
+  expect(a.get('k')).toBe(2);
+  expect([...a.errors, ...b.errors]).toEqual([]);
 });
 
 test.each([
@@ -265,8 +279,10 @@ test('only so many changes wait for a thread that sleeps, which clears its cache
   }
   writer.set('changed', 'new');
   hub.stats();
-  expect([[...asleep.keys()], [...awake.keys()]]).toEqual([[], ['same']]);
+  expect([...asleep.keys()]).toEqual([]);
+  expect([...awake.keys()]).toEqual(['same']);
   expect([await asleep.fetch('changed'), await asleep.fetch('same')]).toEqual(['new', 'old']);
   await store(writer, 'same', 'newer');
-  expect([[...asleep.keys()], ...asleep.errors]).toEqual([['changed']]);
+  expect([...asleep.keys()]).toEqual(['changed']);
+  expect(asleep.errors).toEqual([]);
 });

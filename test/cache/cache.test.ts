@@ -62,7 +62,8 @@ test('a set that returns true is kept, at any size near the budget', () => {
       const cache = new TieredCache({ maxBytes: '64KiB', hotRatio });
       for (let i = 0; i < 40; i++) cache.set(i, record(i));
       const kept = cache.set('k', noise(size));
-      expect([cache.has('k'), kept || cache.size === 40]).toEqual([kept, true]);
+      expect(cache.has('k')).toEqual(kept);
+      expect(kept || cache.size === 40).toBe(true);
       expect(cache.get('k')?.length).toBe(kept ? size : undefined);
       expect(cache.has('k')).toBe(kept);
       audit(cache);
@@ -108,7 +109,8 @@ test('resize sheds memory at once, oldest first, and can grow again', () => {
   expect([...cache]).toEqual(Array.from({ length: cache.size }, (_, i) => [4999 - i, record(4999 - i)]));
   expect(() => cache.resize({ maxEntries: 1, maxBytes: 'lots' })).toThrow(/maxBytes/);
   cache.resize({ maxEntries: 3, maxBytes: '8MiB' });
-  expect([cache.set('k', noise(MiB)), cache.size]).toEqual([true, 3]);
+  expect(cache.set('k', noise(MiB))).toBe(true);
+  expect(cache.size).toBe(3);
 });
 
 test('with dedupe, 200 keys with one value cost about one blob, which lasts until the last has gone', () => {
@@ -134,7 +136,8 @@ test('with dedupe, two values with the same checksum stay apart', () => {
   const store = storeOf(cache);
   const [first, second] = ['a', 'b'].map((key) => store.cold.read(store.find(key)).bytes.subarray(-4));
   expect(same(first, second)).toBe(true);
-  expect([same(cache.get('a'), a), same(cache.get('b'), b)]).toEqual([true, true]);
+  expect(same(cache.get('a'), a)).toBe(true);
+  expect(same(cache.get('b'), b)).toBe(true);
 });
 
 test('onRemove hears each reason once, and nothing of a demotion', () => {

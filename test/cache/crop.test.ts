@@ -35,7 +35,9 @@ function slice({ width, height, data }, box) {
 
 function expectCrop(cache, key, image, box = BOX) {
   const crop = cache.crop(key, box);
-  expect([crop.width, crop.height, crop.data.constructor]).toEqual([box.width, box.height, image.data.constructor]);
+  expect(crop.width).toEqual(box.width);
+  expect(crop.height).toEqual(box.height);
+  expect(crop.data.constructor).toEqual(image.data.constructor);
   expect(same(new Uint8Array(crop.data.buffer), slice(image, box)), JSON.stringify(box)).toBe(true);
   return crop;
 }
@@ -148,7 +150,9 @@ describe('a crop equals a slice of the whole', () => {
       for (const key of Object.keys(values)) {
         for (const box of boxesOf(image, random(SEED))) {
           const crop = expectCrop(from, key, image, box);
-          expect([crop.channels, crop.data.width, from.info(key).tier]).toEqual([channels, undefined, tier]);
+          expect(crop.channels).toEqual(channels);
+          expect(crop.data.width).toBeUndefined();
+          expect(from.info(key).tier).toEqual(tier);
         }
       }
     };
@@ -158,7 +162,8 @@ describe('a crop equals a slice of the whole', () => {
     expectCrops(cache, 'cold');
     await restored.cache.load(cache.dump());
     expectCrops(restored.cache, 'cold');
-    expect([errors, restored.errors]).toEqual([[], []]);
+    expect(errors).toEqual([]);
+    expect(restored.errors).toEqual([]);
   });
 
   test.each([0, 1])("for geotiff's interleaved rasters, with hotRatio %i", async (hotRatio) => {
@@ -269,7 +274,9 @@ describe('a crop', () => {
     for (time of [8, 16, 24]) expectCrop(cache, 'k', image);
     expect([...storeOf(cache).entries.snapshot()]).toEqual(['k', 'other']);
     time = 25;
-    expect([cache.crop('k', BOX), cache.crop('absent', BOX), cache.size]).toEqual([undefined, undefined, 1]);
+    expect(cache.crop('k', BOX)).toBeUndefined();
+    expect(cache.crop('absent', BOX)).toBeUndefined();
+    expect(cache.size).toBe(1);
     const hits = { hotHits: 3 * hotRatio, coldHits: 3 - 3 * hotRatio };
     expect(cache.stats()).toMatchObject({ ...hits, misses: 2, promotions: 0 });
   });
@@ -283,7 +290,8 @@ describe('a crop', () => {
     expect(cache.stats()).toMatchObject({ hotHits: 1, coldHits: 1 });
     gate.resolve();
     const [kept, fetched] = await Promise.all(pending);
-    expect([kept, same(fetched.data, image.data)]).toEqual([true, true]);
+    expect(kept).toBe(true);
+    expect(same(fetched.data, image.data)).toBe(true);
   });
 
   test('of a hot image is a copy, and lets its buffer be recycled', () => {
@@ -293,7 +301,8 @@ describe('a crop', () => {
     const whole = { left: 0, top: 0, width: 600, height: 1000 };
     const { data } = cache.crop('k', whole);
     cache.delete('k');
-    expect([given.data.length, same(data, image.data)]).toEqual([0, true]);
+    expect(given.data.length).toBe(0);
+    expect(same(data, image.data)).toBe(true);
   });
 
   test('charges what it keeps, which follows its entry and leaves with it', () => {
@@ -305,17 +314,21 @@ describe('a crop', () => {
     expectCrop(cache, 'b', image);
     expectCrop(cache, 'b', image);
     const [total, own] = charges().map((bytes, i) => bytes - before[i]);
-    expect([total > 0, total < 700, own]).toEqual([true, true, total]);
+    expect(total).toBeGreaterThan(0);
+    expect(total).toBeLessThan(700);
+    expect(own).toEqual(total);
 
     cache.deleteWhere((key) => key !== 'b');
     const verify = vi.spyOn(storeOf(cache).codec, 'checkpointsOf');
     expectCrop(cache, 'b', image);
-    expect([verify.mock.calls.length, storeOf(cache).entries.index.find('b') < 3000]).toEqual([0, true]);
+    expect(verify).toHaveBeenCalledTimes(0);
+    expect(storeOf(cache).entries.index.find('b')).toBeLessThan(3000);
     audit(cache);
     cache.set('b', photo(600, 1000, 2));
     expectCrop(cache, 'b', photo(600, 1000, 2));
     cache.clear();
-    expect([cache.stats().bytes.total, errors]).toEqual([0, []]);
+    expect(cache.stats().bytes.total).toBe(0);
+    expect(errors).toEqual([]);
   });
 
   test('does not cost an entry that only just fits its place', () => {
@@ -365,7 +378,8 @@ describe.each([0, 1])('with hotRatio %i, a crop throws and changes nothing for',
     const before = state();
     expect(() => cache.crop('k', box)).toThrow(Type);
     expect(() => cache.crop('k', box)).toThrow(message);
-    expect([state(), errors]).toEqual([before, []]);
+    expect(state()).toEqual(before);
+    expect(errors).toEqual([]);
   });
 });
 
@@ -404,7 +418,9 @@ describe('damage', () => {
   test.each([0, 1, 2])('to strip %i makes a first crop a miss', (strip) => {
     const { cache, errors, blob } = stored(false);
     flip(cache, placeOf(blob, strip) + 1000);
-    expect([cache.crop('k', box), errors, cache.size]).toEqual([undefined, DAMAGED, 0]);
+    expect(cache.crop('k', box)).toBeUndefined();
+    expect(errors).toEqual(DAMAGED);
+    expect(cache.size).toBe(0);
     expect(cache.stats()).toMatchObject({ misses: 1, coldHits: 0, errors: 1 });
   });
 
@@ -413,7 +429,9 @@ describe('damage', () => {
     flip(cache, placeOf(blob, strip) + 1000);
     for (const other of [0, 1, 2]) if (other !== strip) expectCrop(cache, 'k', image, { ...box, top: other * 384 });
     expect(errors).toEqual([]);
-    expect([cache.crop('k', { ...box, top: strip * 384 }), errors, cache.size]).toEqual([undefined, DAMAGED, 0]);
+    expect(cache.crop('k', { ...box, top: strip * 384 })).toBeUndefined();
+    expect(errors).toEqual(DAMAGED);
+    expect(cache.size).toBe(0);
     audit(cache);
   });
 
@@ -425,14 +443,16 @@ describe('damage', () => {
     for (const at of [...range(0, mask), ...range(mask + 5000, placeOf(blob, 0)), ...range(second - 4, second)]) {
       const { cache, errors } = stored(isCropped);
       flip(cache, at, 1 << (at % 8));
-      expect([at, cache.crop('k', box), errors]).toEqual([at, undefined, DAMAGED]);
+      expect(cache.crop('k', box), `byte ${at}`).toBeUndefined();
+      expect(errors).toEqual(DAMAGED);
     }
   });
 
   test('to a short blob is a miss', () => {
     const { cache, errors } = stored(true, photo(20, 20));
     flip(cache, 100);
-    expect([cache.crop('k', BOX), errors]).toEqual([undefined, DAMAGED]);
+    expect(cache.crop('k', BOX)).toBeUndefined();
+    expect(errors).toEqual(DAMAGED);
   });
 });
 

@@ -38,7 +38,8 @@ test('a dump through a file keeps values, order and expiry, and inflates nothing
   time = 50;
   const restored = create({ now: () => time });
   expect(await restored.load(createReadStream(`${folder}/dump`))).toBe(3001);
-  expect([cache.stats().codec.decodeMs, restored.stats().codec.decodeMs]).toEqual([0, 0]);
+  expect(cache.stats().codec.decodeMs).toBe(0);
+  expect(restored.stats().codec.decodeMs).toBe(0);
   expect(cache.stats().entries).toEqual(entries);
   expect(restored.info('later').expiresAt).toBe(100);
   assert.deepEqual([...restored], [...cache]);
@@ -72,7 +73,8 @@ test('a load evicts nothing from a full cache', async () => {
   const cache = create({ maxBytes: '16MiB', policy: 'frequency' });
   for (let i = 0; i < 12; i++) cache.set(`live ${i}`, noise(600000 + i));
   const added = await cache.load(source.dump());
-  expect([cache.size, cache.stats().evictions]).toEqual([12 + added, 0]);
+  expect(cache.size).toEqual(12 + added);
+  expect(cache.stats().evictions).toBe(0);
 });
 
 test('a dump has the value of a setAsync that was still waiting', async () => {
@@ -141,7 +143,8 @@ test('the blobs of format version 2 open, whole, alone and in a dump with their 
   const codec = new Codec([], undefined, UNPOOLED);
   for (const [name, value] of secondFixtureEntries().slice(0, 4)) {
     const bytes = readFileSync(`${ROOT}test/fixtures/v2-${name}.blob`);
-    assert.deepEqual([bytes[0] >> 4, codec.decode({ bytes }, (length) => new Uint8Array(length)).value], [2, value]);
+    assert.equal(bytes[0] >> 4, 2);
+    assert.deepEqual(codec.decode({ bytes }, (length) => new Uint8Array(length)).value, value);
   }
 });
 
@@ -151,5 +154,6 @@ test('a dump with a clock record, errors, a URL and binaries with properties ope
   const cache = create({ now: () => 100 });
   await cache.load(readFileSync(`${ROOT}test/fixtures/v1-clocks.dump`));
   assert.deepEqual([...cache].reverse(), laterFixtureEntries());
-  expect([cache.get('error').cause.stack, cache.info('url').expiresAt]).toEqual(['AggregateError at a place', 3100]);
+  expect(cache.get('error').cause.stack).toBe('AggregateError at a place');
+  expect(cache.info('url').expiresAt).toBe(3100);
 });

@@ -25,7 +25,8 @@ test('one load serves all who wait, each with a lease of their own', async () =>
   const load = vi.fn(async () => pixels(1));
   const [a, b] = await Promise.all([1, 2].map(() => cache.fetchLease('k', load, { transfer: true })));
   a.release();
-  expect([same(b.value, pixels(1)), load.mock.calls.length]).toEqual([true, 1]);
+  expect(same(b.value, pixels(1))).toBe(true);
+  expect(load).toHaveBeenCalledTimes(1);
   b.release();
   expect(b.value.length).toBe(0);
   expect(await cache.fetchLease('absent')).toBeUndefined();
@@ -38,7 +39,9 @@ test('forceRefresh loads anew, while others still get the cached value', async (
   const forced = cache.fetch('k', () => fresh.promise, { forceRefresh: true });
   expect(await cache.fetch('k', () => 'unused')).toBe('old');
   fresh.resolve(undefined);
-  expect([await forced, cache.has('k'), cache.get('k')]).toEqual([undefined, true, undefined]);
+  expect(await forced).toBeUndefined();
+  expect(cache.has('k')).toBe(true);
+  expect(cache.get('k')).toBeUndefined();
 });
 
 describe.each([
@@ -150,7 +153,8 @@ test('asynchronous calls leave the kernel to its threads, and a get among them i
   expect(run.mock.calls.filter(([, input]) => input.length >= THREADED_BYTES)).toEqual([]);
 
   const reading = cache.fetchLease(1);
-  expect([same(cache.get(1), pixels(1)), same((await reading).value, pixels(1))]).toEqual([true, true]);
+  expect(same(cache.get(1), pixels(1))).toBe(true);
+  expect(same((await reading).value, pixels(1))).toBe(true);
   audit(cache);
   vi.restoreAllMocks();
 });

@@ -64,14 +64,17 @@ describe.each([
       const value = new Row();
       cache.set('k', 'old');
       expect(await write(cache, 'k', value, { ttl: () => 0 })).toBe(method === 'fetch' && value);
-      expect([cache.size, await cache.fetch('k'), cache.stats().refusals]).toEqual([0, undefined, 0]);
+      expect(cache.size).toBe(0);
+      expect(await cache.fetch('k')).toBeUndefined();
+      expect(cache.stats().refusals).toBe(0);
       expect(onError).not.toHaveBeenCalled();
     });
 
     test('keeps it as stale if there is a stale window', async () => {
       const { cache } = create({ ttl: () => 0, staleWhileRevalidate: 50 });
       await write(cache, 'k', 'stale');
-      expect([cache.get('k'), await cache.fetch('k', hanging())]).toEqual([undefined, 'stale']);
+      expect(cache.get('k')).toBeUndefined();
+      expect(await cache.fetch('k', hanging())).toBe('stale');
     });
 
     test.each([
@@ -86,7 +89,9 @@ describe.each([
         const { cache, onError } = create({ staleIfError: window });
         cache.set('k', 'old');
         expect(await write(cache, 'k', 'new', { ttl: () => ms })).toBe(method === 'fetch' ? 'new' : isKept);
-        expect([cache.size, cache.has('k'), onError.mock.calls]).toEqual([Number(isKept), false, []]);
+        expect(cache.size).toEqual(Number(isKept));
+        expect(cache.has('k')).toBe(false);
+        expect(onError.mock.calls).toEqual([]);
         expect(await cache.fetch('k', breaks).catch(() => 'none')).toBe(isKept ? 'new' : 'none');
       },
     );
@@ -132,7 +137,8 @@ describe.each([
       const { cache, onError } = create({ strict: false, ...options });
       cache.set('k', 'old');
       expect(await write(cache, 'k', value)).toBe(method === 'fetch' && value);
-      expect([cache.size, await cache.fetch('k')]).toEqual([0, undefined]);
+      expect(cache.size).toBe(0);
+      expect(await cache.fetch('k')).toBeUndefined();
       expect(onError.mock.calls).toEqual([[expect.objectContaining({ message: expect.stringMatching(cause) }), 'k']]);
       expect(cache.stats()).toMatchObject({ refusals: 1, loadErrors: 0, bytes: { total: 0 } });
     });
@@ -157,7 +163,8 @@ describe.each([
     const [value, lease] = await Promise.all([cache.fetch('k', load), cache.fetchLease('k', load)]);
     expect(lease.value).toBe(value);
     lease.release();
-    expect([load.mock.calls.length, cache.stats().bytes.total]).toEqual([1, 0]);
+    expect(load).toHaveBeenCalledTimes(1);
+    expect(cache.stats().bytes.total).toBe(0);
   });
 
   describe.each([0, 1])('maxIdle, with hotRatio %d', (hotRatio) => {
@@ -171,7 +178,8 @@ describe.each([
         expiries.push(cache.info('k').expiresAt);
       }
       vi.setSystemTime(25);
-      expect([expiries, cache.get('k')]).toEqual([[19, 25, 25], undefined]);
+      expect(expiries).toEqual([19, 25, 25]);
+      expect(cache.get('k')).toBeUndefined();
     });
 
     test('is not put off by a look', () => {
@@ -179,9 +187,12 @@ describe.each([
       const { cache } = create({ hotRatio, maxIdle: 10, onRemove });
       cache.set('k', 'v');
       vi.setSystemTime(9);
-      expect([cache.has('k'), cache.peek('k'), [...cache.values()]]).toEqual([true, 'v', ['v']]);
+      expect(cache.has('k')).toBe(true);
+      expect(cache.peek('k')).toBe('v');
+      expect([...cache.values()]).toEqual(['v']);
       vi.setSystemTime(10);
-      expect([cache.get('k'), onRemove.mock.calls]).toEqual([undefined, [['k', 'expired']]]);
+      expect(cache.get('k')).toBeUndefined();
+      expect(onRemove.mock.calls).toEqual([['k', 'expired']]);
     });
   });
 
@@ -190,7 +201,8 @@ describe.each([
     cache.set('k', 'old');
     shared?.entries.clear();
     vi.setSystemTime(20);
-    expect([await cache.fetch('k', hanging()), cache.has('k')]).toEqual(['old', false]);
+    expect(await cache.fetch('k', hanging())).toBe('old');
+    expect(cache.has('k')).toBe(false);
   });
 
   test('loadTimeout ends a load that always has a waiter, and the next fetch starts anew', async () => {
@@ -203,11 +215,13 @@ describe.each([
       await pass(40);
     }
     expect(await Promise.all(calls)).toEqual(Array(3).fill('TimeoutError'));
-    expect([load.mock.calls[0][1].signal.reason.name, cache.stats().loadErrors]).toEqual(['TimeoutError', 1]);
+    expect(load.mock.calls[0][1].signal.reason.name).toBe('TimeoutError');
+    expect(cache.stats().loadErrors).toBe(1);
     expect(await cache.fetch('k', () => 'new')).toBe('new');
     late.resolve('late');
     await tick();
-    expect([cache.get('k'), vi.getTimerCount()]).toEqual(['new', 0]);
+    expect(cache.get('k')).toBe('new');
+    expect(vi.getTimerCount()).toBe(0);
   });
 
   test.each(['staleIfError', 'staleWhileRevalidate'])('%s covers a load that times out', async (option) => {
@@ -217,7 +231,8 @@ describe.each([
     vi.setSystemTime(20);
     const answer = cache.fetch('k', hanging());
     await pass(5);
-    expect([await answer, onError.mock.calls.map(([{ name }]) => name)]).toEqual(['old', ['TimeoutError']]);
+    expect(await answer).toBe('old');
+    expect(onError.mock.calls.map(([{ name }]) => name)).toEqual(['TimeoutError']);
   });
 
   test("a call's loadTimeout replaces the cache's, and for one that joins, ends only its own wait", async () => {
@@ -227,7 +242,8 @@ describe.each([
     const second = outcome(cache.fetch('k', breaks, { loadTimeout: 20 }));
     await pass(30);
     slow.resolve('v');
-    expect([await first, await second]).toEqual(['v', 'TimeoutError']);
+    expect(await first).toBe('v');
+    expect(await second).toBe('TimeoutError');
   });
 
   test('no timer outlives a load that is given up', async () => {
@@ -236,7 +252,8 @@ describe.each([
     const call = outcome(cache.fetch('k', hanging(), { signal: controller.signal }));
     await pass(1000);
     controller.abort();
-    expect([await call, vi.getTimerCount()]).toEqual(['AbortError', 0]);
+    expect(await call).toBe('AbortError');
+    expect(vi.getTimerCount()).toBe(0);
   });
 
   test('a refresh that outlasts the stale window is aborted, and a new load takes its place', async () => {
@@ -271,7 +288,8 @@ describe.each([
     cache.set('b', 1);
     const writing = cache.setAsync('a', new Uint8Array(2 * MiB));
     const view = () => [cache.has('a'), [...cache.keys()], cache.size, [...cache.values()][0].length];
-    expect([view(), cache.info('a').bytes]).toEqual([[true, ['a', 'b'], 2, 2 * MiB], 0]);
+    expect(view()).toEqual([true, ['a', 'b'], 2, 2 * MiB]);
+    expect(cache.info('a').bytes).toBe(0);
     await writing;
     expect(view()).toEqual([true, ['a', 'b'], 2, 2 * MiB]);
   });
@@ -286,8 +304,10 @@ describe.each([
     const writing = cache.setAsync('x:waiting', new Uint8Array(2 * MiB));
     expect(cache.deleteWhere((key) => key.startsWith('x:'))).toBe(4);
     slow.resolve('late');
-    expect([await Promise.all(loads), await writing]).toEqual([['late', 'late'], false]);
-    expect([[...cache.keys()], cache.stats().codec.decodeMs]).toEqual([['y'], 0]);
+    expect(await Promise.all(loads)).toEqual(['late', 'late']);
+    expect(await writing).toBe(false);
+    expect([...cache.keys()]).toEqual(['y']);
+    expect(cache.stats().codec.decodeMs).toBe(0);
     for (const key of ['cold', 'refreshed', 'loading', 'waiting'])
       expect(await cache.fetch(`x:${key}`)).toBeUndefined();
   });
@@ -307,7 +327,8 @@ test("the shared tier gets a ttl function's result and not maxIdle, and its hits
   const shared = fakeTier();
   new TieredCache({ maxBytes: '1MiB', shared, ttl: (value) => value, maxIdle: 5 }).set('k', 70);
   const other = new TieredCache({ maxBytes: '1MiB', shared: fakeTier(shared.entries), ttl: breaks });
-  expect([await other.fetch('k'), other.info('k').expiresAt]).toEqual([70, 70]);
+  expect(await other.fetch('k')).toBe(70);
+  expect(other.info('k').expiresAt).toBe(70);
 });
 
 test('a value that is not kept does not wait for a full shared tier', async () => {

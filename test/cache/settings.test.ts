@@ -51,7 +51,9 @@ test('a count may be text', () => {
   const [cache, lru] = [create({ maxEntries: ' 2 ', workers: '0', hotRatio: '0.5' }), new LRU({ maxEntries: '2' })];
   const double = memoize((n) => 2 * n, { maxEntries: '2' });
   for (const key of [1, 2, 3, 1]) for (const each of [cache, lru]) each.set(key, double(key));
-  expect([cache.size, lru.size, double.stats().misses]).toEqual([2, 2, 4]);
+  expect(cache.size).toBe(2);
+  expect(lru.size).toBe(2);
+  expect(double.stats().misses).toBe(4);
   cache.resize({ maxEntries: '1' });
   expect(cache.stats().limits).toMatchObject({ maxEntries: 1, hotRatio: 0.5 });
 });
@@ -88,7 +90,8 @@ test("a dump's entries are of one version, and have no more life than the reader
   source.set('plain', 1, { tags: ['t'] });
   source.set('own', 1, { ttl: '1h' });
   const dump = await collect(source.dump());
-  expect([await create().load(dump), await create({ version: 'b' }).load(dump)]).toEqual([0, 0]);
+  expect(await create().load(dump)).toBe(0);
+  expect(await create({ version: 'b' }).load(dump)).toBe(0);
   for (const ttl of ['1m', (value) => 60_000 * value]) {
     const [first, second] = [create({ version: 'a' }), create({ version: 'a', ttl })];
     await first.load(dump);

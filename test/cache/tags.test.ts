@@ -30,12 +30,16 @@ test('deleteTag removes hot and cold entries without inflating, and tells onRemo
   cache.demote();
   cache.set('hot', 1, { tags: ['a', 'a'] });
   cache.set('other', 2, { tags: ['b'] });
-  expect([cache.deleteTag('a'), cache.deleteTag('a'), [...cache.keys()]]).toEqual([2, 0, ['other']]);
+  expect(cache.deleteTag('a')).toBe(2);
+  expect(cache.deleteTag('a')).toBe(0);
+  expect([...cache.keys()]).toEqual(['other']);
   expect(onRemove.mock.calls.sort()).toEqual([
     ['cold', 'deleted'],
     ['hot', 'deleted'],
   ]);
-  expect([cache.stats().codec.decodeMs, cache.deleteTag('b'), cache.stats().bytes.hot]).toEqual([0, 1, 0]);
+  expect(cache.stats().codec.decodeMs).toBe(0);
+  expect(cache.deleteTag('b')).toBe(1);
+  expect(cache.stats().bytes.hot).toBe(0);
 });
 
 test("a call's tags replace the cache's, and a new value has only its own", async () => {
@@ -69,7 +73,8 @@ test.each([
   await expect(cache.fetch('k', () => 'new', { tags, forceRefresh: true })).rejects.toThrow(cause);
   expect(() => create({ tags }).set('k', 1)).toThrow(cause);
   expect(() => cache.deleteTag(['kept'])).toThrow('the argument of deleteTag must be a string, not an array');
-  expect([cache.get('k'), cache.deleteTag('kept')]).toEqual(['old', 1]);
+  expect(cache.get('k')).toBe('old');
+  expect(cache.deleteTag('kept')).toBe(1);
 });
 
 test('a load whose value gets a deleted tag answers those who came before, and later callers load again', async () => {
@@ -93,7 +98,8 @@ test('a load that hangs does not make deleted tags pile up, and is then not kept
   for (let i = 0; i < 200_000; i++) cache.deleteTag(`tag ${i}`);
   expect((await retained()) - before).toBeLessThan(3 * MiB);
   gate.resolve('old');
-  expect([await loading, cache.size]).toEqual(['old', 0]);
+  expect(await loading).toBe('old');
+  expect(cache.size).toBe(0);
 });
 
 test('tags follow their entries through churn and renumbering, and leave with them', () => {
@@ -124,7 +130,8 @@ test.each([
   const cache = create({ maxBytes: '4MiB', hotRatio: 0 });
   for (let i = 0; i < 70_000; i++) cache.set(i, i, { tags: tagsOf(i) });
   const full = await retained();
-  expect([cache.stats().evictions > 0, cache.stats().bytes.total <= 4 * MiB]).toEqual([true, true]);
+  expect(cache.stats().evictions).toBeGreaterThan(0);
+  expect(cache.stats().bytes.total).toBeLessThanOrEqual(4 * MiB);
   cache.clear();
   expect(full - (await retained())).toBeLessThan(4.2 * MiB);
 });
@@ -136,14 +143,16 @@ test('an entry with no tags pays nothing for those of others', () => {
   const extra = () => mixed.stats().bytes.total - plain.stats().bytes.total;
   const before = extra();
   for (const cache of [plain, mixed]) for (let i = 0; i < 3000; i++) cache.set(i, record(i));
-  expect([before > 0, extra()]).toEqual([true, before]);
+  expect(before).toBeGreaterThan(0);
+  expect(extra()).toEqual(before);
 });
 
 test('an entry whose tags cannot fit is refused, and evicts nothing', () => {
   const cache = create({ maxBytes: '100kB' });
   cache.set('stays', 1);
   const tags = Array.from({ length: 100 }, (_, i) => `${i}`.padEnd(2000));
-  expect([cache.set('k', 1, { tags }), [...cache.keys()]]).toEqual([false, ['stays']]);
+  expect(cache.set('k', 1, { tags })).toBe(false);
+  expect([...cache.keys()]).toEqual(['stays']);
 });
 
 test('tags survive a dump', async () => {
@@ -155,7 +164,8 @@ test('tags survive a dump', async () => {
     expect(await cache.load(dump)).toBe(4);
     for (const [key, value] of taggedFixtureEntries()) expect(cache.get(key)).toEqual(value);
     const tags = ['not given to a dump', '\ud800', 'both', ''];
-    expect([tags.map((tag) => cache.deleteTag(tag)), [...cache.keys()]]).toEqual([[0, 1, 1, 1], ['untagged']]);
+    expect(tags.map((tag) => cache.deleteTag(tag))).toEqual([0, 1, 1, 1]);
+    expect([...cache.keys()]).toEqual(['untagged']);
   }
 });
 
@@ -168,7 +178,8 @@ test('a deleteTag or deleteWhere during a load wins over the dump, even if its f
   const resume = await pausedLoad(cache, source);
   cache.deleteTag('t');
   cache.deleteWhere((key) => key.startsWith('user:'));
-  expect([await resume(), [...cache.keys()]]).toEqual([1, ['kept']]);
+  expect(await resume()).toBe(1);
+  expect([...cache.keys()]).toEqual(['kept']);
   expect(onError.mock.calls).toEqual([[expect.any(TypeError), 7]]);
   expect(await cache.load(source.dump())).toBe(4);
 });

@@ -12,15 +12,14 @@ test('an entry has one expiry, whichever tier it passes through, by a clock fake
   cache.set('k', 'v');
   cache.demote();
   vi.setSystemTime(90);
-  expect([cache.get('k'), cache.info('k').expiresAt]).toEqual(['v', 100]);
+  expect(cache.get('k')).toBe('v');
+  expect(cache.info('k').expiresAt).toBe(100);
   vi.setSystemTime(101);
-  expect([cache.has('k'), cache.peek('k'), cache.info('k'), [...cache], cache.get('k')]).toEqual([
-    false,
-    undefined,
-    undefined,
-    [],
-    undefined,
-  ]);
+  expect(cache.has('k')).toBe(false);
+  expect(cache.peek('k')).toBeUndefined();
+  expect(cache.info('k')).toBeUndefined();
+  expect([...cache]).toEqual([]);
+  expect(cache.get('k')).toBeUndefined();
   expect(cache.size).toBe(0);
 });
 
@@ -41,7 +40,8 @@ test("an entry's ttl overrides the cache's, and purgeExpired removes only what h
   cache.set('never', 1, { ttl: Infinity });
   await cache.fetch('long', () => 1, { ttl: 50 });
   vi.setSystemTime(20);
-  expect([cache.purgeExpired(), [...cache.keys()]]).toEqual([1, ['long', 'never']]);
+  expect(cache.purgeExpired()).toBe(1);
+  expect([...cache.keys()]).toEqual(['long', 'never']);
   expect(() => cache.set('never', 2, { ttl: Number.NaN })).toThrow(/ttl/);
   await expect(cache.fetch('x', () => 1, { ttl: -1 })).rejects.toThrow(/ttl/);
   expect(cache.get('never')).toBe(1);
@@ -52,7 +52,9 @@ test('staleWhileRevalidate answers with the old value while one load runs', asyn
   cache.set('k', photo(200, 200).data);
   cache.demote();
   vi.setSystemTime(20);
-  expect([cache.get('k'), await cache.fetch('k'), cache.purgeExpired()]).toEqual([undefined, undefined, 0]);
+  expect(cache.get('k')).toBeUndefined();
+  expect(await cache.fetch('k')).toBeUndefined();
+  expect(cache.purgeExpired()).toBe(0);
   const fresh = deferred();
   const load = vi.fn(() => fresh.promise);
   for (const stale of await Promise.all([cache.fetch('k', load), cache.fetch('k', load)])) {
@@ -60,7 +62,8 @@ test('staleWhileRevalidate answers with the old value while one load runs', asyn
   }
   fresh.resolve('new');
   await cache.flush();
-  expect([cache.get('k'), load.mock.calls.length]).toEqual(['new', 1]);
+  expect(cache.get('k')).toBe('new');
+  expect(load).toHaveBeenCalledTimes(1);
   vi.setSystemTime(100);
   expect(await cache.fetch('k', () => 'newer')).toBe('newer');
 });
@@ -73,7 +76,8 @@ test('a background load that hangs is aborted once those who joined it have give
   await cache.fetch('k', hang);
   vi.setSystemTime(100);
   await expect(cache.fetch('k', hang, { signal: AbortSignal.timeout(5) })).rejects.toThrow(/timeout/);
-  expect([hang.mock.calls[0][1].signal.aborted, await cache.fetch('k', () => 'new')]).toEqual([true, 'new']);
+  expect(hang.mock.calls[0][1].signal.aborted).toBe(true);
+  expect(await cache.fetch('k', () => 'new')).toBe('new');
 });
 
 test.each(['staleIfError', 'staleWhileRevalidate'])(
@@ -137,5 +141,6 @@ test.each([
   vi.setSystemTime(elapsed);
   const restarted = new TieredCache({ maxBytes: '1MiB', now: () => now });
   await restarted.load(bytes);
-  expect([restarted.info('k')?.expiresAt, restarted.has('never')]).toEqual([left && now + left, true]);
+  expect(restarted.info('k')?.expiresAt).toEqual(left && now + left);
+  expect(restarted.has('never')).toBe(true);
 });

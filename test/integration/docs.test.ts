@@ -38,7 +38,8 @@ test('every sample compiles under strict', () => {
   const { status, stdout } = spawnSync(process.execPath, [`${ROOT}node_modules/typescript/bin/tsc`, '-p', folder], {
     encoding: 'utf8',
   });
-  expect([status, stdout]).toEqual([0, '']);
+  expect(status).toBe(0);
+  expect(stdout).toBe('');
 });
 
 test.for(samples)('$name runs, and prints what it says', async ({ name, code }, { skip }) => {

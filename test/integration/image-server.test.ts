@@ -59,14 +59,17 @@ test.each([
   ['/crop/photo%200.png?left=390&width=50&height=1', 400],
   ['/crop/photo%200.png?left=-1&width=50&height=1', 400],
 ])('%s is refused with %i, and leaves no lease', async (path, status) => {
-  expect([(await request(path)).status, cache.stats().bytes.leased]).toEqual([status, 0]);
+  expect((await request(path)).status).toEqual(status);
+  expect(cache.stats().bytes.leased).toBe(0);
 });
 
 test('a box outside the image is refused alike before and after the image is cached', async () => {
   cache.clear();
   const path = '/crop/photo%200.png?top=299&width=1&height=2';
   const [before, after] = [await request(path), await request(path)];
-  expect([before.status, after, cache.size]).toEqual([400, before, 1]);
+  expect(before.status).toBe(400);
+  expect(after).toEqual(before);
+  expect(cache.size).toBe(1);
 });
 
 test('a client that goes away leaves no lease', async () => {
@@ -95,5 +98,6 @@ test.skipIf(!hasSqlite)('the program is warm after a restart, but for a file tha
   };
   const loads = [await live(), await live()];
   await source(7).toFile(`${home}/images/photo 2.png`);
-  expect([...loads, await live()]).toEqual([3, 0, 1]);
+  expect(loads).toEqual([3, 0]);
+  expect(await live()).toBe(1);
 });

@@ -61,13 +61,15 @@ describe.each([
     const late = deferred();
     const double = memoize((n) => (n ? 2 * n : late.promise), shared);
     const square = memoize((n) => n * n, shared);
-    expect([double(3), square(3)]).toEqual([6, 9]);
+    expect(double(3)).toBe(6);
+    expect(square(3)).toBe(9);
     const pending = double(0);
     double.clear();
     late.resolve(1);
     await Promise.all([pending, double(3), square(3)]);
     await double(0);
-    expect([double.stats().hits, square.stats().hits]).toEqual([0, 1]);
+    expect(double.stats().hits).toBe(0);
+    expect(square.stats().hits).toBe(1);
   });
 });
 
@@ -122,7 +124,11 @@ test("key gets the call's this, in delete too", () => {
     },
   );
   const [a, b] = [new Counter(), Object.assign(new Counter(), { calls: 10 })];
-  expect([a.next(), b.next(), a.next.delete.call(a), a.next(), b.next()]).toEqual([1, 11, true, 2, 11]);
+  expect(a.next()).toBe(1);
+  expect(b.next()).toBe(11);
+  expect(a.next.delete.call(a)).toBe(true);
+  expect(a.next()).toBe(2);
+  expect(b.next()).toBe(11);
 });
 
 test.each([
@@ -132,11 +138,20 @@ test.each([
 ])('with %s, delete forgets one result, be it kept, promised or pending', async (_what, cache) => {
   let calls = 0;
   const now = memoize(() => ++calls, { cache: cache() });
-  expect([now('a'), now('b'), now.delete('a'), now.delete('a'), now('a'), now('b')]).toEqual([1, 2, true, false, 3, 2]);
+  expect(now('a')).toBe(1);
+  expect(now('b')).toBe(2);
+  expect(now.delete('a')).toBe(true);
+  expect(now.delete('a')).toBe(false);
+  expect(now('a')).toBe(3);
+  expect(now('b')).toBe(2);
   const later = memoize(async () => ++calls, { cache: cache() });
   const pending = later();
-  expect([later.delete(), await pending, await later(), await later()]).toEqual([true, 4, 5, 5]);
-  expect([later.delete(), await later()]).toEqual([true, 6]);
+  expect(later.delete()).toBe(true);
+  expect(await pending).toBe(4);
+  expect(await later()).toBe(5);
+  expect(await later()).toBe(5);
+  expect(later.delete()).toBe(true);
+  expect(await later()).toBe(6);
 });
 
 test.each([2, 100])(
@@ -155,12 +170,10 @@ test.each([2, 100])(
     expect(objects.map((object) => object.own(1))).toEqual(objects.map(({ base }) => base + 1));
     expect(new Set(objects.map((object) => object.common(1)))).toEqual(new Set([1]));
     objects[0].own(10);
-    expect([own.delete.call(objects[0], 1), own.delete.call(objects[0], 1), own.delete(1), own.delete(1)]).toEqual([
-      true,
-      false,
-      true,
-      false,
-    ]);
+    expect(own.delete.call(objects[0], 1)).toBe(true);
+    expect(own.delete.call(objects[0], 1)).toBe(false);
+    expect(own.delete(1)).toBe(true);
+    expect(own.delete(1)).toBe(false);
     objects[0].own(10);
     expect(own.stats().hits).toBe(1);
   },

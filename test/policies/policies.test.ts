@@ -46,7 +46,8 @@ describe.each([
       cache.resize({ maxEntries });
       for (const key of loop(50, 200)) {
         cache.set(key, key);
-        expect([cache.peek(key), cache.size]).toEqual([key, maxEntries]);
+        expect(cache.peek(key)).toEqual(key);
+        expect(cache.size).toEqual(maxEntries);
       }
     }
   });

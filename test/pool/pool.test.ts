@@ -80,7 +80,8 @@ describe.each([true, false])('with detach: %s', (detach) => {
     cache.set('k', new Uint8Array(SIZE - 9000).fill(1));
     cache.demote();
     const { value } = cache.lease('k');
-    expect([value.buffer.byteLength, new Uint8Array(value.buffer).includes(0xaa)]).toEqual([SIZE, false]);
+    expect(value.buffer.byteLength).toEqual(SIZE);
+    expect(new Uint8Array(value.buffer).includes(0xaa)).toBe(false);
   });
 
   test.each([
@@ -106,7 +107,8 @@ describe.each([true, false])('with detach: %s', (detach) => {
     cache.set('part', parent.subarray(0, SIZE - 1), { transfer: true });
     cache.pool.release(parent.subarray(1));
     churn(cache);
-    expect([same(kept, noise(SIZE)), same(parent, noise(SIZE))]).toEqual([true, true]);
+    expect(same(kept, noise(SIZE))).toBe(true);
+    expect(same(parent, noise(SIZE))).toBe(true);
   });
 });
 
@@ -117,7 +119,8 @@ test("sharp's output, which cannot be detached, goes to the garbage collector", 
   const cache = new TieredCache({ maxBytes: '2MiB' });
   cache.set('k', pixels, { transfer: true });
   cache.demote();
-  expect([cache.stats().bytes.pool, same(cache.get('k'), noise(40000))]).toEqual([0, true]);
+  expect(cache.stats().bytes.pool).toBe(0);
+  expect(same(cache.get('k'), noise(40000))).toBe(true);
 });
 
 test('a release does not fill the pool while other leases are over the budget', () => {
@@ -127,7 +130,8 @@ test('a release does not fill the pool while other leases are over the budget', 
   const [small, vast] = [cache.lease('small'), cache.lease('vast')];
   cache.resize({ maxBytes: '1MiB' });
   small.release();
-  expect([cache.stats().bytes.pool, vast.value.length]).toEqual([0, 2 * MiB]);
+  expect(cache.stats().bytes.pool).toBe(0);
+  expect(vast.value.length).toEqual(2 * MiB);
 });
 
 test('a lease of a value larger than the whole budget evicts nothing', async () => {
@@ -135,10 +139,8 @@ test('a lease of a value larger than the whole budget evicts nothing', async () 
   cache.set('small', 1);
   cache.set('vast', new Uint8Array(2 * MiB));
   const leases = [cache.lease('vast'), await cache.fetchLease('refused', () => noise(2 * MiB))];
-  expect([leases.map(({ value }) => value.length), [...cache.keys()]]).toEqual([
-    [2 * MiB, 2 * MiB],
-    ['vast', 'small'],
-  ]);
+  expect(leases.map(({ value }) => value.length)).toEqual([2 * MiB, 2 * MiB]);
+  expect([...cache.keys()]).toEqual(['vast', 'small']);
   audit(cache);
 });
 

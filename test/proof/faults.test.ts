@@ -46,7 +46,9 @@ test.each(['set', 'setAsync'])(
     const large = photo(400, 400).data;
     await expect(async () => cache[set]('c', large, { transfer: true })).rejects.toThrow('broken');
     await cache.flush();
-    expect([errors, [...cache.keys()], large.length]).toEqual([['a: broken'], ['b'], 640000]);
+    expect(errors).toEqual(['a: broken']);
+    expect([...cache.keys()]).toEqual(['b']);
+    expect(large.length).toBe(640000);
     spy.mockRestore();
     await expectUsable(cache);
   },
@@ -58,7 +60,8 @@ test.each(['get', 'fetch'])('a decompressor that returns too little makes %s a m
   cache.set('a', pixels(1));
   cache.demote();
   vi.spyOn(compressor, 'decompress').mockReturnValueOnce(new Uint8Array(5));
-  expect([await cache[read]('a'), errors]).toEqual([undefined, [expect.stringMatching(/^a: the blob is damaged/)]]);
+  expect(await cache[read]('a')).toBeUndefined();
+  expect(errors).toEqual([expect.stringMatching(/^a: the blob is damaged/)]);
   await expectUsable(cache);
 });
 
@@ -127,7 +130,9 @@ test('a buffer that its owner detached is refused, or dropped when it is found',
   const writing = cache.setAsync('during', during);
   detach(during);
   await expect(writing).rejects.toThrow(/detached/);
-  expect([errors, cache.size, cache.has('during')]).toEqual([['after: value has been detached'], 0, false]);
+  expect(errors).toEqual(['after: value has been detached']);
+  expect(cache.size).toBe(0);
+  expect(cache.has('during')).toBe(false);
   await expectUsable(cache);
 });
 
@@ -140,15 +145,14 @@ test('a forged blob with a valid checksum pollutes no prototype and allocates no
     return cache.get('k');
   };
   const forged = forge([tag.OBJECT, '__proto__', [tag.OBJECT, 'polluted', true]]);
-  expect([Object.getPrototypeOf(forged), forged.polluted, {}.polluted]).toEqual([
-    Object.prototype,
-    undefined,
-    undefined,
-  ]);
+  expect(Object.getPrototypeOf(forged)).toEqual(Object.prototype);
+  expect(forged.polluted).toBeUndefined();
+  expect({}.polluted).toBeUndefined();
 
   const { heapUsed } = process.memoryUsage();
   const arrays = forge([tag.ARRAY, ...Array(20).fill([tag.IRREGULAR_ARRAY, 3e7, '5', 1])]);
-  expect([arrays[19].length, process.memoryUsage().heapUsed - heapUsed < 3e7]).toEqual([3e7, true]);
+  expect(arrays[19].length).toBe(3e7);
+  expect(process.memoryUsage().heapUsed - heapUsed).toBeLessThan(3e7);
   expect(forge([tag.BINARY, 0, 2 ** 31])).toBeUndefined();
   expect(forge({ a: 'msgpack map, which the format does not use' })).toBeUndefined();
 });

@@ -81,5 +81,6 @@ test('keys that are deleted before they return are no reason for blobs', () => {
     }
     return sizer.plan.leastUses <= sizer.sketch.estimate(mix(0));
   };
-  expect([isWorthBlob(false), isWorthBlob(true)]).toEqual([true, false]);
+  expect(isWorthBlob(false)).toBe(true);
+  expect(isWorthBlob(true)).toBe(false);
 });

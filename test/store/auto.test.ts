@@ -93,7 +93,8 @@ describe.each([
     const loop = range(2 * ROOM);
     expect(await replay(cache, [...loop, ...loop], missCost)).toMatchObject({ misses: 2 * ROOM, evictions: 0 });
     const { hotHits, demotions } = await replay(cache, [...loop, ...loop], missCost);
-    expect([hotHits > 0.8 * ROOM, demotions]).toEqual([true, 0]);
+    expect(hotHits).toBeGreaterThan(0.8 * ROOM);
+    expect(demotions).toBe(0);
   });
 
   test('while old blobs earn hits, it misses as seldom as a fixed fifth, and the share holds steady', async () => {
@@ -132,7 +133,8 @@ describe.each([
     const mixed = range(1500, (i) => (i % 3 ? 149 - (i % 8) : (i / 3) % 140));
     await replay(cache, mixed, missCost);
     const { hotHits, promotions } = await replay(cache, mixed, missCost);
-    expect([hotHits >= 1000, promotions < 10]).toEqual([true, true]);
+    expect(hotHits).toBeGreaterThanOrEqual(1000);
+    expect(promotions).toBeLessThan(10);
   });
 });
 
@@ -177,7 +179,8 @@ test.each([
 
 test('where values are both set and loaded, only the loaded ones leave early', async () => {
   const early = await leftOutOfOrder({}, (cache, key) => request(cache, key, key % 8 && 4));
-  expect([early.length > 500, early.filter((key) => key % 8 === 0)]).toEqual([true, []]);
+  expect(early.length).toBeGreaterThan(500);
+  expect(early.filter((key) => key % 8 === 0)).toEqual([]);
 });
 
 test.each([2, 4, 30])(
@@ -191,7 +194,8 @@ test.each([2, 4, 30])(
     }
     const [auto, plain] = costs;
     expect(auto.ms).toBeLessThanOrEqual(plain.ms);
-    expect([auto.skipped > auto.evictions / 2, plain.skipped]).toEqual([true, 0]);
+    expect(auto.skipped).toBeGreaterThan(auto.evictions / 2);
+    expect(plain.skipped).toBe(0);
   },
 );
 
@@ -296,10 +300,8 @@ test('a fetch that waits to inflate is answered even if the value has become hot
   const fetches = [...'abcdk'].map((key) => cache.fetch(key));
   cache.get('k');
   expect(cache.info('k').bytes).toBeLessThan(1.1 * SIZE);
-  expect([(await Promise.all(fetches)).map((value) => value?.length), onError.mock.calls]).toEqual([
-    Array(5).fill(SIZE),
-    [],
-  ]);
+  expect((await Promise.all(fetches)).map((value) => value?.length)).toEqual(Array(5).fill(SIZE));
+  expect(onError.mock.calls).toEqual([]);
 });
 
 test.each([
@@ -395,7 +397,8 @@ test('many asynchronous writes and leases at once evict nothing that a demotion 
     });
   for (; !isDone; await tick()) audit(cache);
   await work;
-  expect([cache.size, cache.stats().evictions]).toEqual([30, 0]);
+  expect(cache.size).toBe(30);
+  expect(cache.stats().evictions).toBe(0);
 });
 
 test.each([
@@ -417,7 +420,9 @@ test.each([
     }
     await cache.flush();
     audit(cache);
-    expect([cache.size, cache.stats().evictions, cache.stats().demotions > 400]).toEqual([700, 0, true]);
+    expect(cache.size).toBe(700);
+    expect(cache.stats().evictions).toBe(0);
+    expect(cache.stats().demotions).toBeGreaterThan(400);
   },
 );
 
@@ -460,7 +465,8 @@ test('a set that needs the room of a queued demotion finishes that, and evicts n
   const waiting = cache.setAsync('waits', VALUE);
   expect(storeOf(cache).hot.queuedBytes).toBeGreaterThan(0);
   for (let i = 0; i < 2 * ROOM - 20; i++) cache.set(`set ${i}`, VALUE);
-  expect([await waiting, cache.stats().evictions]).toEqual([true, 0]);
+  expect(await waiting).toBe(true);
+  expect(cache.stats().evictions).toBe(0);
   audit(cache);
 });
 
@@ -471,7 +477,8 @@ test('one large value is hot while there is room, and evicts nothing to be so', 
   for (let i = 0; i < 12; i++) cache.set(i, noise(MiB, i));
   cache.demote();
   cache.set('late', new Uint8Array(9 * MiB));
-  expect([cache.info('late').tier, cache.size]).toEqual(['cold', 14]);
+  expect(cache.info('late').tier).toBe('cold');
+  expect(cache.size).toBe(14);
 });
 
 test('once objects outgrow the budget, most are blobs, and none is lost', () => {

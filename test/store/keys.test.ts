@@ -48,7 +48,9 @@ test('reading a key makes no Buffer of a mapped page, each of which would leave 
   const isMapped = allocate.mock.results.some(({ value }) => value.buffer.resizable);
   const views = from.mock.calls.filter(([source]) => source?.resizable).length;
   for (const spy of [allocate, from]) spy.mockRestore();
-  expect([length, isMapped, views]).toEqual([20_000, true, 0]);
+  expect(length).toBe(20_000);
+  expect(isMapped).toBe(true);
+  expect(views).toBe(0);
 });
 
 test('a key is on the heap while its entry is hot', () => {
@@ -108,5 +110,7 @@ test('a key that changes, or cannot be looked into, leaves the accounts right', 
   const list = [];
   for (const key of [list, proxy]) cache.set(key, 1);
   list.push(new Uint8Array(5000));
-  expect([cache.delete(list), cache.delete(proxy), cache.stats().bytes.total]).toEqual([true, true, 0]);
+  expect(cache.delete(list)).toBe(true);
+  expect(cache.delete(proxy)).toBe(true);
+  expect(cache.stats().bytes.total).toBe(0);
 });

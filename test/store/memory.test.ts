@@ -112,7 +112,8 @@ test('slices of one buffer are charged it once, for as long as one of them is ho
   for (let i = 0; i < 100; i++) cache.set(i, { data: volume.subarray(i * 5e5, (i + 1) * 5e5) });
   const megabytes = (part) => Math.round(cache.stats().bytes[part] / 1e6);
   const lease = cache.lease(0);
-  expect([cache.stats().entries, megabytes('total')]).toEqual([{ hot: 100, cold: 0 }, 50]);
+  expect(cache.stats().entries).toEqual({ hot: 100, cold: 0 });
+  expect(megabytes('total')).toBe(50);
   audit(cache);
   cache.clear();
   expect([megabytes('hot'), megabytes('leased')]).toEqual([0, 50]);
@@ -124,7 +125,8 @@ test('a slice of a buffer that is larger than the budget goes cold, and evicts n
   const cache = new TieredCache({ maxBytes: '1MiB' });
   cache.set('other', 1);
   cache.set('slice', new Uint8Array(5e6).subarray(0, 1000));
-  expect([cache.info('other').tier, cache.info('slice').tier]).toEqual(['hot', 'cold']);
+  expect(cache.info('other').tier).toBe('hot');
+  expect(cache.info('slice').tier).toBe('cold');
 });
 
 test('the accounts stay right when a shared buffer is detached', () => {
@@ -133,5 +135,6 @@ test('the accounts stay right when a shared buffer is detached', () => {
   for (let i = 0; i < 3; i++) cache.set(i, volume.subarray(i, i + 10));
   structuredClone(0, { transfer: [volume.buffer] });
   for (let i = 0; i < 3; i++) cache.get(i);
-  expect([cache.size, cache.stats().bytes.total]).toEqual([0, 0]);
+  expect(cache.size).toBe(0);
+  expect(cache.stats().bytes.total).toBe(0);
 });

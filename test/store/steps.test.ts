@@ -59,7 +59,8 @@ test('a blob that is being read or written stays whole while others come and go 
     audit(cache);
     await Promise.race([tick(), i % 4 ? undefined : tick()]);
   }
-  expect([same(results[0], read), same(cache.get('written'), written)]).toEqual([true, true]);
+  expect(same(results[0], read)).toBe(true);
+  expect(same(cache.get('written'), written)).toBe(true);
   cache.clear();
   expect(cache.stats().bytes.total).toBe(0);
 });

@@ -67,9 +67,14 @@ test.each([Error, EvalError, RangeError, ReferenceError, SyntaxError, TypeError,
     const error = Object.assign(new Type('outer', { cause: new AggregateError([new Error('inner')]) }), { code: 7 });
     error.self = error;
     const back = throughCold(error);
-    expect([back.constructor, back.stack, back.message, back.code]).toEqual([Type, error.stack, 'outer', 7]);
-    expect([Object.keys(back), back.self === back]).toEqual([['code', 'self'], true]);
-    expect([back.cause.constructor, back.cause.errors[0].stack]).toEqual([AggregateError, error.cause.errors[0].stack]);
+    expect(back.constructor).toEqual(Type);
+    expect(back.stack).toEqual(error.stack);
+    expect(back.message).toBe('outer');
+    expect(back.code).toBe(7);
+    expect(Object.keys(back)).toEqual(['code', 'self']);
+    expect(back.self).toBe(back);
+    expect(back.cause.constructor).toEqual(AggregateError);
+    expect(back.cause.errors[0].stack).toEqual(error.cause.errors[0].stack);
     expect(Object.getOwnPropertyNames(back.cause).sort()).toEqual(['errors', 'stack']);
   },
 );
@@ -85,7 +90,9 @@ test('an error from the file system and a URL come back', () => {
   url.searchParams.append('d', 'e f');
   const back = throughCold([error, url]);
   assert.deepEqual(back[0], error);
-  expect([back[0].code, back[1].constructor, back[1].href]).toEqual(['ENOENT', URL, url.href]);
+  expect(back[0].code).toBe('ENOENT');
+  expect(back[1].constructor).toEqual(URL);
+  expect(back[1].href).toEqual(url.href);
 });
 
 test.each([new URL('https://example.com/'), new TypeError('x')])("a user's own codec wins (%#)", (value) => {
@@ -118,8 +125,10 @@ describe.each(['get', 'peek', 'fetch'])('after a buffer is transferred away, %s'
   test('is otherwise a miss, and a dump leaves it out', async () => {
     const cache = create();
     transfer((await cache.fetch('k', () => ({ tile: noise(1e5) }))).tile);
-    expect([cache.has('k'), await create().load(await collect(cache.dump()))]).toEqual([false, 0]);
-    expect([await cache[read]('k'), await cache.fetch('k', () => 'loaded')]).toEqual([undefined, 'loaded']);
+    expect(cache.has('k')).toBe(false);
+    expect(await create().load(await collect(cache.dump()))).toBe(0);
+    expect(await cache[read]('k')).toBeUndefined();
+    expect(await cache.fetch('k', () => 'loaded')).toBe('loaded');
   });
 });
 

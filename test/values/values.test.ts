@@ -73,7 +73,8 @@ test('a long array with a named property, and a vast sparse one, come back', () 
   const named = Object.assign(new Array(500).fill(1), { note: 'x' });
   assert.deepEqual(throughCold(named), named);
   const back = throughCold(Object.assign([], { 4000000000: 'far' }));
-  expect([back.length, Object.entries(back)]).toEqual([4000000001, [['4000000000', 'far']]]);
+  expect(back.length).toBe(4000000001);
+  expect(Object.entries(back)).toEqual([['4000000000', 'far']]);
 });
 
 test('nesting of 1,000 is kept and of 1,001 is refused', () => {
