@@ -1,5 +1,5 @@
 // Deletes on a disk, through kills, exits, locks and damage.
-import { cpSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { findSqlite, Thread } from '../../src/adapters/disk/thread.js';
@@ -53,6 +53,32 @@ describe.skipIf(!hasSqlite)('a delete on a disk', () => {
     child.send(['deleteAndExit', call, ...(argument ? [argument] : [])]);
     expect(await exited).toEqual([0, null]);
     expect(namesIn(folder)).toEqual(left);
+  });
+
+  test('does not fail with the writes that are sent beside it', async () => {
+    const folder = newFolder();
+    const cache = cacheIn(folder);
+    for (const key of [1, 2, 3]) await store(cache, key, 'old');
+    rmSync(`${folder}/coldpack-blobs`, { recursive: true, force: true });
+    writeFileSync(`${folder}/coldpack-blobs`, '');
+    for (const key of [1, 2]) {
+      cache.set(`large ${key}`, noise(100_000));
+      cache.delete(key);
+    }
+    await cache.flush();
+    expect(namesIn(folder)).toEqual(['3']);
+    expect(cache.errors).not.toEqual([]);
+  });
+
+  test('among more than may wait becomes a clear, which onError hears of', async () => {
+    const folder = newFolder();
+    const cache = cacheIn(folder);
+    await store(cache, 'not deleted', 'old');
+    // No answer can arrive within this turn, so all of these wait: 24 MB of keys, where 16 MiB may.
+    for (let i = 0; i < 6000; i++) cache.delete(`${i}`.padEnd(2000));
+    await cache.flush();
+    expect(namesIn(folder)).toEqual([]);
+    expect(cache.errors).toEqual([expect.stringMatching(/^too many deletes are waiting for the disk/)]);
   });
 
   test('outlasts a lock that is held for two seconds, and a fetch of its key meanwhile goes to the loader', async () => {

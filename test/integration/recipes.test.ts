@@ -138,9 +138,9 @@ describe("through Nest's cache manager", () => {
     }
   }
 
-  async function start(classes) {
+  async function start(classes, shared) {
     const onError = vi.fn();
-    const cache = create({ classes, copy: true, onError });
+    const cache = create({ classes, shared, copy: true, onError });
     const store = new KeyvColdpack(cache);
     const keyv = new Keyv({ store, serialize: undefined, deserialize: undefined, throwOnErrors: true });
     const app = await NestFactory.createApplicationContext(CacheModule.register({ stores: [keyv] }), { logger: false });
@@ -158,6 +158,18 @@ describe("through Nest's cache manager", () => {
       user.addresses.pop();
     }
     expect(load).toHaveBeenCalledTimes(1);
+  });
+
+  test('clear reaches the shared tier, and spares the keys there that are not its own', async () => {
+    const shared = fakeTier();
+    const { cache, manager } = await start([UserDto, AddressDto], shared);
+    await manager.set('user', new UserDto());
+    cache.set('other', 1);
+    cache.clear({ local: true });
+    expect(await manager.get('user')).toBeInstanceOf(UserDto);
+    await manager.clear();
+    expect(await manager.get('user')).toBeUndefined();
+    expect([...shared.entries.keys()]).toEqual(['other']);
   });
 
   test('a class that was left out is an error that says what to add', async () => {
