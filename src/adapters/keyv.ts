@@ -7,6 +7,11 @@ type Entries = { key: string; value: unknown; ttl?: number }[];
 /** On a cache, the prefixes of its Keyv 6 namespaces. Registered, so that each copy of the package sees them all. */
 const PREFIXES = Symbol.for('coldpack.keyv.prefixes');
 
+const secondKeyv = (): TypeError =>
+  new TypeError(
+    'a KeyvColdpack serves one namespace: give each Keyv a new KeyvColdpack(cache). They can share the cache',
+  );
+
 function prefixesOf(cache: object): Set<string> {
   if (!(PREFIXES in cache)) Object.defineProperty(cache, PREFIXES, { value: new Set() });
   return Reflect.get(cache, PREFIXES);
@@ -14,8 +19,8 @@ function prefixesOf(cache: object): Set<string> {
 
 /**
  * A `TieredCache` as a store for Keyv 5 or 6, and so for cacheable and cache-manager.
- * Give each Keyv a store of its own. Any number of them can share one cache. Keyv 6 joins a namespace and a key with
- * `::`, so the key `a::k` with no namespace is the same entry as `k` in the namespace `a`.
+ * Give each Keyv a store of its own: a second namespace is refused. Any number of stores can share one cache. Keyv 6
+ * joins a namespace and a key with `::`, so the key `a::k` with no namespace is `k` in the namespace `a`.
  *
  * @example
  * const keyv = new Keyv({ store: new KeyvColdpack(cache) });
@@ -31,6 +36,10 @@ export class KeyvColdpack {
   #prefix = 'keyv::';
   /** Under Keyv 6, the prefix with no namespace. */
   #root: string | undefined = undefined;
+  /** How many Keyvs have this store. One may change its namespace, but with two that would move the other's keys. */
+  #keyvs = 0;
+  /** Keyv 5 takes a store by listening to it and then setting its namespace. */
+  #isBeingTaken = false;
 
   constructor(cache: AnyCache) {
     checkCache(cache);
@@ -43,6 +52,9 @@ export class KeyvColdpack {
   }
 
   set namespace(namespace: string | undefined) {
+    if (this.#isBeingTaken) this.#keyvs++;
+    this.#isBeingTaken = false;
+    if (this.#keyvs > 1 && namespace !== this.#namespace) throw secondKeyv();
     this.#namespace = namespace;
     // Encoded, so that the namespace "a" is no prefix of "a:b".
     if (this.#root === undefined) this.#prefix = `keyv:${encodeURIComponent(namespace ?? '')}:`;
@@ -57,6 +69,8 @@ export class KeyvColdpack {
    * one: it would want another form of answer, and would skip its `postDelete` hook.
    */
   get capabilities(): undefined {
+    // A Keyv 6 with no namespace would take on that of the first.
+    if (++this.#keyvs > 1 && this.#namespace !== undefined) throw secondKeyv();
     if (this.#root !== undefined) return undefined;
     this.#root = this.#prefix;
     this.#namespace = undefined;
@@ -66,6 +80,7 @@ export class KeyvColdpack {
 
   /** Keyv 5's type of a store asks for this. There are no events: faults go to the cache's `onError`. */
   on(_event: string, _listener: unknown): this {
+    this.#isBeingTaken = this.#root === undefined;
     return this;
   }
 

@@ -9,11 +9,16 @@ type CacheOptions = ConstructorParameters<typeof TieredCache<string, unknown>>[0
 /** Starts each key in the cache, and is each entry's tag. Dumps and shared tiers have it, so it is fixed. */
 const PREFIX = 'unstorage:';
 
-/** unstorage's drivers take a `ttl` of 0 as none. */
+/** On a cache, whether a driver has it. Registered, so that each copy of the package sees it. */
+const TAKEN = Symbol.for('coldpack.unstorage.taken');
+
+const isNumeric = (ttl: unknown): boolean => typeof ttl === 'string' && ttl.trim() !== '' && !Number.isNaN(Number(ttl));
+
+/** unstorage's drivers take seconds, which may be text, and take 0 or less as none. */
 function toMilliseconds(ttl: unknown): number | undefined {
-  if (ttl === undefined || ttl === null || ttl === 0) return undefined;
-  if (typeof ttl !== 'number' || !(ttl > 0)) throw wrong('ttl', ttl, 'a number of seconds, 0 or more');
-  return ttl * 1000;
+  const seconds = isNumeric(ttl) ? Number(ttl) : (ttl ?? 0);
+  if (typeof seconds !== 'number' || Number.isNaN(seconds)) throw wrong('ttl', ttl, 'a number of seconds');
+  return seconds > 0 ? seconds * 1000 : undefined;
 }
 
 function isUnder(base: string = ''): (key: unknown) => key is string {
@@ -22,9 +27,10 @@ function isUnder(base: string = ''): (key: unknown) => key is string {
 
 /**
  * A driver for unstorage, and so for Nitro and Nuxt. It makes a `TieredCache` from these options, or uses `cache`.
- * The `ttl` of a call is in seconds. The one among the options is the cache's, in milliseconds. `clear` also
- * empties a shared tier of the driver's items, and `dispose` only frees a cache that the driver made. In development,
- * Nitro keeps `cache` on disk unless `devStorage` names the driver too.
+ * The `ttl` of a call is in seconds. Among the options, a number is in milliseconds, as it is for the cache, and a number
+ * as text is in seconds. A cache serves one driver. `clear` also empties a shared tier of the driver's items, and
+ * `dispose` only frees a cache that the driver made. In development, Nitro keeps `cache` on disk unless `devStorage`
+ * names the driver too.
  *
  * @example
  * const storage = createStorage({ driver: coldpack({ maxBytes: '64MiB' }) });
@@ -37,8 +43,14 @@ export default function coldpack(options: CacheOptions | { cache: AnyCache }): D
   if (given !== undefined) {
     checkCache(given);
     checkOptions('a driver that is given a cache', own, { cache: parsedLater });
+    if (Reflect.get(given, TAKEN))
+      throw new TypeError(
+        'this cache already has an unstorage driver, whose items a second would share: give each mount its own cache',
+      );
   }
+  if (isNumeric(own.ttl) || (typeof own.ttl === 'number' && own.ttl <= 0)) own.ttl = toMilliseconds(own.ttl);
   const cache: AnyCache = given ?? new TieredCache(own);
+  Object.defineProperty(cache, TAKEN, { value: true, configurable: true });
 
   const tags = (value: unknown, key: string): string[] => [
     PREFIX,
@@ -70,6 +82,7 @@ export default function coldpack(options: CacheOptions | { cache: AnyCache }): D
       await cache.flush();
     },
     async dispose(): Promise<void> {
+      Reflect.deleteProperty(cache, TAKEN);
       await cache.flush();
       if (!given) cache.clear({ local: true });
     },

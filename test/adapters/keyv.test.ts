@@ -1,4 +1,6 @@
 import keyvTestSuite, { keyvIteratorTests } from '@keyv/test-suite';
+import { CACHE_MANAGER, CacheModule } from '@nestjs/cache-manager';
+import { NestFactory } from '@nestjs/core';
 import { createCache } from 'cache-manager';
 import { Cacheable } from 'cacheable';
 import { TieredCache } from 'coldpack';
@@ -22,7 +24,13 @@ function watchedCache(options) {
 describe('@keyv/test-suite', () => {
   const cache = new TieredCache({ maxBytes: '1MiB', hotRatio: 0.001 });
   keyvTestSuite(vitest, Keyv, () => new KeyvColdpack(cache));
-  keyvIteratorTests(vitest, Keyv, () => new KeyvColdpack(cache));
+  // One of these tests gives one store to two namespaces, which is refused. So each Keyv gets its own.
+  class OwnStore extends Keyv {
+    constructor(options) {
+      super({ ...options, store: new KeyvColdpack(cache) });
+    }
+  }
+  keyvIteratorTests(vitest, OwnStore, () => new KeyvColdpack(cache));
 });
 
 test('clear beats a write that is still waiting', async () => {
@@ -88,6 +96,21 @@ describe.each([
   });
 });
 
+test("with the manual's recipe, Nest caches instances of the listed classes, and throws for others", async () => {
+  class User {
+    name = 'Ada';
+  }
+  const cache = new TieredCache({ maxBytes: '1MiB', hotRatio: 0, classes: [User] });
+  const keyv = new Keyv({ store: new KeyvColdpack(cache), ...NO_JSON, throwOnErrors: true });
+  const module = CacheModule.register({ stores: [keyv], namespace: 'users' });
+  const app = await NestFactory.createApplicationContext(module, { logger: false });
+  const manager = app.get(CACHE_MANAGER);
+  await manager.set('k', new User());
+  expect(await manager.get('k')).toStrictEqual(new User());
+  await expect(manager.set('k', { price: new Decimal() })).rejects.toThrow(/price.*Decimal.*classes/);
+  await app.close();
+});
+
 test('cacheable takes a bare store', async () => {
   const cache = new TieredCache({ maxBytes: '1MiB' });
   const cacheable = new Cacheable({ primary: new KeyvColdpack(cache) });
@@ -136,6 +159,27 @@ for (const [version, load, binary] of [
       expect(await keyv.getMany(['a', 'b', 'c'])).toEqual([undefined, undefined, 3]);
       expect(errors).toEqual([expect.stringContaining('Decimal'), expect.stringContaining('function')]);
       expect(heard).toHaveBeenCalledTimes(2);
+    });
+
+    test.each([
+      ['a', 'b'],
+      ['a', undefined],
+      [undefined, 'b'],
+    ])('a store of the namespace %s is refused to a Keyv of %s, and goes on working', async (first, second) => {
+      const { Keyv } = await load();
+      const store = new KeyvColdpack(new TieredCache({ maxBytes: '1MiB' }));
+      const keyv = new Keyv({ store, namespace: first });
+      await keyv.set('k', 1);
+      expect(() => new Keyv({ store, namespace: second })).toThrow('give each Keyv a new KeyvColdpack(cache)');
+      expect(await keyv.get('k')).toBe(1);
+    });
+
+    test('a Keyv may change its own namespace', async () => {
+      const store = new KeyvColdpack(new TieredCache({ maxBytes: '1MiB' })).on('error', () => {});
+      const keyv = new (await load()).Keyv({ store, namespace: 'a' });
+      await keyv.set('k', 1);
+      keyv.namespace = 'b';
+      expect(await keyv.get('k')).toBe(undefined);
     });
 
     test('deleteMany answers in the form of this version', async () => {

@@ -3,6 +3,7 @@ import { createServer } from 'node:http';
 import { TieredCache } from 'coldpack';
 import { cacheStore } from 'coldpack/undici';
 import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { fakeTier } from '../support/shared.js';
 import { eventually } from './shared-setup.js';
 import { onEachTier } from './tiers.js';
 
@@ -47,7 +48,7 @@ describe.each(['undici', 'undici8'])('%s', (name) => {
     onTestFinished(() => agent.destroy());
     const dispatcher = agent.compose(undici.interceptors.cache({ store: cacheStore(cache), methods: ['GET', 'HEAD'] }));
     const request = (path, options) => dispatcher.request({ origin: origin.url, path, method: 'GET', ...options });
-    return { cache, request, text: async (...args) => (await request(...args)).body.text() };
+    return { cache, agent, request, text: async (...args) => (await request(...args)).body.text() };
   }
 
   test.each([0, 10, 300_000])('a response of %d bytes is served again as it came', async (length) => {
@@ -104,6 +105,54 @@ describe.each(['undici', 'undici8'])('%s', (name) => {
     await text('/');
     await text('/', { headers: { 'accept-language': 'en', 'cache-control': 'no-cache' } });
     expect([await text('/', language('en')), await text('/', language('fr'))]).toEqual(['en 2', 'fr 3']);
+  });
+
+  test.each([{}, { vary: 'Accept' }])(
+    'a variant does not come back when its replacement is evicted (%j)',
+    async (vary) => {
+      const origin = await startOrigin((...args) =>
+        (args[2] === 2 ? counting({ ...FRESH, ...vary }) : byLanguage)(...args),
+      );
+      const { text, cache } = clientOf(origin);
+      await text('/', language('en'));
+      const [variant] = [...cache].find(([, entry]) => entry.body);
+      expect(await text('/', { headers: { 'accept-language': 'en', 'cache-control': 'no-cache' } })).toBe('2');
+      cache.deleteWhere((key) => key !== variant);
+      await text('/', language('fr'));
+      expect(await text('/', language('en'))).toBe('en 4');
+    },
+  );
+
+  test('a caller that changes its chunks or its headers does not change what is cached', async () => {
+    const origin = await startOrigin((_, out) => out.writeHead(200, { ...FRESH, link: ['a', 'b'] }).end('body'));
+    const { request } = clientOf(origin, new TieredCache({ maxBytes: '1MiB', hotRatio: 1 }));
+    for (let i = 0; i < 3; i++) {
+      const { headers, body } = await request('/');
+      expect(headers.link.splice(0)).toEqual(['a', 'b']);
+      for await (const chunk of body) {
+        expect(`${chunk}`).toBe('body');
+        chunk.fill(0);
+      }
+    }
+    expect(origin.visits).toBe(1);
+  });
+
+  test('a request is answered though its agent is closed straight after it', async () => {
+    const { text, agent } = clientOf(await startOrigin(counting(FRESH)));
+    const [answer] = await Promise.all([text('/'), agent.close()]);
+    expect(answer).toBe('1');
+  });
+
+  test('no key, tag or value holds the URL or a header of the request', async () => {
+    const origin = await startOrigin(
+      counting({ 'cache-control': 'public, max-age=60', vary: 'Cookie, Authorization' }),
+    );
+    const shared = fakeTier();
+    const { text, cache } = clientOf(origin, new TieredCache({ maxBytes: '1MiB', shared }));
+    const ask = (cookie) => text('/s3cret?key=s3cret', { headers: { cookie, authorization: 'Bearer s3cret' } });
+    expect([await ask('a=s3cret'), await ask('b=s3cret'), await ask('a=s3cret')]).toEqual(['1', '2', '1']);
+    expect(shared.entries.size).toBe(3);
+    expect(JSON.stringify([...cache, ...shared.entries])).not.toContain('s3cret');
   });
 
   async function startValidating(cacheControl) {

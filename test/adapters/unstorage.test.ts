@@ -41,7 +41,7 @@ test('a write that fails says why, and changes nothing', async () => {
   }
   await expect(storage.setItemRaw('k', Readable.from(cut()))).rejects.toThrow('connection lost');
   await expect(storage.setItemRaw('k', { draw() {} })).rejects.toThrow('value.draw is a function');
-  for (const ttl of [-1, Number.NaN, '60'])
+  for (const ttl of [Number.NaN, 'soon', '', true])
     await expect(storage.setItem('k', 'new', { ttl })).rejects.toThrow('ttl must be a number of seconds');
   expect(await storage.getItem('k')).toBe('old');
 });
@@ -56,6 +56,34 @@ test("a call's ttl is in seconds, and the cache's in milliseconds", async () => 
   const left = [];
   for (now of [1999, 2001, 5001]) left.push((await storage.getKeys()).sort().join());
   expect(left).toEqual(['item,none,raw,zero', 'none,zero', '']);
+});
+
+test.each([
+  ['60', 60_000],
+  [-1, undefined],
+  ['-1', undefined],
+  [0, undefined],
+])('a ttl of %j is taken as other drivers take it, in a call and among the options', async (ttl, life) => {
+  for (const [ofDriver, ofCall] of [
+    [{ ttl }, {}],
+    [{}, { ttl }],
+  ]) {
+    let now = 0;
+    const storage = storageOn({ maxBytes: '1MiB', now: () => now, ...ofDriver });
+    await storage.setItem('k', 1, ofCall);
+    now = 59_000;
+    expect(await storage.getItem('k')).toBe(1);
+    now = 61_000;
+    expect(await storage.getItem('k')).toBe(life ? null : 1);
+  }
+});
+
+test('a cache is refused a second driver until the first is disposed of', async () => {
+  const storage = storageOn({ maxBytes: '1MiB' });
+  const cache = cacheOf(storage);
+  expect(() => coldpack({ cache })).toThrow('give each mount its own cache');
+  await storage.dispose();
+  expect(coldpack({ cache }).getInstance()).toBe(cache);
 });
 
 test('keys and clear keep to their base, and leave other data alone', async () => {
@@ -91,11 +119,11 @@ test('dispose empties a cache of its own, and not one that it was given', async 
 
 test.each([
   [undefined, /options of a TieredCache, or { cache }, not undefined/],
-  [new TieredCache({ maxBytes: 1 }), /or { cache }/],
+  [new TieredCache({ maxBytes: '1MiB' }), /or { cache }/],
   [{ driver: 'coldpack/unstorage' }, /maxBytes/],
   [{ maxBytes: 1, max: 5 }, /no option "max"/],
   [{ cache: new Map() }, /cache must be a TieredCache/],
-  [{ cache: new TieredCache({ maxBytes: 1 }), ttl: 5 }, /given a cache has no option "ttl"/],
+  [{ cache: new TieredCache({ maxBytes: '1MiB' }), ttl: 5 }, /given a cache has no option "ttl"/],
 ])('wrong options are refused (%#)', (options, message) => {
   expect(() => coldpack(options)).toThrow(message);
 });
