@@ -3,6 +3,7 @@ import { parseByteSize } from '../input/byte-size.js';
 import * as is from '../input/check.js';
 import { RedisBackend } from './redis/backend.js';
 import type { Client, RedisClient } from './redis/client.js';
+import { fromNodeRedis, type NodeRedisClient } from './redis/node-redis.js';
 import { checkLoadWait } from './shared/load-wait.js';
 import { sharedTier } from './shared/tier.js';
 
@@ -33,9 +34,16 @@ const OPTIONS: Record<keyof RedisTierOptions, is.Check> = {
   loadWait: checkLoadWait,
 };
 
+function toClient(client: RedisClient | NodeRedisClient): Client {
+  if (is.hasMethods(client, 'callBuffer', 'duplicate')) return client as Client;
+  if (is.hasMethods(client, 'sendCommand', 'destroy')) return fromNodeRedis(client as NodeRedisClient);
+  throw is.wrong('client', client, 'a client of ioredis, iovalkey, or node-redis 5 or later');
+}
+
 /**
- * Redis as the `shared` tier of one cache, through your own ioredis or iovalkey client, single or Cluster.
- * It opens one more connection, to hear of other processes' writes: `close` the tier to end that.
+ * Redis as the `shared` tier of one cache, through your own ioredis or iovalkey client, single or Cluster, or a
+ * client from node-redis's `createClient`, which you connect. It opens one more connection, to hear of other processes'
+ * writes: `close` the tier to end that.
  *
  * A delete that has failed, or the key of a write that has, is deleted later, even if another process has
  * written it since. Redis refuses a write that has timed out, as far as the clocks of a cluster's nodes agree.
@@ -46,9 +54,8 @@ const OPTIONS: Record<keyof RedisTierOptions, is.Check> = {
  * const shared = redisTier(new Redis(), { prefix: 'images:' });
  * const cache = new TieredCache({ maxBytes: '256MiB', shared });
  */
-export function redisTier(client: RedisClient, options: RedisTierOptions): SharedTier {
-  if (!is.hasMethods(client, 'callBuffer', 'duplicate'))
-    throw is.wrong('client', client, 'an ioredis or iovalkey client');
+export function redisTier(client: RedisClient | NodeRedisClient, options: RedisTierOptions): SharedTier {
+  const own = toClient(client);
   const { prefix, timeout = 500, loadWait: wait } = is.checkOptions('redisTier', options ?? ({} as never), OPTIONS);
   if (prefix === undefined)
     throw new TypeError("redisTier needs a prefix that no unrelated cache has, such as { prefix: 'images:' }");
@@ -58,6 +65,6 @@ export function redisTier(client: RedisClient, options: RedisTierOptions): Share
   return sharedTier(
     'redisTier',
     { name: 'Redis', timeout, maxQueueBytes, advice: 'see maxQueueBytes', loadWait },
-    (host) => new RedisBackend(client as Client, { prefix, timeout, maxBlobBytes }, host),
+    (host) => new RedisBackend(own, { prefix, timeout, maxBlobBytes }, host),
   );
 }

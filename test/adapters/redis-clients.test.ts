@@ -1,9 +1,13 @@
 import { readFileSync } from 'node:fs';
+import { createClient as createClient5 } from '@keyv/redis';
+import { redisTier } from 'coldpack/redis';
+import { createClient, createClientPool, createCluster, createSentinel, RESP_TYPES } from 'redis';
 import { describe, expect, test } from 'vitest';
 import { ROOT } from '../support/data.js';
 import {
   cacheOn,
   connect,
+  connectNodeRedis,
   connectToCluster,
   countOf,
   hasRedis,
@@ -80,6 +84,62 @@ describe.skipIf(!hasRedis).each(LIBRARIES)('with %s', (name, library) => {
     await last.tier.close();
     expect(listeners()).toBe(before);
   });
+});
+
+describe.skipIf(!hasRedis).each([
+  [5, createClient5],
+  [6, createClient],
+])('with node-redis %d', (_major, make) => {
+  test.each([
+    { RESP: 2, disableOfflineQueue: true, database: 3 },
+    { RESP: 3, commandOptions: { typeMapping: { [RESP_TYPES.NUMBER]: String } } },
+  ])('it shares with ioredis, under the ACL line of the manual: %j', async (options) => {
+    const server = await startServer();
+    const admin = connect(server, { db: options.database });
+    await admin.call(...ACL);
+    const ours = cacheOn(connectNodeRedis(server, { ...USER, ...options }, make), { loadWait: 5000 });
+    await expectAllToWork(ours, cacheOn(admin), admin);
+  });
+
+  test('a cache drops its copies when its subscription is lost, and subscribes again', async () => {
+    const server = await startServer();
+    const [a, b] = [1, 2].map(() => cacheOn(connectNodeRedis(server, {}, make)));
+    await store(a, 'k', 1);
+    await connect(server).client('KILL', 'TYPE', 'pubsub');
+    await eventually(() => a.size).toBe(0);
+    await eventually(() => a.fetch('k')).toBe(1);
+    b.set('k', 2);
+    await eventually(() => a.fetch('k')).toBe(2);
+  });
+
+  test('a closed tier leaves no connection and no listener, even if it had only begun to subscribe', async () => {
+    const server = await startServer();
+    const [client, admin] = [connectNodeRedis(server, {}, make), connect(server)];
+    await client.ping();
+    const [early, late] = [cacheOn(client), cacheOn(client)];
+    await early.tier.close();
+    await store(late, 'k', 1);
+    await late.tier.close();
+    await eventually(() => admin.info('clients')).toMatch(/connected_clients:2\b/);
+    expect(client.eventNames()).toEqual(['error']);
+  });
+});
+
+test.skipIf(!hasRedis)("node-redis's keyPrefix is that of ioredis", async () => {
+  const [server, options] = [await startServer(), { keyPrefix: 'app:' }];
+  const [a, b] = [cacheOn(connectNodeRedis(server, options)), cacheOn(connect(server, options))];
+  await expectSharing(a, b);
+  a.clear();
+  await a.flush();
+  expect(await countOf(connect(server))).toBe(0);
+});
+
+test.each([
+  ['cluster', () => createCluster({ rootNodes: [] })],
+  ['pool', () => createClientPool()],
+  ['Sentinel', () => createSentinel({ name: 'main', sentinelRootNodes: [] })],
+])('a %s of node-redis is refused, with what to use', (_kind, make) => {
+  expect(() => redisTier(make(), { prefix: 'p:' })).toThrow('takes only a client from createClient');
 });
 
 describe.skipIf(!hasRedis)('whatever the client', () => {

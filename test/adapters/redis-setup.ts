@@ -3,6 +3,7 @@ import { redisTier } from 'coldpack/redis';
 import * as ioredis from 'ioredis';
 import * as ioredis5 from 'ioredis5';
 import * as iovalkey from 'iovalkey';
+import { createClient } from 'redis';
 import { onTestFinished } from 'vitest';
 import { freePort, RedisServer } from '../../bench/lib/redis-server.js';
 import { findProgram } from '../support/needs.js';
@@ -25,6 +26,15 @@ function track(client) {
 
 export const connect = ({ port }, options = {}, library = ioredis) =>
   track(new library.Redis(port, '127.0.0.1', options));
+
+/** It is still connecting when this returns. */
+export function connectNodeRedis({ port }, options = {}, create = createClient) {
+  const client = create({ socket: { host: '127.0.0.1', port, reconnectStrategy: 20 }, ...options });
+  client.on('error', () => {});
+  client.connect().catch(() => {});
+  onTestFinished(() => client.isOpen && client.destroy());
+  return client;
+}
 
 export const connectToCluster = ([{ port }], options = {}, library = ioredis) =>
   track(new library.Cluster([{ host: '127.0.0.1', port }], options));

@@ -5,7 +5,15 @@ import { threadHub, threadTier } from 'coldpack/threads';
 import { beforeEach, describe, onTestFinished } from 'vitest';
 import { cacheIn, hasSqlite, newFolder, openIndex, query } from './disk-setup.js';
 import { startPeer, startProcess } from './peers.js';
-import { cacheOn, connect, connectToCluster, hasRedis, startCluster, startServer } from './redis-setup.js';
+import {
+  cacheOn,
+  connect,
+  connectNodeRedis,
+  connectToCluster,
+  hasRedis,
+  startCluster,
+  startServer,
+} from './redis-setup.js';
 import { cacheWith, eventually } from './shared-setup.js';
 
 /**
@@ -49,13 +57,14 @@ const TIERS = {
       },
     };
   },
-  async redis() {
+  'node-redis': () => TIERS.redis(connectNodeRedis),
+  async redis(connectOther) {
     const server = await startServer();
     const options = { retryStrategy: () => 20, maxRetriesPerRequest: null };
     const admin = connect(server, options);
     const during = (start, end) => () => admin.call(...start).then(() => () => admin.call(...end));
     return {
-      ...onRedis(() => connect(server, options), [admin]),
+      ...onRedis(() => connectOther?.(server) ?? connect(server, options), [admin]),
       startPeer: () => startProcess('redis', [server.port]),
       async heard(caches) {
         const key = '\0memo:heard';
@@ -98,7 +107,7 @@ export function onEachTier(suite, { withCluster = false } = {}) {
   describe.each(Object.keys(TIERS).filter((name) => withCluster || name !== 'cluster'))('%s', (name) => {
     let tier;
     beforeEach(async ({ skip }) => {
-      skip(['redis', 'cluster'].includes(name) && !hasRedis, 'needs redis-server');
+      skip(['redis', 'node-redis', 'cluster'].includes(name) && !hasRedis, 'needs redis-server');
       skip(name === 'disk' && !hasSqlite, 'needs Node 22, or "npm rebuild better-sqlite3"');
       tier = await TIERS[name]();
     });

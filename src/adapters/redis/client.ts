@@ -16,7 +16,7 @@ export interface RedisClient {
 export interface Client extends RedisClient {
   duplicate(options: object): Subscriber;
   readonly options?: { keyPrefix?: string | Uint8Array; enableAutoPipelining?: boolean };
-  createBuiltinCommand(name: string): { buffer(args: Argument[]): Promise<unknown> };
+  createBuiltinCommand?(name: string): { buffer(args: Argument[]): Promise<unknown> };
   /** Only a cluster has it. */
   nodes?(role: 'all' | 'master'): Client[];
 }
@@ -32,7 +32,7 @@ export interface Subscriber {
 export type ClientEvents = Record<'ready' | 'close' | 'end', Listener>;
 
 export function call(client: Client, command: string, args: Argument[]): Promise<unknown> {
-  if (!client.options?.enableAutoPipelining) return client.callBuffer(command, args);
+  if (!client.options?.enableAutoPipelining || !client.createBuiltinCommand) return client.callBuffer(command, args);
   // This command stays out of automatic pipelines. In ioredis 5 and iovalkey they lose the name that `callBuffer`
   // is given, and do not follow a cluster's redirect of one write among several.
   return client.createBuiltinCommand(command).buffer.call(client, args);
