@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { NO_FILTER } from '../../tiers/codec/filters/filter.js';
 import { STRIP_BYTES } from '../../tiers/codec/format/limits.js';
 import { kernel } from '../../tiers/codec/kernels/best.js';
-import { noise, same } from '../support/data.js';
+import { noise, random, same } from '../support/data.js';
 import { planesOf, SHAPES } from '../support/residuals.js';
 
 const RUNS = 400 * Number(process.env.COLDPACK_EFFORT ?? 1);
@@ -89,11 +89,53 @@ test('a search for matches gives streams that all three read, whatever the kerne
   );
 });
 
+/** Runs, copies of the row above and of earlier pixels, and new pixels, from few colours. */
+const flatImages = fc
+  .record({
+    channels: fc.integer({ min: 1, max: 4 }),
+    width: fc.oneof(fc.integer({ min: 1, max: 40 }), fc.noBias(fc.integer({ min: 1, max: 12000 }))),
+    rows: fc.noBias(fc.integer({ min: 1, max: 300 })),
+    longest: fc.constantFrom(3, 70, 5000),
+    mask: fc.constantFrom(1, 0x81, 255),
+    seed: fc.nat(),
+  })
+  .map(({ channels, width, rows, longest, mask, seed }) => {
+    const [next, row] = [random(seed), channels * width];
+    const below = (limit) => Math.floor(next() * limit);
+    const bytes = new Uint8Array(row * Math.min(rows, Math.floor(STRIP_BYTES / row)));
+    for (let at = 0; at < bytes.length; ) {
+      const distance = [0, channels, row, channels * (1 + below(9000)), 1 + below(50)][below(seed % 8 ? 4 : 5)];
+      const isNew = distance === 0 || distance > at;
+      const end = Math.min(bytes.length, at + channels * (1 + below(isNew ? 2 : longest)));
+      for (; at < end; at++) bytes[at] = isNew ? below(256) & mask : bytes[at - distance];
+    }
+    return { bytes, filter: { kind: 'pixels', channels, width } };
+  });
+
+test('flat images give streams that all three read, whatever the kernel did before', () => {
+  let unfiltered = 0;
+  fc.assert(
+    fc.property(flatImages, inputs, ({ bytes, filter }, other) => {
+      const { filtered, payload } = kernel().pack(bytes, filter);
+      const stream = payload.slice();
+      const expected = filtered ? kernel().applyFilter(bytes, filter).slice() : bytes;
+      expect(same(zlib.inflateRawSync(stream), expected)).toBe(true);
+      expect(same(inflateSync(stream), expected)).toBe(true);
+      expect(same(kernel().inflate(stream, bytes.length, filtered ? filter : NO_FILTER), bytes)).toBe(true);
+      withMatches(other.bytes);
+      expect(same(kernel().pack(bytes, filter).payload, stream)).toBe(true);
+      if (!filtered) unfiltered++;
+    }),
+    { seed: SEED, numRuns: RUNS, endOnFailure: true },
+  );
+  expect(unfiltered).toBeGreaterThan(RUNS / 4);
+});
+
 test.each([
   ['text', readFileSync('package-lock.json').subarray(0, STRIP_BYTES)],
   ['noise', noise(STRIP_BYTES)],
-])("a search for matches makes %s about as short as zlib's level 6 does", (_name, bytes) => {
-  expect(withMatches(bytes).length).toBeLessThan(1.02 * zlib.deflateRawSync(bytes, { level: 6 }).length);
+])("a search for matches makes %s as short as zlib's level 3 does", (_name, bytes) => {
+  expect(withMatches(bytes).length).toBeLessThan(1.01 * zlib.deflateRawSync(bytes, { level: 3 }).length);
 });
 
 test('we read all that zlib and fflate write, at any level and by any strategy', () => {

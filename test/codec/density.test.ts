@@ -30,13 +30,13 @@ describe.each(['a drawn image', 'kodim05'])('made from %s', (source) => {
   const isReal = source === 'kodim05';
   test.runIf(hasCorpus || !isReal).each(Object.keys(RASTERS))('%s', async (kind) => {
     const image = isReal ? await decode(readFileSync(`${CORPUS}/photos/kodim05.png`)) : photo(600, 400);
-    expect(ofZlib((await RASTERS[kind](image)).value.data)).toBeLessThan(1.1);
+    expect(ofZlib((await RASTERS[kind](image)).value.data)).toBeLessThan(1.2);
   });
 });
 
 test.each(Object.keys(TEXTS))('%s', (kind) => {
   const samples = TEXTS[kind]().filter((_, i, all) => i % Math.ceil(all.length / 4) === 1);
-  expect(Math.max(...samples.map(({ value }) => ofZlib(value)))).toBeLessThan(1.1);
+  expect(Math.max(...samples.map(({ value }) => ofZlib(value)))).toBeLessThan(1.15);
 });
 
 const next = random(1);

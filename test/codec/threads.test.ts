@@ -185,6 +185,6 @@ test.each([0, 1, 2])("workers: %i also bounds a compressor's asynchronous calls"
   expect([same(await cache.fetch('k'), frame), most]).toEqual([true, count]);
 });
 
-test.each([-1, 1.5, '2', Number.NaN, true])('workers: %j is refused by name', (count) => {
+test.each([-1, 1.5, 'two', Number.NaN, true])('workers: %j is refused by name', (count) => {
   expect(() => create({ workers: count })).toThrow(/workers.*a whole number, 0 or more/);
 });

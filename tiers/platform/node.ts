@@ -23,9 +23,12 @@ function asBuffer(bytes: Uint8Array): Buffer {
   return bytes instanceof Buffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
-/** A line for each named property, whatever the host program has made the defaults. */
+/**
+ * A line for each named property, whatever the host program has made the defaults. With a number for `depth`, Node would
+ * also look through `Buffer.prototype`, which takes five times as long.
+ */
 const LISTING = {
-  ...{ maxArrayLength: 0, maxStringLength: 0, depth: 0, compact: false, breakLength: Infinity },
+  ...{ maxArrayLength: 0, maxStringLength: 0, depth: NaN, compact: false, breakLength: Infinity },
   ...{ customInspect: false, showHidden: true, showProxy: false, colors: false, sorted: false, getters: false },
 };
 
@@ -44,7 +47,8 @@ export const platform: Platform = {
     // inspect is the one public way to list these without also listing every index.
     const lines = inspect(list, LISTING).split('\n');
     if (!/^ {2}\.\.\. \d+ more items,?$/.test(lines[1])) return undefined;
-    const keys = lines.slice(2, -1).map((line) => /^ {2}\[?(\w+)\]?: /.exec(line)?.[1]);
+    const outermost = lines.slice(2, -1).filter((line) => !/^ {2}[ }\]]/.test(line));
+    const keys = outermost.map((line) => /^ {2}\[?(\w+)\]?: /.exec(line)?.[1]);
     if (keys.includes(undefined) || new Set(keys).size < keys.length) return undefined;
     // It shows some that are inherited too.
     return (keys as string[]).filter((key) => key !== 'length' && Object.hasOwn(list, key));

@@ -1,9 +1,9 @@
 // AssemblyScript, which `npm run build:wasm` compiles into ../kernels/simd-code.ts.
 export { foldChecksum } from './checksum';
-export { deflateMatches, deflateShort } from './deflate/blocks';
+export { deflateShort } from './deflate/blocks';
 export { deflate } from './deflate/deflate';
 export { inflateShort } from './deflate/inflate';
-export { indexWindow, windowAt } from './deflate/matches';
+export { indexWindow, windowAt } from './deflate/links';
 export { entropyBytes, matchedBytes } from './filters/estimate';
 export { OUTER, PLANES } from './memory';
-export { applyFilter, packStrip, undoFilter, unpackStrip } from './strips';
+export { applyFilter, packMatches, packStrip, undoFilter, unpackStrip } from './strips';

@@ -1,6 +1,6 @@
 import { platform } from '#platform';
 import type { Content } from '../../platform/compressor.js';
-import { type Filter, NO_FILTER, planesOf } from '../filters/filter.js';
+import { type Filter, planesOf } from '../filters/filter.js';
 import { damaged } from '../format/bytes.js';
 import { ESTIMATED_PARTS } from '../format/limits.js';
 import type { Kernel, Packed, Preset } from './kernel.js';
@@ -17,7 +17,7 @@ interface Exports {
   packStrip(length: number, ...filter: number[]): number;
   unpackStrip(inputLength: number, ...filterAndLength: number[]): number;
   deflate(length: number, planes: number): number;
-  deflateMatches(length: number): number;
+  packMatches(length: number, unit: number, row: number): number;
   windowAt(window: number): number;
   indexWindow(window: number, length: number): void;
   deflateShort(window: number, length: number): number;
@@ -136,7 +136,7 @@ export class SimdKernel implements Kernel {
   }
 
   deflate(strip: Uint8Array, filter: Filter, content: Content): Uint8Array {
-    if (content === 'general') return this.inbox(this.#wasm.deflateMatches(this.applyFilter(strip, NO_FILTER).length));
+    if (content === 'general') return this.inbox(this.#wasm.packMatches(this.#load(strip), 1, 0));
     return this.inbox(this.#wasm.deflate(this.applyFilter(strip, filter).length, planesOf(filter)));
   }
 

@@ -1,6 +1,6 @@
-// Reads any deflate stream, from OUTER into PLANES or a window, and refuses just what zlib does.
+// Reads any deflate stream, and refuses just what zlib does.
 
-import { OUTER, PLANES } from '../memory';
+import { OUTER } from '../memory';
 import {
   DISTANCES,
   END_OF_BLOCK,
@@ -35,6 +35,9 @@ const WRONG_LENGTH = 5;
 /** With room for a repeat that runs over. */
 const LENGTHS = memory.data(288 + 32 + 138, 16);
 
+/** Where the stream starts, and where its output does. */
+let input: u32 = 0;
+let output: u32 = 0;
 let bit: u32 = 0;
 let out: u32 = 0;
 /** Whether the tables are those of the fixed code, which short blobs use one after another. */
@@ -103,11 +106,11 @@ function copyStored(inputEnd: u32, end: u32): i32 {
 
 /** Where an entry of the index says that a lane starts. */
 function listedBit(entry: u32): u32 {
-  return 8 * (OUTER as u32) + (load<u32>(entry) & 0xffffff);
+  return 8 * input + (load<u32>(entry) & 0xffffff);
 }
 
 function listedOut(entry: u32): u32 {
-  return (PLANES as u32) + (load<u32>(entry, 3) & 0xffffff);
+  return output + (load<u32>(entry, 3) & 0xffffff);
 }
 
 function passLane(lane: usize): void {
@@ -125,7 +128,7 @@ function readLanes(entries: u32, inputEnd: u32, end: u32): bool {
       FIRST_LANE + i * LANE_SIZE,
       listedBit(entry),
       listedOut(entry),
-      i === 0 ? (PLANES as u32) : listedOut(entry),
+      i === 0 ? output : listedOut(entry),
       laneEnd,
     );
   }
@@ -140,10 +143,10 @@ function readLanes(entries: u32, inputEnd: u32, end: u32): bool {
 }
 
 /** The index runs from `index` up to the last three bytes of the input. Matches may reach back to `floor`. */
-function readBlocks(inputEnd: u32, floor: u32, start: u32, end: u32, index: u32): i32 {
+function readBlocks(inputEnd: u32, floor: u32, end: u32, index: u32): i32 {
   let lanes = index;
-  bit = 8 * (OUTER as u32);
-  out = start;
+  bit = 8 * input;
+  out = output;
   for (let isLast = false; !isLast; ) {
     isLast = take(1) === 1;
     const type = take(2);
@@ -170,19 +173,21 @@ function readBlocks(inputEnd: u32, floor: u32, start: u32, end: u32, index: u32)
 }
 
 /** Inflates `inputLength` bytes, which must give exactly `length`. */
-export function inflate(inputLength: u32, length: u32): i32 {
-  const inputEnd = (OUTER as u32) + inputLength;
-  const start = PLANES as u32;
-  const end = start + length;
+export function inflate(from: usize, inputLength: u32, to: usize, length: u32): i32 {
+  input = from as u32;
+  output = to as u32;
+  const inputEnd = input + inputLength;
+  const end = output + length;
   const indexBytes: u32 = 3 + LANES * LANE_BYTES * (load<u8>(inputEnd - 3) as u32);
   const hasIndex = indexBytes < inputLength && (load<u16>(inputEnd - 2) as u32) === INDEX_MARK;
   // Any stream may end in what looks like an index, so one that misleads is no fault.
-  if (hasIndex && readBlocks(inputEnd, start, start, end, inputEnd - indexBytes) === DONE) return DONE;
-  return readBlocks(inputEnd, start, start, end, inputEnd);
+  if (hasIndex && readBlocks(inputEnd, output, end, inputEnd - indexBytes) === DONE) return DONE;
+  return readBlocks(inputEnd, output, end, inputEnd);
 }
 
-/** The same, to `start`, which a dictionary stands before. */
+/** The same, from `OUTER` to `start`, which a dictionary stands before. */
 export function inflateShort(inputLength: u32, start: u32, length: u32, dictionaryLength: u32): i32 {
-  const inputEnd = (OUTER as u32) + inputLength;
-  return readBlocks(inputEnd, start - dictionaryLength, start, start + length, inputEnd);
+  input = OUTER as u32;
+  output = start;
+  return readBlocks(input + inputLength, start - dictionaryLength, start + length, input + inputLength);
 }

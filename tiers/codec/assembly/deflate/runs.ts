@@ -18,6 +18,18 @@ export function runEnd(start: usize, end: usize): usize {
   return end;
 }
 
+/** How many bytes from `at` on repeat those `distance` before, up to `most`. */
+export function repeatedBytes(at: usize, distance: u32, most: u32): u32 {
+  const from = at - distance;
+  for (let length: u32 = 0; length < most; length += 32) {
+    const low = i8x16.bitmask(i8x16.eq(v128.load(from + length), v128.load(at + length)));
+    const high = i8x16.bitmask(i8x16.eq(v128.load(from + length, 16), v128.load(at + length, 16)));
+    const differing = ~(low | (high << 16));
+    if (differing !== 0) return min(most, length + ctz(differing));
+  }
+  return most;
+}
+
 function repeatsAt(at: usize): u64 {
   return i8x16.bitmask(i8x16.eq(v128.load(at), v128.load(at - 1))) as u64;
 }

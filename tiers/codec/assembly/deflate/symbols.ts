@@ -59,15 +59,21 @@ const PATTERNS = memory.data(256, 16);
 for (let i: usize = 16; i < 256; i++) store<u8>(PATTERNS + i, (i & 15) % (i >> 4));
 
 function copyMatch(out: u32, length: u32, distance: u32, end: u32): void {
-  if (out + length + 16 > end) {
+  if (out + length + 32 > end) {
     for (let at = out; at < out + length; at++) store<u8>(at, load<u8>(at - distance));
   } else if (distance < 16) {
     const repeated = i8x16.swizzle(v128.load(out - distance), v128.load(16 * distance, PATTERNS));
     const whole: u32 = (distance & (distance - 1)) === 0 ? 16 : 16 - (16 % distance);
-    for (let at = out; at < out + length; at += whole) v128.store(at, repeated);
+    for (let at = out; at < out + length; at += 2 * whole) {
+      v128.store(at, repeated);
+      v128.store(at + whole, repeated);
+    }
   } else {
     v128.store(out, v128.load(out - distance));
-    for (let at = out + 16; at < out + length; at += 16) v128.store(at, v128.load(at - distance));
+    for (let at = out + 16; at < out + length; at += 32) {
+      v128.store(at, v128.load(at - distance));
+      v128.store(at, v128.load(at - distance, 16), 16);
+    }
   }
 }
 

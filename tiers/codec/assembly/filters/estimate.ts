@@ -1,14 +1,32 @@
 // The fast form of ../../filters/estimate.ts.
-import { TINY_BYTES } from '../../format/limits';
+import { ESTIMATED_PARTS, TINY_BYTES } from '../../format/limits';
 import { COUNTS, countBytes } from '../deflate/census';
-import { OUTER, PLANES } from '../memory';
+import { repeatedBytes } from '../deflate/runs';
+import { OUTER, PLANES, STASH } from '../memory';
+import { residualsAt } from './pixels';
+import { split } from './planes';
 
 const TOKENS: u32 = 512;
 const WINDOW: u32 = 32768;
 const SPACING: u32 = 64;
+/** A prime, so that the sample is not of a few columns. */
+const ONE_VECTOR_IN: usize = 13;
+/** About the most that deflate shrinks anything. */
+const RUN_RATIO: f32 = 1000;
 
 const SEEN = memory.data(4 * 4096, 64);
 const UNMATCHED = memory.data(TOKENS, 16);
+
+/** The distances of the matches that `matchedBytes` last found, but for long ones and runs. */
+const DISTANCES = memory.data(2 * ESTIMATED_PARTS * TOKENS, 16);
+let distancesEnd: usize = 0;
+
+/** Whether those matches were nearly all of whole units, as among pixels, and not of text. */
+export function matchesWhole(unit: u32): bool {
+  let misfits: usize = 0;
+  for (let at = DISTANCES; at < distancesEnd; at += 2) misfits += usize(load<u16>(at) % unit !== 0);
+  return misfits * 16 <= distancesEnd - DISTANCES;
+}
 
 /** To within 0.0002. */
 function log2(values: v128): v128 {
@@ -42,6 +60,22 @@ export function entropyBytes(length: usize, planes: usize): f32 {
   return bits / 8;
 }
 
+/** About what `OUTER` takes filtered, from a sample of its residuals. A vector of zeros is part of a run. */
+export function residualBytes(length: u32, unit: u32, left: u32, row: u32, isColour: bool): f32 {
+  const above = row > 0 && row * 2 <= length ? row : left;
+  const taken: usize = 16 - (16 % unit);
+  let end = STASH;
+  for (let at = OUTER + above + left; at + 16 <= OUTER + length; at += ONE_VECTOR_IN * taken) {
+    const residuals = inline.always(residualsAt(at, left, above));
+    v128.store(end, residuals);
+    if (v128.any_true(residuals)) end += taken;
+  }
+  const runs = (length as f32) / RUN_RATIO;
+  if (end === STASH) return runs;
+  split(STASH, PLANES, (end - STASH) / unit, unit, isColour);
+  return runs + entropyBytes(end - STASH, unit) * (ONE_VECTOR_IN as f32);
+}
+
 function placeOf(at: u32): usize {
   return ((load<u32>(at) * 0x9e3779b1) >> 20) * 4;
 }
@@ -61,12 +95,10 @@ function rateOf(start: u32, end: u32, weight: f32): f32 {
       store<u8>(literals++, load<u8>(at++), UNMATCHED);
       continue;
     }
-    let length: u32 = 0;
-    for (let same: u32 = 16; same === 16 && at + length < end; length += same) {
-      same = ctz(~i8x16.bitmask(i8x16.eq(v128.load(at - distance + length), v128.load(at + length))));
-    }
-    length = max<u32>(4, min(length, end - at));
+    const length = max<u32>(4, inline.always(repeatedBytes(at, distance, end - at)));
     eighths += 32 + 5 * (32 - clz(distance)) + 24 * (29 - clz(length)) + (length >> 4);
+    store<u16>(distancesEnd, distance);
+    distancesEnd += length < 16 && distance > 1 ? 2 : 0;
     at += length;
   }
   const literalBits = entropyBits(UNMATCHED, literals);
@@ -75,6 +107,7 @@ function rateOf(start: u32, end: u32, weight: f32): f32 {
 
 /** Of `OUTER`. Times `weight`, but never less than its literals take. */
 export function matchedBytes(length: u32, mostParts: u32, weight: f32): f32 {
+  distancesEnd = DISTANCES;
   if (length < (TINY_BYTES as u32)) return length as f32;
   const parts = min(mostParts, (length >> 11) | 1);
   const part = (length - 3) / parts;

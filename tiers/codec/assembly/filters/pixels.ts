@@ -17,8 +17,9 @@ function restore(residual: v128, left: v128, above: v128, corner: v128): v128 {
   return i8x16.sub(i8x16.add(i8x16.add(residual, left), above), median);
 }
 
-function residualsAt(at: usize, width: usize): v128 {
-  const guess = restore(i8x16.splat(0), v128.load(at - 1), v128.load(at - width), v128.load(at - width - 1));
+/** `left` and `above` are the distances to those neighbours. */
+export function residualsAt(at: usize, left: usize, above: usize): v128 {
+  const guess = restore(i8x16.splat(0), v128.load(at - left), v128.load(at - above), v128.load(at - above - left));
   return i8x16.sub(v128.load(at), guess);
 }
 
@@ -30,11 +31,11 @@ function predictPlane(plane: usize, width: usize, rows: usize): void {
   let at = plane + width * rows;
   while (at >= plane + width + 16) {
     at -= 16;
-    v128.store(at, inline.always(residualsAt(at, width)));
+    v128.store(at, inline.always(residualsAt(at, 1, width)));
   }
   while (at > plane + width) {
     at--;
-    v128.store8_lane(at, residualsAt(at, width), 0);
+    v128.store8_lane(at, residualsAt(at, 1, width), 0);
   }
   subtractEarlier<u8>(plane, width, 1);
   for (let y: usize = 1; y < rows; y++) store<u8>(plane + y * width, load<u8>(OUTER + y));
