@@ -1,4 +1,5 @@
 // The structure is MessagePack, as another implementation reads and writes it.
+
 import assert from 'node:assert/strict';
 import { TieredCache } from 'coldpack';
 import fc from 'fast-check';
@@ -7,6 +8,7 @@ import { expect, test } from 'vitest';
 import { TAGGED } from '../../tiers/codec/format/blob.js';
 import { flatten } from '../../tiers/codec/structure/flatten.js';
 import { rebuild } from '../../tiers/codec/structure/rebuild.js';
+import { atOnce } from '../../tiers/platform/steps.js';
 import { Classes } from '../../tiers/values/classes.js';
 
 const packr = new Packr({ useRecords: false });
@@ -33,7 +35,7 @@ const treeOf = (value) => (Array.isArray(value) ? [0, ...value.map(treeOf)] : va
 test('msgpackr reads what is packed here, and what it packs is read here', () => {
   fc.assert(
     fc.property(nested, (value) => {
-      assert.deepEqual(packr.unpack(flatten({ value, treeObjects: 0 }, classes).structure), treeOf(value));
+      assert.deepEqual(packr.unpack(atOnce(flatten({ value, treeObjects: 0 }, classes)).structure), treeOf(value));
       assert.deepEqual(rebuild(TAGGED, packr.pack(treeOf(value)), [], classes, undefined).value, value);
     }),
     { seed: 3, numRuns: 400 },

@@ -1,4 +1,5 @@
 // Usage: fuzz.ts blob|dump|stream count. Throws on the first input that is mishandled.
+
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import zlib from 'node:zlib';
@@ -13,6 +14,7 @@ import { MAX_EXPANSION, STRIP_BYTES } from '../../tiers/codec/format/limits.js';
 import { kernel } from '../../tiers/codec/kernels/best.js';
 import { flatten } from '../../tiers/codec/structure/flatten.js';
 import { platform } from '../../tiers/platform/node.js';
+import { atOnce } from '../../tiers/platform/steps.js';
 import { Classes } from '../../tiers/values/classes.js';
 import { ROOT, random } from '../support/data.js';
 import { fixtureClasses, fixtureEntries, secondFixtureEntries } from '../support/fixture.js';
@@ -100,9 +102,11 @@ const entries = fixtureEntries();
 const codec = new Codec(fixtureClasses, undefined, UNPOOLED);
 const later = secondFixtureEntries();
 const blobs = [...entries.slice(0, 8), ...later.slice(0, 4)].map(([, value]) => blobOf(codec, value));
-const structure = flatten({ value: entries[0][1], treeObjects: 0 }, new Classes(fixtureClasses)).structure.slice();
+const structure = atOnce(
+  flatten({ value: entries[0][1], treeObjects: 0 }, new Classes(fixtureClasses)),
+).structure.slice();
 const plain = [later[0][1], later[1][1].slice(0, 70)].map(
-  (value) => flatten({ value, treeObjects: 0, isPlain: true }, new Classes([])).structure,
+  (value) => atOnce(flatten({ value, treeObjects: 0, isPlain: true }, new Classes([]))).structure,
 );
 const dumps = [
   ['v1', entries],

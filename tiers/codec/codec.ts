@@ -3,7 +3,7 @@ import type { Compressor } from '../platform/compressor.js';
 import { atOnce, gently, Meter, type Steps } from '../platform/steps.js';
 import { type BareClass, type ClassCodec, Classes } from '../values/classes.js';
 import { copySimple } from '../values/copy.js';
-import { type Known, measure, type Walked } from '../values/measure.js';
+import { type Known, measure, measuring, type Walked } from '../values/measure.js';
 import { type Box, type Crop, cropOf } from '../values/region.js';
 import type { Sized } from '../values/sized.js';
 import type { Dictionary, Learner } from './deflate/dictionary.js';
@@ -19,8 +19,8 @@ import { NamedStripCodec } from './strips/named.js';
 import { Pipeline } from './strips/pipeline.js';
 import { StripCodec } from './strips/strips.js';
 import { type Flat, flatten } from './structure/flatten.js';
-import { unpackPlain } from './structure/plain-reader.js';
-import { type Allocate, rebuild } from './structure/rebuild.js';
+import { unpackLongPlain, unpackPlain } from './structure/plain-reader.js';
+import { type Allocate, rebuild, startRebuilding } from './structure/rebuild.js';
 
 /** A value in its cold form, in one piece. */
 export interface Blob {
@@ -31,6 +31,11 @@ export interface Blob {
 
 /** Below this many decoded bytes, asynchronous calls do their work at once. */
 export const INLINE_BYTES = 64 * 1024;
+
+function withinLimit(walked: Walked): Walked {
+  if (walked.decodedBytes <= MAX_DECODED_BYTES) return walked;
+  throw new RangeError(`value has ${walked.decodedBytes} bytes; the limit is ${MAX_DECODED_BYTES}`);
+}
 
 /** Turns values into blobs and back. */
 export class Codec {
@@ -55,11 +60,11 @@ export class Codec {
   }
 
   measure(value: unknown): Walked {
-    const size = measure(value, this.#classes);
-    if (size.decodedBytes > MAX_DECODED_BYTES) {
-      throw new RangeError(`value has ${size.decodedBytes} bytes; the limit is ${MAX_DECODED_BYTES}`);
-    }
-    return size;
+    return withinLimit(measure(value, this.#classes));
+  }
+
+  *measuring(value: unknown): Steps<Walked> {
+    return withinLimit(yield* measuring(value, this.#classes));
   }
 
   /** An equal value that shares nothing with this one but its strings. */
@@ -67,7 +72,7 @@ export class Codec {
     const { value, bytes, decodedBytes, isPlain, isSimple } = known;
     if (isSimple) return { value: copySimple(value), bytes, decodedBytes, binaries: [], isPlain, isSimple };
     return this.#guarded(() => {
-      const { layout, structure, binaries } = flatten({ value, treeObjects: known.treeObjects }, this.#classes);
+      const { layout, structure, binaries } = atOnce(flatten({ value, treeObjects: known.treeObjects }, this.#classes));
       const large = binaries.map(({ bytes }) => copyOf(bytes, allocate));
       return rebuild(layout, copyOf(structure), large, this.#classes, allocate);
     });
@@ -75,10 +80,7 @@ export class Codec {
 
   /** Returns a short blob, which with a `learner` may depend on its dictionary. A long one goes to `sink`. */
   encode(known: Known, sink: Sink, learner?: Learner): Blob | undefined {
-    return this.#timed('encodeMs', () => {
-      const flat = flatten(known, this.#classes, this.#strips.scratch.take);
-      return flat.isShort ? this.#encodeShort(flat, learner) : atOnce(encodeLong(this.#strips, flat, sink));
-    });
+    return this.#timed('encodeMs', () => atOnce(this.#encodeInSteps(known, sink, undefined, learner)));
   }
 
   encodeAsync(known: Known, sink: Sink, meter?: Meter): Promise<Blob | undefined> {
@@ -153,9 +155,9 @@ export class Codec {
     }
   }
 
-  *#encodeInSteps(known: Known, sink: Sink, pipeline: Pipeline): Steps<Blob | undefined> {
-    const flat = flatten(known, this.#classes, this.#strips.scratch.take);
-    if (flat.isShort) return this.#encodeShort(flat, undefined);
+  *#encodeInSteps(known: Known, sink: Sink, pipeline?: Pipeline, learner?: Learner): Steps<Blob | undefined> {
+    const flat = yield* flatten(known, this.#classes, this.#strips.scratch.take);
+    if (flat.isShort) return this.#encodeShort(flat, learner);
     return yield* encodeLong(this.#strips, flat, sink, pipeline);
   }
 
@@ -195,8 +197,11 @@ export class Codec {
     const source = 'bytes' in blob ? sourceOf(blob.bytes) : blob;
     const { layout, wholes } = yield* decodeLong(this.#strips, new LongReader(source), allocate, pipeline);
     const [structure, ...binaries] = wholes;
-    const value =
-      layout === format.PLAIN ? unpackPlain(structure) : rebuild(layout, structure, binaries, this.#classes, allocate);
+    const started =
+      layout === format.PLAIN
+        ? unpackLongPlain(structure)
+        : startRebuilding(layout, structure, binaries, this.#classes, allocate);
+    const value = 'value' in started ? started : yield* started;
     this.#strips.scratch.discard(structure.buffer);
     return value;
   }

@@ -1,14 +1,16 @@
 // The one walk over a value. It checks it, and either sizes it or tells a recorder what it finds.
 import { platform } from '#platform';
+import type { Steps } from '../platform/steps.js';
 import type { Binary } from './binary.js';
 import { type BareClass, type ClassCodec, type Classes, nameOf } from './classes.js';
 import * as heap from './heap.js';
 import { Instances } from './instances.js';
 import { type BuiltInKind, baseKindOf, furtherKeysOf, kindOf } from './kinds.js';
+import { leave, type Pause, Pauser } from './pauses.js';
 import { hasGetter, isShown, namedKeysOf, refuseConversions } from './properties.js';
 import type { Recorder } from './recorder.js';
-import { cycleThroughInstance, refuseDepth, step, Unstorable, within } from './refusals.js';
-import { shapeOf } from './shapes.js';
+import { cycleThroughInstance, refuseDepth, step, Unstorable } from './refusals.js';
+import { type Shape, shapeOf } from './shapes.js';
 import { isRepeat, LONGEST_HASHED, type Slice, unsliced } from './strings.js';
 
 /** Ends a walk that took a value for a tree, if it has grown since. */
@@ -43,11 +45,23 @@ export class Walk {
   /** Only a recorder needs their numbers, and a `Set` is quicker. */
   #many: Map<object, number> | Set<object> | undefined = undefined;
   readonly #openInstances: object[] = [];
+  readonly #pauser = new Pauser();
+  /** By their numbers. */
+  readonly #shapes: Shape[] = [];
 
   constructor(classes: Classes, recorder: Recorder | undefined, treeObjects: number) {
     this.#treeObjects = treeObjects;
     this.#classes = classes;
     this.#recorder = recorder;
+  }
+
+  /** Does the rest, after `visit` has thrown a `Pause`. Other walks may mark the same shapes meanwhile. */
+  finish(pause: Pause): Steps<void> {
+    return this.#pauser.finish(pause, () =>
+      this.#shapes.forEach((shape, number) => {
+        [shape.walk, shape.number] = [this.#id, number];
+      }),
+    );
   }
 
   visit(value: unknown, depth: number): void {
@@ -137,7 +151,9 @@ export class Walk {
       this.heapBytes += heap.grownBytes(keys.length);
       this.#recorder?.further(keys, keys.filter((key) => !isShown(value, key)).length);
     }
-    const inner = keys.length > 0 ? depth + 1 : depth;
+    const extra = keys.length > 0 ? 1 : 0;
+    const inner = depth + extra;
+    this.#pauser.pins += extra;
     if (named)
       this.#binary(
         value as Binary,
@@ -145,7 +161,8 @@ export class Walk {
         inner,
       );
     else this.#builtIn(kind as Exclude<BuiltInKind, 'binary'>, value, inner);
-    if (keys.length > 0) this.#properties(value, keys, depth);
+    this.#pauser.pins -= extra;
+    if (extra) this.#properties(value, keys, depth);
   }
 
   #builtIn(kind: Exclude<BuiltInKind, 'binary'>, value: object, depth: number): void {
@@ -183,25 +200,34 @@ export class Walk {
   #array(array: unknown[], depth: number): void {
     refuseDepth(depth);
     const { length } = array;
-    const recorder = this.#recorder;
     this.heapBytes += heap.arrayBytes(length);
-    recorder?.list('array', length);
-    let i = 0;
-    // An array of nothing but numbers holds them unboxed.
-    let boxes = 0;
-    for (; i < length; i++) {
-      const item = array[i];
-      if (typeof item !== 'number') break;
-      boxes += heap.numberBytes(item);
-      if (recorder) recorder.number(item);
-      else this.isLive ||= hasGetter(array, i);
-    }
-    if (i < length) this.heapBytes += boxes;
-    else this.unboxedBytes += boxes;
+    this.#recorder?.list('array', length);
+    this.#elements(array, 0, length, depth, 0);
+  }
+
+  /** An array of nothing but numbers holds them unboxed. `boxes` is for those so far, or -1 after anything else. */
+  #elements(array: unknown[], from: number, length: number, depth: number, boxesSoFar: number): void {
+    const recorder = this.#recorder;
+    const pauser = this.#pauser;
+    let i = from;
+    let boxes = boxesSoFar;
     try {
-      for (; i < length; i++) this.#member(array, i, array[i], depth);
+      for (; boxes >= 0 && i < length; i++) {
+        const item = array[i];
+        if (typeof item !== 'number') break;
+        boxes += heap.numberBytes(item);
+        if (recorder) recorder.number(item);
+        else this.isLive ||= hasGetter(array, i);
+        pauser.count();
+      }
+      if (i < length) this.heapBytes += Math.max(0, boxes);
+      else this.unboxedBytes += Math.max(0, boxes);
+      for (boxes = -1; i < length; i++) {
+        this.#member(array, i, array[i], depth);
+        pauser.count();
+      }
     } catch (error) {
-      throw within(error, step(i));
+      throw leave(error, step(i), this.#elements.bind(this, array, i + 1, length, depth, boxes));
     }
   }
 
@@ -218,6 +244,7 @@ export class Walk {
     else {
       shape.walk = this.#id;
       shape.number = this.shapes++;
+      this.#shapes[shape.number] = shape;
       this.heapBytes += shape.nameBytes;
       wantsKeys = this.#recorder?.keyed('object', object, keys);
     }
@@ -231,10 +258,11 @@ export class Walk {
         i++;
       }
     } catch (error) {
-      throw within(error, step(keys[i]));
+      throw leave(error, step(keys[i]), this.#properties.bind(this, object, keys, depth, wantsKeys, i + 1));
     }
+    this.#pauser.items -= i;
     // Also when a getter has deleted one.
-    if (i < keys.length) this.#properties(object, keys.slice(i), depth, wantsKeys);
+    if (i < keys.length) this.#properties(object, keys, depth, wantsKeys, i);
   }
 
   #dictionary(kind: 'object' | 'bare' | 'irregular', object: object, keys: string[], depth: number): void {
@@ -244,16 +272,17 @@ export class Walk {
     this.#properties(object, keys, depth, this.#recorder?.keyed(kind, object, keys));
   }
 
-  #properties(object: object, keys: string[], depth: number, wantsKeys?: boolean): void {
+  #properties(object: object, keys: string[], depth: number, wantsKeys?: boolean, from: number = 0): void {
     refuseDepth(depth);
-    let i = 0;
+    let i = from;
     try {
       for (; i < keys.length; i++) {
         if (wantsKeys) this.#recorder?.string(keys[i]);
         this.#member(object, keys[i], (object as Record<string, unknown>)[keys[i]], depth);
+        this.#pauser.count();
       }
     } catch (error) {
-      throw within(error, step(keys[i]));
+      throw leave(error, step(keys[i]), this.#properties.bind(this, object, keys, depth, wantsKeys, i + 1));
     }
   }
 
@@ -280,19 +309,25 @@ export class Walk {
     const pairs = [...Map.prototype.entries.call(map)];
     this.heapBytes += heap.collectionBytes(pairs.length, 2);
     this.#recorder?.list('map', 2 * pairs.length);
-    for (let i = 0; i < pairs.length; i++) {
+    this.#pairs(map, pairs, 0, depth);
+  }
+
+  #pairs(map: Map<unknown, unknown>, pairs: [unknown, unknown][], from: number, depth: number): void {
+    for (let i = from; i < pairs.length; i++) {
       const [key, value] = pairs[i];
       let place = 'keys';
       try {
-        this.visit(key, depth + 1);
+        this.#pinned(key, depth + 1);
         place = 'values';
         if (typeof value === 'string' && value.length > LONGEST_HASHED && !this.#recorder) {
-          Map.prototype.set.call(map, key, unsliced(value));
+          if (Map.prototype.get.call(map, key) === value) Map.prototype.set.call(map, key, unsliced(value));
           this.heapBytes += heap.stringBytes(value);
         } else this.visit(value, depth + 1);
+        this.#pauser.count();
       } catch (error) {
         const named = place === 'values' && (typeof key === 'string' || typeof key === 'number');
-        throw within(error, named ? `.get(${JSON.stringify(key)})` : `.${place}()[${i}]`);
+        const path = named ? `.get(${JSON.stringify(key)})` : `.${place}()[${i}]`;
+        throw leave(error, path, this.#pairs.bind(this, map, pairs, i + 1, depth));
       }
     }
   }
@@ -302,13 +337,25 @@ export class Walk {
     const items = [...Set.prototype.values.call(set)];
     this.heapBytes += heap.collectionBytes(items.length, 1);
     this.#recorder?.list('set', items.length);
-    for (let i = 0; i < items.length; i++) {
+    this.#items(items, 0, depth);
+  }
+
+  #items(items: unknown[], from: number, depth: number): void {
+    for (let i = from; i < items.length; i++) {
       try {
         this.visit(items[i], depth + 1);
+        this.#pauser.count();
       } catch (error) {
-        throw within(error, `.values()[${i}]`);
+        throw leave(error, `.values()[${i}]`, this.#items.bind(this, items, i + 1, depth));
       }
     }
+  }
+
+  /** Visits all of a value within this step. */
+  #pinned(value: unknown, depth: number): void {
+    this.#pauser.pins++;
+    this.visit(value, depth);
+    this.#pauser.pins--;
   }
 
   #instance(instance: object, depth: number): void {
@@ -320,7 +367,7 @@ export class Walk {
     this.#recorder?.instance(nameOf(codec));
     this.#openInstances.push(instance);
     const [{ heapBytes, objects }, binaries] = [this, this.binaries.length];
-    this.visit(codec.encode(instance), depth + 1);
+    this.#pinned(codec.encode(instance), depth + 1);
     this.#openInstances.pop();
     if (this.#recorder) return;
     this.instances ??= new Instances();

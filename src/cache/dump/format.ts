@@ -1,9 +1,11 @@
 // The layout of a dump, as docs/format.md specifies it.
+
 import { platform } from '#platform';
 import { TAGGED } from '../../../tiers/codec/format/blob.js';
 import { joinInto } from '../../../tiers/codec/format/bytes.js';
 import { flatten } from '../../../tiers/codec/structure/flatten.js';
 import { rebuild } from '../../../tiers/codec/structure/rebuild.js';
+import { atOnce } from '../../../tiers/platform/steps.js';
 import { Classes } from '../../../tiers/values/classes.js';
 import { readTags } from '../../input/tags.js';
 
@@ -107,7 +109,7 @@ function isPortable(key: unknown): boolean {
 
 export function writeKey(key: unknown): Uint8Array {
   if (!isPortable(key)) throw new TypeError('an entry whose key is an object or a symbol cannot be dumped');
-  const { structure } = flatten({ value: key, treeObjects: 0 }, NO_CLASSES);
+  const { structure } = atOnce(flatten({ value: key, treeObjects: 0 }, NO_CLASSES));
   if (structure.length > MAX_KEY_BYTES)
     throw new RangeError(`a key of more than ${MAX_KEY_BYTES} bytes cannot be dumped`);
   // Copy: a short structure is scratch memory.

@@ -1,8 +1,9 @@
 import { platform } from '#platform';
+import type { Steps } from '../../platform/steps.js';
 import { type Binary, binaryType, bytesOf, elementSize } from '../../values/binary.js';
 import { baseNameOf } from '../../values/builtins.js';
 import type { Classes } from '../../values/classes.js';
-import { type Known, record } from '../../values/measure.js';
+import { type Known, recording } from '../../values/measure.js';
 import type { Recorder } from '../../values/recorder.js';
 import { type Part, repeatEachOther } from '../filters/parts.js';
 import { JOINED, type Layout, PLAIN, sectionBytesOf, TAGGED } from '../format/blob.js';
@@ -127,13 +128,13 @@ class Flattener implements Recorder {
 }
 
 /** Turns a value into bytes, or throws the `TypeError` that names the part of it that could not come back exactly. */
-export function flatten(known: Known, classes: Classes, take: Take = platform.temporary): Flat {
-  const plain = known.isPlain && packPlain(known, classes, take);
+export function* flatten(known: Known, classes: Classes, take: Take = platform.temporary): Steps<Flat> {
+  const plain = known.isPlain && (yield* packPlain(known, classes, take));
   if (plain) {
     const { structure } = plain;
     return { layout: PLAIN, isShort: structure.length <= SHORT_BYTES, structure, binaries: [], plain };
   }
-  const { packer, binaries, sides } = record(known, classes, () => new Flattener());
+  const { packer, binaries, sides } = yield* recording(known, classes, () => new Flattener());
   const isJoined = binaries.length > 0 && repeatEachOther(packer.written(), binaries);
   const layout = isJoined ? JOINED : TAGGED;
   const large: Part[] = [];

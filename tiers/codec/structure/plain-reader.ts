@@ -2,6 +2,7 @@
 // plain data. So msgpackr meets no lying length and no extension, of which the host program may have registered any.
 import { Unpackr } from '#msgpackr';
 import { platform } from '#platform';
+import type { Steps } from '../../platform/steps.js';
 import * as heap from '../../values/heap.js';
 import { MAX_DEPTH } from '../../values/refusals.js';
 import type { Sized } from '../../values/sized.js';
@@ -11,6 +12,9 @@ import { countOf, type KeyList, listsOf, readList } from './key-lists.js';
 import { isArray, isMap, isNumber, isString, Unpacker } from './unpacker.js';
 
 const UNUSED = 0xc1;
+/** A longer container is read a part of about this length at a time. */
+const STEP_BYTES = 32 * 1024;
+const TOO_LONG = Symbol('too long');
 
 /** msgpackr makes a `DataView` for each array that it reads from, so short structures are all copied into one. */
 let inbox: Uint8Array | undefined;
@@ -26,6 +30,15 @@ function createUnpackr(): Unpackr {
   return new Unpackr({ mapsAsObjects: true, trusted: true } as object);
 }
 
+function unpackAll(items: Uint8Array, lists: KeyList[]): unknown[] {
+  unpackr ??= createUnpackr();
+  unpackr.structures = lists.map(({ keys }) => keys);
+  const values = unpackr.unpackMultiple(items) as unknown[];
+  // msgpackr keeps its last input, and the strings in it.
+  unpackr.unpack(Uint8Array.of(0xc0));
+  return values;
+}
+
 class Survey {
   heapBytes: number;
   readonly lists: KeyList[];
@@ -33,6 +46,8 @@ class Survey {
   readonly start: number;
   readonly #tree: Unpacker;
   readonly #bytes: Uint8Array;
+  /** A container that goes on past this place ends the survey of the item that it is in. */
+  #limit = 2 ** 31 - 1;
 
   constructor(structure: Uint8Array, dictionary: Uint8Array | undefined) {
     const tree = new Unpacker(structure);
@@ -56,15 +71,90 @@ class Survey {
     this.start = tree.at;
     // Strings may be cut from longer ones, which together are at most all of these bytes.
     this.heapBytes += structure.length - this.start;
+  }
+
+  /** Surveys all of a short value. */
+  run(): void {
     this.#items(1, 0);
-    if (tree.at > structure.length) throw damaged('its structure ends too soon');
-    if (tree.at < structure.length) throw damaged('it has bytes that its structure does not use');
+    this.#checkEnd();
+  }
+
+  /** Surveys and reads a long value, part by part. */
+  *read(): Steps<unknown> {
+    const values: unknown[] = [];
+    yield* this.#readItems(1, -1, false, (value) => values.push(value));
+    this.#checkEnd();
+    return values[0];
+  }
+
+  #checkEnd(): void {
+    if (this.#tree.at > this.#bytes.length) throw damaged('its structure ends too soon');
+    if (this.#tree.at < this.#bytes.length) throw damaged('it has bytes that its structure does not use');
+  }
+
+  /** Has msgpackr read runs of short items, and goes into each long one. With `hasKeys`, every other item is a key. */
+  *#readItems(count: number, depth: number, hasKeys: boolean, add: (item: unknown, i: number) => void): Steps<void> {
+    const tree = this.#tree;
+    for (let i = 0; i < count; ) {
+      const start = tree.at;
+      const isAtLongItem = this.#surveyRun(i, count, depth + 1, hasKeys);
+      if (tree.at > this.#bytes.length) this.#checkEnd();
+      if (tree.at > start)
+        for (const item of unpackAll(this.#bytes.subarray(start, tree.at), this.lists)) add(item, i++);
+      if (isAtLongItem) add(yield* this.#readContainer(depth + 1), i++);
+      if (i < count) yield;
+    }
+  }
+
+  /** Passes over a step's worth of items. True if it has stopped before one that is a step's worth by itself. */
+  #surveyRun(from: number, count: number, depth: number, hasKeys: boolean): boolean {
+    const tree = this.#tree;
+    for (let i = from, end = tree.at + STEP_BYTES; i < count && tree.at < end; i++) {
+      const [{ at, unclaimed }, { heapBytes }] = [tree, this];
+      this.#limit = at + STEP_BYTES;
+      try {
+        if (hasKeys && i % 2 === 0) this.heapBytes += heap.propertyNameBytes(tree.plainKey(), true);
+        else this.#items(1, depth);
+      } catch (error) {
+        if (error !== TOO_LONG) throw error;
+        [tree.at, tree.unclaimed, this.heapBytes] = [at, unclaimed, heapBytes];
+        return true;
+      }
+    }
+    return false;
+  }
+
+  *#readContainer(depth: number): Steps<unknown> {
+    const [tree, token] = [this.#tree, this.#tree.peek()];
+    if (isArray(token)) {
+      const array = new Array<unknown>(tree.array());
+      this.heapBytes += heap.arrayBytes(array.length);
+      yield* this.#readItems(array.length, depth, false, (item, i) => Reflect.set(array, i, item));
+      return array;
+    }
+    const keys = isMap(token) ? undefined : this.#list(token).keys;
+    const [object, count] = [{}, keys?.length ?? tree.map()];
+    this.heapBytes += heap.dictionaryBytes(count);
+    let key = '';
+    yield* this.#readItems(keys ? count : 2 * count, depth, !keys, (item, i) => {
+      if (!keys && i % 2 === 0) key = item as string;
+      else Reflect.set(object, keys ? keys[i] : key, item);
+    });
+    return object;
+  }
+
+  #list(token: number): KeyList {
+    const list = this.lists[token - FIRST_RECORD];
+    if (!list) throw damaged('a record has no list of keys');
+    this.#tree.at++;
+    return list;
   }
 
   #items(count: number, depth: number): void {
     const tree = this.#tree;
     const bytes = this.#bytes;
     let { at } = tree;
+    if (at + count > this.#limit) throw TOO_LONG;
     let heapBytes = 0;
     for (let left = count; left > 0; left--) {
       // The commonest tokens are passed over here. A place past the end shows at the next `peek`, or at the last.
@@ -103,9 +193,7 @@ class Survey {
       this.#items(length, depth + 1);
       return heap.arrayBytes(length);
     }
-    const list = this.lists[token - FIRST_RECORD];
-    if (!list) throw damaged('a record has no list of keys');
-    tree.at++;
+    const list = this.#list(token);
     const { length } = list.keys;
     const isLiteral = list.noteRead() && canCompile;
     this.#items(length, depth + 1);
@@ -124,16 +212,24 @@ class Survey {
   }
 }
 
-/** The inverse of `packPlain`. The value keeps no view of `structure`. */
+function sizedAs(value: unknown, { heapBytes }: Survey): Sized {
+  return { value, bytes: heapBytes, decodedBytes: heapBytes, binaries: [], isPlain: true, isSimple: true };
+}
+
+/** The inverse of `packPlain`, for up to `SHORT_BYTES`. The value keeps no view of `structure`. */
 export function unpackPlain(structure: Uint8Array, dictionary?: Uint8Array): Sized {
   unpackr ??= createUnpackr();
-  const { lists, start, heapBytes } = new Survey(structure, dictionary);
-  unpackr.structures = lists.map(({ keys }) => keys);
-  const isShort = structure.length <= SHORT_BYTES;
+  const survey = new Survey(structure, dictionary);
+  survey.run();
+  unpackr.structures = survey.lists.map(({ keys }) => keys);
   inbox ??= platform.ownBytes(SHORT_BYTES);
-  if (isShort) inbox.set(structure);
-  const value: unknown = unpackr.unpack(isShort ? inbox : structure, { start, end: structure.length });
-  // msgpackr keeps its last input, and the strings in it.
-  if (!isShort) unpackr.unpack(Uint8Array.of(0xc0));
-  return { value, bytes: heapBytes, decodedBytes: heapBytes, binaries: [], isPlain: true, isSimple: true };
+  inbox.set(structure);
+  return sizedAs(unpackr.unpack(inbox, { start: survey.start, end: structure.length }), survey);
+}
+
+/** The same for any length. */
+export function* unpackLongPlain(structure: Uint8Array): Steps<Sized> {
+  unpackr ??= createUnpackr();
+  const survey = new Survey(structure, undefined);
+  return sizedAs(yield* survey.read(), survey);
 }

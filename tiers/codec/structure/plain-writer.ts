@@ -1,8 +1,9 @@
 // Writes plain data as msgpackr reads it: objects are records, whose keys stand once, in lists before the value.
 // msgpackr's own writer would take a second walk, after the one that has to check the value.
+import type { Steps } from '../../platform/steps.js';
 import type { Classes } from '../../values/classes.js';
 import { hasIndexKeys, hasSparseIndexes } from '../../values/heap.js';
-import { type Known, record } from '../../values/measure.js';
+import { type Known, recording } from '../../values/measure.js';
 import type { Recorder } from '../../values/recorder.js';
 import { shapeOf } from '../../values/shapes.js';
 import { joinInto, type Take } from '../format/bytes.js';
@@ -101,12 +102,9 @@ export class Plain {
 }
 
 /** `undefined` if msgpackr would not give the value back exactly. */
-export function packPlain(known: Known, classes: Classes, take: Take): Plain | undefined {
+export function* packPlain(known: Known, classes: Classes, take: Take): Steps<Plain | undefined> {
   try {
-    return new Plain(
-      record(known, classes, () => new PlainWriter()),
-      take,
-    );
+    return new Plain(yield* recording(known, classes, () => new PlainWriter()), take);
   } catch (error) {
     if (error === NOT_PLAIN) return undefined;
     throw error;

@@ -1,7 +1,9 @@
+import { atOnce, type Steps } from '../../platform/steps.js';
 import { type Binary, makeBinary, VIEW_KEYS } from '../../values/binary.js';
 import type { BareClass, ClassCodec, Classes } from '../../values/classes.js';
 import * as heap from '../../values/heap.js';
 import { Instances } from '../../values/instances.js';
+import { leave, Pause, Pauser } from '../../values/pauses.js';
 import { MAX_DEPTH } from '../../values/refusals.js';
 import { type Sized, sized } from '../../values/sized.js';
 import { type Layout, sectionBytesOf } from '../format/blob.js';
@@ -38,6 +40,16 @@ function misshapen(): Error {
   return damaged('its structure has a part with the wrong number of items');
 }
 
+/** Whether this is a pause inside the current item, which is then a container that is still to be filled. */
+function isInside(thrown: unknown): thrown is Pause {
+  return thrown instanceof Pause && thrown.loops.length > 0;
+}
+
+function leaveUnfilled(thrown: unknown, container: object, resume: () => void): unknown {
+  if (thrown instanceof Pause) thrown.container = container;
+  return leave(thrown, '', resume);
+}
+
 /** Builds a value from an untrusted structure, and adds up its size on the way. */
 class Rebuilder {
   readonly #sectionBytes: number;
@@ -47,6 +59,7 @@ class Rebuilder {
   readonly #classes: Classes;
   readonly #allocate: Allocate;
   readonly #standIn: StandIn | undefined;
+  readonly #pauser = new Pauser();
   #heapBytes = 0;
   readonly #binaries: Binary[] = [];
   readonly #objects: unknown[] = [];
@@ -76,8 +89,22 @@ class Rebuilder {
     this.#standIn = standIn;
   }
 
-  run(): Sized {
-    const value = this.#value(0);
+  /** The value, or if it is long the steps that finish it. */
+  start(): Sized | Steps<Sized> {
+    try {
+      return this.#finished(this.#value(0));
+    } catch (error) {
+      if (error instanceof Pause) return this.#finish(error);
+      throw error;
+    }
+  }
+
+  *#finish(pause: Pause): Steps<Sized> {
+    yield* this.#pauser.finish(pause);
+    return this.#finished(pause.container);
+  }
+
+  #finished(value: unknown): Sized {
     const unused = this.#small?.remaining ?? this.#structure.length - this.#tree.at;
     if (unused > 0 || this.#largeUsed < this.#large.length)
       throw damaged('it has bytes that its structure does not use');
@@ -148,9 +175,10 @@ class Rebuilder {
         this.#heapBytes += heap.ERROR_BYTES;
         return this.#keyed(blankError(this.#text()), items - 2, depth, [], this.#count());
       case tag.MAP:
-        return this.#map(items, depth);
+        if (items % 2 !== 0) throw misshapen();
+        return this.#entries(this.#add(new Map(), heap.collectionBytes(items / 2, 2)), items / 2, depth);
       case tag.SET:
-        return this.#set(items, depth);
+        return this.#entries(this.#add(new Set(), heap.collectionBytes(items, 1)), items, depth);
       case tag.INSTANCE:
         return this.#instance(depth);
       case tag.DERIVED: {
@@ -230,8 +258,20 @@ class Rebuilder {
   }
 
   #array(length: number, depth: number): unknown[] {
-    const array = this.#add(new Array<unknown>(length), heap.arrayBytes(length));
-    for (let i = 0; i < length; i++) array[i] = this.#value(depth);
+    return this.#elements(this.#add(new Array<unknown>(length), heap.arrayBytes(length)), 0, depth);
+  }
+
+  #elements(array: unknown[], from: number, depth: number): unknown[] {
+    let i = from;
+    try {
+      for (; i < array.length; i++) {
+        array[i] = this.#value(depth);
+        this.#pauser.count();
+      }
+    } catch (error) {
+      if (isInside(error)) array[i] = error.container;
+      throw leaveUnfilled(error, array, this.#elements.bind(this, array, i + 1, depth));
+    }
     return array;
   }
 
@@ -254,11 +294,22 @@ class Rebuilder {
       isTable && heap.hasSparseIndexes(keys.map(({ text }) => text)) ? sparse({}) : {},
       isTable ? heap.dictionaryBytes(length) : heap.grownBytes(length),
     );
-    for (let i = 0; i < length; i++) {
-      const key = keys[i];
-      const value = this.#value(depth);
-      if (key.isInherited) define(object, key.text, value, true);
-      else object[key.text] = value;
+    return this.#properties(object, keys, 0, depth);
+  }
+
+  #properties(object: Record<string, unknown>, keys: Key[], from: number, depth: number): object {
+    let i = from;
+    try {
+      for (; i < keys.length; i++) {
+        const key = keys[i];
+        const value = this.#value(depth);
+        if (key.isInherited) define(object, key.text, value, true);
+        else object[key.text] = value;
+        this.#pauser.count();
+      }
+    } catch (error) {
+      if (isInside(error)) define(object, keys[i].text, error.container, true);
+      throw leaveUnfilled(error, object, this.#properties.bind(this, object, keys, i + 1, depth));
     }
     return object;
   }
@@ -271,29 +322,39 @@ class Rebuilder {
 
   #fill(object: object, keys: Key[], depth: number, forbidden: readonly string[], hidden: number): object {
     if (keys.some(({ text }) => forbidden.includes(text))) throw damaged('a property hides the length of its list');
-    for (const [i, { text }] of keys.entries()) define(object, text, this.#value(depth), i >= hidden);
+    for (const [i, { text }] of keys.entries()) define(object, text, this.#whole(depth), i >= hidden);
     return object;
   }
 
   /** The next value, which must be an object that is made here. */
   #fresh(depth: number): object {
     const number = this.#objects.length;
-    const value = this.#value(depth);
+    const value = this.#whole(depth);
     if (this.#objects.length === number || number === this.#lastDecoded) throw damaged('its structure lacks an object');
     return value as object;
   }
 
-  #map(items: number, depth: number): Map<unknown, unknown> {
-    if (items % 2 !== 0) throw misshapen();
-    const map = this.#add(new Map<unknown, unknown>(), heap.collectionBytes(items / 2, 2));
-    for (let i = 0; i < items; i += 2) map.set(this.#value(depth), this.#value(depth));
-    return map;
+  /** All of the next value, within this step. */
+  #whole(depth: number): unknown {
+    this.#pauser.pins++;
+    const value = this.#value(depth);
+    this.#pauser.pins--;
+    return value;
   }
 
-  #set(items: number, depth: number): Set<unknown> {
-    const set = this.#add(new Set<unknown>(), heap.collectionBytes(items, 1));
-    for (let i = 0; i < items; i++) set.add(this.#value(depth));
-    return set;
+  #entries(collection: Map<unknown, unknown> | Set<unknown>, count: number, depth: number): object {
+    for (let left = count; left > 0; left--) {
+      const key = this.#whole(depth);
+      try {
+        if (collection instanceof Map) collection.set(key, this.#value(depth));
+        else collection.add(key);
+        this.#pauser.count();
+      } catch (error) {
+        if (isInside(error)) (collection as Map<unknown, unknown>).set(key, error.container);
+        throw leaveUnfilled(error, collection, this.#entries.bind(this, collection, left - 1, depth));
+      }
+    }
+    return collection;
   }
 
   /** A bare class is a function, and a codec an object. */
@@ -310,7 +371,7 @@ class Rebuilder {
     const [number, binaries] = [this.#objects.length, this.#binaries.length];
     const [before, strings] = [this.#heapBytes, this.#tree.heapBytes];
     this.#add(UNFINISHED, heap.literalBytes(0));
-    const instance = codec.decode(this.#value(depth));
+    const instance = codec.decode(this.#whole(depth));
     [this.#objects[number], this.#lastDecoded] = [instance, number];
     if (typeof instance !== 'object' || instance === null) return instance;
     this.#instances ??= new Instances();
@@ -335,14 +396,15 @@ class Rebuilder {
   }
 }
 
-/** The inverse of `flatten`, for a tagged structure. The value takes over the `large` binaries and keeps no view of `structure`. */
-export function rebuild(
-  layout: Layout,
-  structure: Uint8Array,
-  large: Uint8Array[],
-  classes: Classes,
-  allocate: Allocate,
-  standIn?: StandIn,
-): Sized {
-  return new Rebuilder(layout, structure, large, classes, allocate, standIn).run();
+/**
+ * The inverse of `flatten`, for a tagged structure: the value, or if it is long the steps that finish it. It takes over
+ * the `large` binaries, and keeps no view of `structure`.
+ */
+export function startRebuilding(...parts: ConstructorParameters<typeof Rebuilder>): Sized | Steps<Sized> {
+  return new Rebuilder(...parts).start();
+}
+
+export function rebuild(...parts: ConstructorParameters<typeof Rebuilder>): Sized {
+  const started = startRebuilding(...parts);
+  return 'value' in started ? started : atOnce(started);
 }

@@ -50,17 +50,17 @@ export class Unpacker {
   at = 0;
   /** What the strings that were read keep alive. */
   heapBytes = 0;
+  /** An item takes a byte or more, so all arrays together can claim only so many. */
+  unclaimed: number;
   readonly #bytes: Uint8Array;
   #view: DataView | undefined = undefined;
-  /** An item takes a byte or more, so all arrays together can claim only so many. */
-  #unclaimed: number;
   #window = '';
   #windowStart = 0;
   #isWindowHeld = false;
 
   constructor(bytes: Uint8Array) {
     this.#bytes = bytes;
-    this.#unclaimed = bytes.length;
+    this.unclaimed = bytes.length;
   }
 
   /** The next token, unread. */
@@ -80,8 +80,8 @@ export class Unpacker {
   array(): number {
     const token = this.#bytes[this.at++];
     const items = token < 0xa0 ? token - 0x90 : this.#unsigned(token === 0xdc ? 2 : 4);
-    this.#unclaimed -= items;
-    if (this.#unclaimed < 0) throw cutShort();
+    this.unclaimed -= items;
+    if (this.unclaimed < 0) throw cutShort();
     return items;
   }
 

@@ -1,0 +1,94 @@
+// Values that are walked, packed and read a part at a time.
+import assert from 'node:assert/strict';
+import { TieredCache } from 'coldpack';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { record } from '../support/data.js';
+
+const range = (length, make) => Array.from({ length }, (_, i) => make(i));
+
+class Order {
+  constructor(lines) {
+    this.lines = lines;
+  }
+}
+class Lines extends Array {}
+class Sealed {
+  #items;
+  constructor(items) {
+    this.#items = items;
+  }
+  get items() {
+    return this.#items;
+  }
+}
+const classes = [
+  Order,
+  Lines,
+  { class: Sealed, encode: (sealed) => sealed.items, decode: (items) => new Sealed(items) },
+];
+
+const LISTS = {
+  rows: () => range(1500, (i) => record(i)),
+  'rows with dates': () => range(3000, (id) => ({ id, at: new Date(id), tags: [`tag ${id}`] })),
+  numbers: () => range(40000, (i) => i / 3),
+  'numbers, then text': () => [...range(9000, (i) => i / 3), 'end', 0.5],
+  strings: () => range(9000, (i) => `string number ${i}`),
+  table: () => Object.fromEntries(range(6000, (i) => [`key ${i}`, { i }])),
+  'table by number': () => Object.fromEntries(range(6000, (i) => [i, { i }])),
+  map: () => new Map(range(6000, (i) => [i, { i }])),
+  set: () => new Set(range(6000, (i) => ({ i }))),
+};
+
+const HOLDERS = {
+  array: (a, b) => [1, a, 'between', b, null],
+  object: (a, b) => ({ first: 1, a, between: 'text', b, last: true }),
+  'object with an inherited key': (a, b) => ({ toString: a, b }),
+  'bare object': (a, b) => Object.assign(Object.create(null), { a, b }),
+  'map values': (a, b) => new Map(Object.entries({ a, b, last: 1 })),
+  'map key': (a, b) => new Map([[a, b]]),
+  set: (a, b) => new Set([a, b]),
+  twice: (a, b) => [a, b, a],
+  error: (a, b) => Object.assign(new Error('long'), { a, b }),
+  hidden: (a, b) => Object.defineProperty({ a }, 'b', { value: b }),
+  'bare class': (a, b) => [new Order(a), Lines.of(b, 1)],
+  codec: (a, b) => [new Sealed(a), b],
+};
+
+const list = fc.constantFrom(...Object.keys(LISTS));
+const holder = fc.constantFrom(...Object.keys(HOLDERS));
+
+test('long lists come back exactly from any container, and are charged about the same both ways', async () => {
+  const check = async (outer, inner, a, b, c) => {
+    const value = HOLDERS[outer](HOLDERS[inner](LISTS[a](), LISTS[b]()), LISTS[c]());
+    const cache = new TieredCache({ maxBytes: '256MiB', hotRatio: 1, classes });
+    await cache.setAsync('k', value);
+    const { decodedBytes } = cache.info('k');
+    cache.demote();
+    assert.deepEqual(await cache.fetch('k'), value);
+    expect(cache.info('k').decodedBytes / decodedBytes).toBeGreaterThan(0.5);
+  };
+  await fc.assert(fc.asyncProperty(holder, holder, list, list, list, check), {
+    seed: 3,
+    numRuns: 60,
+    endOnFailure: true,
+  });
+});
+
+test.each(['rows', 'strings', 'table', 'table by number'])('plain data keeps its order around long %s', (name) => {
+  const value = {
+    data: { count: 2, items: LISTS[name](), pages: [[LISTS[name]()], 'x'.repeat(99999), {}] },
+    next: null,
+  };
+  const cache = new TieredCache({ maxBytes: '64MiB', hotRatio: 0 });
+  cache.set('k', value);
+  expect(JSON.stringify(cache.get('k'))).toBe(JSON.stringify(value));
+});
+
+test('a refusal far into a long value gives the whole path', () => {
+  const rows = LISTS.rows();
+  rows[1400].bad = new Map([['f', () => {}]]);
+  expect(() => new TieredCache({ maxBytes: '64MiB' }).set('k', { pages: [0, { rows }] })).toThrow(
+    'value.pages[1].rows[1400].bad.get("f") is a function',
+  );
+});
