@@ -24,7 +24,7 @@ function isPackable(key: unknown): key is string {
 
 /** What a key that is often looked up takes in the `Map`. */
 export function mapBytesOf(key: unknown): number {
-  return isInt32(key) ? 0 : MAP_ENTRY_BYTES;
+  return isInt32(key) || isLongKey(key) ? 0 : MAP_ENTRY_BYTES;
 }
 
 /**
