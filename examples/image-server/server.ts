@@ -86,8 +86,7 @@ export function createImageServer(folder: string, cache: TieredCache<string, Ima
 
   function cropCached(key: string, box: Box): Image | undefined {
     try {
-      // `has` first, or a miss would count twice: here, and in the fetch that follows.
-      return cache.has(key) ? cache.crop(key, box) : undefined;
+      return cache.crop(key, box);
     } catch (error) {
       throw error instanceof RangeError ? new Refusal(400, OUTSIDE) : error;
     }

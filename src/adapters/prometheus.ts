@@ -56,6 +56,15 @@ const FAMILIES: Family[] = [
   { name: 'budget_bytes', help: 'The budget in force.', read: (s) => s.limits.maxBytes },
   { name: 'max_rss_bytes', help: "The ceiling on the process's resident memory.", read: (s) => s.limits.maxRss ?? {} },
   { name: 'decoded_bytes', help: 'What the entries would take decoded.', read: (s) => s.bytes.decoded },
+  { name: 'hit_ratio', help: 'The share of reads that started no load and got a value.', read: (s) => s.hitRatio },
+  { name: 'saved_seconds_total', help: "The loaders' time that hits have saved.", read: (s) => s.saved.ms / 1000 },
+  { name: 'saved_bytes', help: 'The memory that compression saves.', read: (s) => s.saved.bytes },
+  {
+    name: 'forecast_hit_ratio',
+    help: 'The hit ratio that a multiple of the budget would have had.',
+    label: 'scale',
+    read: (s) => Object.fromEntries(s.forecast.map((each) => [each.maxBytes / s.limits.maxBytes, each.hitRatio])),
+  },
 ];
 
 /** Where a metric keeps its caches. A registered symbol, since `import` and `require` each load a copy of this file. */

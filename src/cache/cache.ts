@@ -1,3 +1,5 @@
+import { platform } from '#platform';
+import type { Trace } from '../../tiers/platform/platform.js';
 import type { SharedLink } from '../../tiers/shared/contract.js';
 import type { Box, Crop, EntryInfo, Handover, Lease, Store } from '../../tiers/store/index.js';
 import { type BufferPool, exposePool } from '../buffer-pool.js';
@@ -18,6 +20,7 @@ import {
   type ClearOptions,
   FETCH_OPTIONS,
   type FetchOptionsOf,
+  type FetchSettings,
   LIMITS,
   SET_OPTIONS,
   type SetOptionsOf,
@@ -34,6 +37,8 @@ import { Writing } from './writing.js';
  * to one with a wider `V`, since TypeScript compares overloads with `any` in place of `T`.
  */
 type Loaded<V, T> = 0 extends 1 & T ? V : 0 extends 1 & V ? V : unknown extends V ? T : V;
+
+const NO_OPTIONS: FetchSettings<unknown> = {};
 
 function setSettings<K>(call: string, options: unknown): SetSettings<K> | undefined {
   return options === undefined ? undefined : checkOptions(call, options as SetOptionsOf<K>, SET_OPTIONS);
@@ -110,7 +115,9 @@ export class TieredCache<K = unknown, V = unknown> {
   // The type of image comes by way of `this`: with `V` in it, a cache could not be assigned to one with a wider `V`.
   crop(key: K, box: Box): Crop | undefined {
     this.#shared?.catchUp();
-    return this.#store.crop(key, readBox(box)) ?? this.#parts.missed(key);
+    const crop = this.#store.crop(key, readBox(box));
+    if (!crop) this.#parts.missedCrop = { key };
+    return crop ?? this.#parts.missed(key);
   }
 
   /**
@@ -122,7 +129,7 @@ export class TieredCache<K = unknown, V = unknown> {
   /** With no loader, an asynchronous `get` that also looks in the shared tier, and waits for a load in flight. */
   fetch(key: K, load?: Loader<K, V>, options?: FetchOptionsOf<K, V>): Promise<V | undefined>;
   fetch(key: K, load?: Loader<K, V>, options?: FetchOptionsOf<K, V>): Promise<V | undefined> {
-    return this.#fetch(this.#store.forKeeps as Handover<V>, key, load, options);
+    return this.#traced(this.#store.forKeeps as Handover<V>, key, load, options);
   }
 
   /** Like `fetch`, but each caller gets a lease of its own. Release it. */
@@ -134,7 +141,7 @@ export class TieredCache<K = unknown, V = unknown> {
   /** With no loader, an asynchronous `lease` that also looks in the shared tier. */
   fetchLease(key: K, load?: Loader<K, V>, options?: FetchOptionsOf<K, V>): Promise<Lease<V> | undefined>;
   fetchLease(key: K, load?: Loader<K, V>, options?: FetchOptionsOf<K, V>): Promise<Lease<V> | undefined> {
-    return this.#fetch(this.#store.onLease as Handover<Lease<V>>, key, load, options);
+    return this.#traced(this.#store.onLease as Handover<Lease<V>>, key, load, options);
   }
 
   /**
@@ -286,21 +293,38 @@ export class TieredCache<K = unknown, V = unknown> {
     return answer ? answer.result : this.#parts.missed(key);
   }
 
+  #traced<T>(handover: Handover<T>, key: K, load?: Loader<K, V>, given?: FetchOptionsOf<K, V>): Promise<T | undefined> {
+    const { tracing } = platform;
+    if (!tracing?.isOn()) return this.#fetch(handover, key, load, given);
+    return tracing.run(key, (this.#fetch<T>).bind(this, handover, key, load, given));
+  }
+
   async #fetch<T>(
     handover: Handover<T>,
     key: K,
     load?: Loader<K, V>,
-    given: FetchOptionsOf<K, V> = {},
+    given?: FetchOptionsOf<K, V>,
+    trace?: Trace,
   ): Promise<T | undefined> {
-    const options = checkOptions('fetch', given as FetchOptionsOf<K>, FETCH_OPTIONS);
+    const options = given === undefined ? NO_OPTIONS : checkOptions('fetch', given as FetchOptionsOf<K>, FETCH_OPTIONS);
     if (load !== undefined) callback('load', load);
     else if (options.forceRefresh) throw new TypeError('forceRefresh needs a loader');
     const lag = this.#shared?.lag();
     if (lag) await lag;
     if (!handover.isLoan && !options.forceRefresh && !options.signal) {
       const hot = this.#store.useIfHot(key);
+      if (trace && hot !== undefined) trace.source = 'hot';
       if (hot !== undefined) return handover.give(hot);
     }
-    return this.#loading.fetch({ key, load, options, handover });
+    return this.#loading.fetch({
+      key,
+      load,
+      options,
+      handover,
+      trace,
+      followsCrop: false,
+      hasLoaded: false,
+      joined: undefined,
+    });
   }
 }

@@ -39,6 +39,9 @@ export class Load extends Flight {
   starter: AbortSignal | undefined;
   /** For a refresh in the background, when the stale value that it is to replace can no longer be served. */
   dueAt = Infinity;
+  /** Where its value has come from, and what the loader takes. */
+  source: 'shared' | 'load' = 'shared';
+  loadMs = 0;
   /** Whether the loader has been called and has not returned yet, so that any fetch is its own. */
   isInLoader = false;
   /** Those that are running: the first, which may only be slow, and the latest. */

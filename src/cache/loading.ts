@@ -1,4 +1,5 @@
 import { platform } from '#platform';
+import type { Trace } from '../../tiers/platform/platform.js';
 import { Turnstile } from '../../tiers/platform/turnstile.js';
 import type { SharedEntry, SharedKey } from '../../tiers/shared/contract.js';
 import type { Answer, Handover, Write } from '../../tiers/store/index.js';
@@ -15,6 +16,12 @@ interface Request<K, T> {
   load: Loader<K, unknown> | undefined;
   options: FetchSettings<K>;
   handover: Handover<T>;
+  trace: Trace | undefined;
+  /** Whether a crop has counted its miss already. */
+  followsCrop: boolean;
+  /** Whether its own loader has been called, and the load that it last waited for. */
+  hasLoaded: boolean;
+  joined: Load | undefined;
 }
 
 /** An expiry that is cut by less is put down to clocks and rounding, and stays as it is in the shared tier. */
@@ -27,6 +34,8 @@ export class Loading<K> {
   readonly #writing: Writing<K>;
   /** Bounds the values from the shared tier that have been inflated and are not charged yet. */
   readonly #turnstile = new Turnstile(platform.threads);
+  /** The loads that have returned, whose mean time is what a hit in the shared tier is taken to save. */
+  readonly #loaded = { count: 0, ms: 0 };
 
   constructor(parts: CacheParts<K>, writing: Writing<K>) {
     this.#parts = parts;
@@ -36,7 +45,7 @@ export class Loading<K> {
   async fetch<T>(request: Request<K, T>): Promise<T | undefined> {
     const parts = this.#parts;
     const { store } = parts;
-    const { key, load, options, handover } = request;
+    const { key, load, options, handover, trace } = request;
     const { signal } = options;
     parts.checkKey(key);
     signal?.throwIfAborted();
@@ -44,19 +53,26 @@ export class Loading<K> {
     // An entry can go while it waits to be inflated, and another may have come in its place.
     const allowance = load ? parts.lifetimes.whileRevalidating : 0;
     while (!options.forceRefresh && store.has(key, allowance)) {
+      const source = trace && (store.info(key)?.tier ?? 'stale');
       const reading = store.useAsync(key, allowance, handover, signal);
       if (reading && allowance > 0) this.#revalidateIfStale(request);
       const answer = reading instanceof Promise ? await reading : reading;
+      if (answer && source) trace.source = source;
       if (answer) return answer.result;
       signal?.throwIfAborted();
     }
 
-    store.change('background', () => parts.missed(key));
+    request.followsCrop = parts.missedCrop !== undefined && parts.missedCrop.key === key;
+    if (request.followsCrop) parts.missedCrop = undefined;
+    else parts.counts.misses++;
+    store.change('background', () => store.purge(key));
     try {
       // With a loader there is no answer only if the load that was joined is given up, or brings a deleted tag.
       let answer: Answer<T>;
       do answer = await this.#joinOrStart(request);
       while (load && !answer);
+      if (answer) this.#noteAnswer(request, request.joined as Load);
+      else if (!request.followsCrop) store.noteMiss(key);
       return answer?.result;
     } catch (error) {
       // To a caller with no loader, the failure of someone else's is a miss.
@@ -64,25 +80,37 @@ export class Loading<K> {
       const stale = signal?.aborted ? undefined : await this.#readStale(request);
       if (!stale) throw error;
       parts.notifier.report(error, key);
+      if (request.hasLoaded) parts.extra.hits--;
+      if (trace) trace.source = 'stale';
       return stale.result;
     }
+  }
+
+  #noteAnswer({ trace, hasLoaded }: Request<K, unknown>, { source, loadMs }: Load): void {
+    const { extra } = this.#parts;
+    if (trace) trace.source = source;
+    if (hasLoaded) return;
+    extra.hits++;
+    extra.savedMs += loadMs;
   }
 
   #loadOf(key: K): Load | undefined {
     return this.#parts.store.tickets.find(key, 'load') as Load | undefined;
   }
 
-  #readStale<T>({ key, options, handover }: Request<K, T>): Answer<T> | Promise<Answer<T>> {
-    const { store, lifetimes, counts } = this.#parts;
+  #readStale<T>({ key, options, handover, hasLoaded }: Request<K, T>): Answer<T> | Promise<Answer<T>> {
+    const { store, lifetimes, counts, extra } = this.#parts;
     if (lifetimes.ifError === 0 || !store.has(key, lifetimes.ifError)) return undefined;
     // The call becomes a hit after all.
     counts.misses--;
+    if (hasLoaded) extra.savedMs -= store.loadMsOf(key);
     return store.useAsync(key, lifetimes.ifError, handover, options.signal);
   }
 
   #revalidateIfStale(request: Request<K, unknown>): void {
     const { store, notifier, lifetimes } = this.#parts;
     if (store.has(request.key) || this.#loadOf(request.key)?.hasLoader) return;
+    this.#parts.extra.savedMs -= store.loadMsOf(request.key);
     const flight = this.#open(request);
     flight.dueAt = store.expiresAt(request.key) + lifetimes.whileRevalidating;
     // It has no waiter of its own, so that if it hangs, callers who join it and give up can abort it.
@@ -104,18 +132,22 @@ export class Loading<K> {
     }
     const suits = options.forceRefresh ? current?.isFresh : current?.hasLoader || !load;
     if (current && suits) {
+      request.joined = current;
       const isLate = current.since < this.#parts.store.tickets.deletedTags.now;
       const answer = isLate ? this.#joinLate(request, current) : this.#join(request, current);
       // Callers that come and go would otherwise keep a loader that hangs alive for ever.
       if (load && current.starter?.aborted) {
         current.starter = options.signal;
-        if (current.callAgain(key, load)) this.#parts.counts.loads++;
+        const isCalled = current.callAgain(key, load);
+        if (isCalled) this.#parts.counts.loads++;
+        request.hasLoaded ||= isCalled;
       }
       return answer;
     }
     if (!load && !this.#parts.sharedFor(key)) return undefined;
     const flight = this.#open(request);
     flight.starter = options.signal;
+    request.joined = flight;
     // Before the loader runs, which may answer or fail at once.
     const answer = flight.wait(handover.give, options.signal);
     this.#run(request, flight).catch((error) => flight.fail(error));
@@ -182,6 +214,7 @@ export class Loading<K> {
     start: number,
   ): Promise<void> {
     write.missMs = this.#parts.store.tickets.shareOf(performance.now() - start);
+    write.loadMs = flight.loadMs;
     write.isLoan = request.handover.isLoan;
     try {
       const later = sharing && !request.options.forceRefresh && this.#writing.mayShareLater(write, sharing) && sharing;
@@ -195,15 +228,24 @@ export class Loading<K> {
     }
   }
 
-  async #callLoader({ key, options }: Request<K, unknown>, load: Loader<K, unknown>, flight: Load): Promise<Write<K>> {
-    const { store, counts, lifetimes } = this.#parts;
+  async #callLoader(request: Request<K, unknown>, load: Loader<K, unknown>, flight: Load): Promise<Write<K>> {
+    const [{ store, counts, lifetimes, lull }, { key, options }] = [this.#parts, request];
     flight.since = store.tickets.deletedTags.now;
+    flight.source = 'load';
+    request.hasLoaded = true;
     counts.loads++;
+    if (flight.dueAt !== Infinity) this.#parts.extra.hits--;
+    else if (!options.forceRefresh && !request.followsCrop) store.noteMiss(key);
     try {
+      const start = performance.now();
       const loading = flight.call(key, load, options.loadTimeout ?? lifetimes.loadTimeout);
       store.expectWrite(key);
-      this.#parts.lull.begin();
-      return this.#writing.start(key, await loading, options);
+      lull.begin();
+      const value = await loading;
+      flight.loadMs = performance.now() - start;
+      this.#loaded.count++;
+      this.#loaded.ms += flight.loadMs;
+      return this.#writing.start(key, value, options);
     } catch (error) {
       if (!flight.isAbandoned) counts.loadErrors++;
       throw error;
@@ -239,6 +281,7 @@ export class Loading<K> {
       return false;
     }
     counts.sharedHits++;
+    flight.loadMs = this.#loaded.ms / Math.max(1, this.#loaded.count);
     write.tags = entry.tags ?? NO_TAGS;
     // It is written back, or the next read would find it as young as this one did.
     const sharing = isShortened && shared && entry.stamp ? { link: shared, stamp: entry.stamp } : undefined;

@@ -20,6 +20,10 @@ export class CacheParts<K> {
   readonly shared: SharedLink | undefined;
   /** Those that the store does not keep. */
   readonly counts = { sharedHits: 0, misses: 0, loads: 0, loadErrors: 0, refusals: 0 };
+  /** What `hitRatio` and `saved` have beyond the store's hits: joined loads and shared hits, less stale hits that loaded. */
+  readonly extra = { hits: 0, savedMs: 0 };
+  /** The last crop that missed, until the fetch that belongs to the same read. */
+  missedCrop: { key: K } | undefined;
   /** The writes that wait for room or for their blob. None of these rejects. */
   readonly underWay = new Set<Promise<unknown>>();
   readonly lull = new Lull();
@@ -114,9 +118,10 @@ export class CacheParts<K> {
     this.#doubt = undefined;
   }
 
-  /** Counts a miss. An entry that is past all use leaves when one finds it. */
+  /** Counts the miss of a synchronous read. An entry that is past all use leaves when a read finds it. */
   missed(key: K): undefined {
     this.counts.misses++;
+    this.store.noteMiss(key);
     this.store.purge(key);
   }
 }

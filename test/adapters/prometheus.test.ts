@@ -41,6 +41,20 @@ test('it shows the budget in force, and the ceiling of a cache that has one', as
   ]);
 });
 
+test('it has the hit ratio, the savings and the forecast', async () => {
+  const registry = new Registry();
+  const cache = new TieredCache({ maxBytes: '1MiB', hotRatio: 0 });
+  registerMetrics(cache, { registry });
+  for (let i = 0; i < 4; i++) await cache.fetch('k', () => new Uint8Array(100_000));
+  const { saved } = cache.stats();
+  expect((await registry.metrics()).match(/^coldpack_(hit_ratio|saved|forecast).*/gm)).toEqual([
+    'coldpack_hit_ratio{cache="default"} 0.75',
+    `coldpack_saved_seconds_total{cache="default"} ${saved.ms / 1000}`,
+    `coldpack_saved_bytes{cache="default"} ${saved.bytes}`,
+    ...[1, 2, 4, 0.5].map((scale) => `coldpack_forecast_hit_ratio{cache="default",scale="${scale}"} 0.75`),
+  ]);
+});
+
 test('two copies of the module serve one registry', async () => {
   vi.resetModules();
   const copy = await import('coldpack/prometheus');

@@ -100,6 +100,7 @@ export function audit(cache) {
     `no account is negative: ${JSON.stringify(bytes)}`,
   );
   const parts = [entries.bytes, tags.bytes, sum.values, hot.looseBytes, cold.bytes, pool.bytes, sizerBytes];
+  parts.push(tiers.forecast.bytes);
   assert.equal(
     bytes.total,
     parts.reduce((a, b) => a + b),

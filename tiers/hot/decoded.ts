@@ -43,8 +43,9 @@ export class Decoded {
   readonly isMostlyHeap: boolean;
   /** The buffers that it may share with other values. Those that Node cuts small `Buffer`s from are not in `bytes`. */
   readonly slabs: ArrayBufferLike[] | undefined = undefined;
-  /** Its reads that the sizer has not heard of yet, and the hash of its key once that has been needed. */
+  /** Its hits, those of them that the sizer has heard of, and the hash of its key once it is stored. */
   reads = 0;
+  reportedReads = 0;
   hash = 0;
   /** Whether it has buffers that only the garbage collector may free. */
   isGivenAway = false;

@@ -11,6 +11,8 @@ export class HotTier<K> implements SlotOwner {
   values: (Decoded | undefined)[] = [];
   readonly slotBytes: number = bytesPerSlot(this.values);
   hits = 0;
+  /** The loaders' time that all hits have saved, hot or not. */
+  savedMs = 0;
   /** The hot entries, those of them that are not queued for demotion, and of those the ones on trial. */
   readonly all = new Tally();
   readonly staying = new Tally();

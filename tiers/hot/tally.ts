@@ -5,16 +5,18 @@ export class Tally {
   count = 0;
   keyBytes = 0;
   valueBytes = 0;
+  decodedBytes = 0;
   /** The values that are mostly objects and strings. */
   heapBytes = 0;
   /** A slab's size is noted once, since its owner may detach or resize it. */
   readonly slabs = new Map<ArrayBufferLike, { users: number; bytes: number }>();
 
   /** Adds an entry, or with a `sign` of -1 takes it away. */
-  add({ ownBytes, isMostlyHeap, slabs }: Decoded, keyBytes: number, sign: 1 | -1): void {
+  add({ ownBytes, decodedBytes, isMostlyHeap, slabs }: Decoded, keyBytes: number, sign: 1 | -1): void {
     this.count += sign;
     this.keyBytes += sign * keyBytes;
     this.valueBytes += sign * (ownBytes + DECODED_OVERHEAD);
+    this.decodedBytes += sign * decodedBytes;
     if (isMostlyHeap) this.heapBytes += sign * ownBytes;
     for (const slab of slabs ?? []) {
       const use = this.slabs.get(slab) ?? { users: 0, bytes: slab.byteLength };

@@ -14,6 +14,18 @@ export interface Container {
 /** What this thread's heap takes: in all, in the young generation, and in buffers. `limit` is for the old generation. */
 export type Heap = Record<'used' | 'young' | 'external' | 'limit', number>;
 
+/** What subscribers see of one fetch. */
+export interface Trace {
+  readonly key: unknown;
+  source: 'hot' | 'cold' | 'shared' | 'stale' | 'load' | 'none';
+}
+
+export interface Tracing {
+  /** Whether anyone has subscribed. */
+  isOn(): boolean;
+  run<T>(key: unknown, fetch: (trace: Trace) => Promise<T>): Promise<T>;
+}
+
 /** What differs between Node and everywhere else. The import `#platform` resolves to one of the two. */
 export interface Platform {
   /** CRC-32, continued from `seed`. */
@@ -56,4 +68,5 @@ export interface Platform {
   pause(ms?: number): Promise<void>;
   /** How many strips may be on the runtime's thread pool at once. Each queue of a cache works on as many values. */
   readonly threads: number;
+  readonly tracing?: Tracing;
 }

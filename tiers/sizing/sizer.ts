@@ -27,7 +27,7 @@ const LOST_IN_A_CHANGE = 1 / 3;
 const PAYBACK = 2;
 
 /** Where a hash lies above 0 and up to 1, by other bits than those that the sketch goes by. */
-const rankOf = (hash: number): number => ((Math.imul(hash ^ 0x2545f491, 0x2c1b3c6d) >>> 0) + 1) / 2 ** 32;
+export const rankOf = (hash: number): number => ((Math.imul(hash ^ 0x2545f491, 0x2c1b3c6d) >>> 0) + 1) / 2 ** 32;
 
 export class Sizer {
   readonly sketch = new Sketch();

@@ -6,6 +6,7 @@ import { leastRecent } from '../policies/custom.js';
 import type { Policy, PolicyName, SlotPolicy } from '../policies/policy.js';
 import { NONE } from '../table/columns.js';
 import { LOADED, OWN_TTL } from '../table/entries.js';
+import { hashKey } from '../table/hash.js';
 import type { Admission, Place } from './admission.js';
 import type { Tiers } from './tiers.js';
 import type { TimedCodec } from './timed-codec.js';
@@ -22,13 +23,14 @@ export interface StoreEvents<K> {
   ended(): void;
 }
 
-/** A new value, with all that is known of it. `missMs` is what its fetch cost, if it had one. */
+/** A new value, with all that is known of it. `missMs` is what its fetch cost, if it had one, and `loadMs` what a hit saves. */
 export interface Arrival<K> {
   readonly key: K;
   readonly decoded: Decoded;
   readonly expiresAt: number;
   readonly hasOwnTtl: boolean;
   readonly missMs: number | undefined;
+  readonly loadMs: number;
   readonly tags: readonly string[];
   readonly exchange: Exchange;
   readonly place: Place;
@@ -113,8 +115,10 @@ export class Placement<K> {
       return false;
     }
 
-    if (slot !== NONE) usage.forget(key);
-    usage.noteWrite(key, decoded, missMs, arrival.exchange);
+    if (arrival.loadMs > 0) entries.allowLoadTimes();
+    decoded.hash = hashKey(key);
+    if (slot !== NONE) usage.catchUp(false)?.forget(decoded.hash);
+    usage.noteWrite(decoded, missMs, arrival.exchange);
     if (slot === NONE) slot = this.#addRow(key, isHot);
     else {
       events.removed(key, this.#reasonFor(slot, 'replaced'));
@@ -124,16 +128,13 @@ export class Placement<K> {
       this.touch(slot);
       entries.reindex(slot, isHot);
     }
-    entries.describe(
-      slot,
-      decoded.decodedBytes,
-      expiresAt,
-      (isLoaded ? LOADED : 0) | (arrival.hasOwnTtl ? OWN_TTL : 0),
-    );
+    const marks = (isLoaded ? LOADED : 0) | (arrival.hasOwnTtl ? OWN_TTL : 0);
+    entries.describe(slot, decoded.decodedBytes, expiresAt, marks, arrival.loadMs);
     this.#fill(slot, deadline, keepsBlob ? blob : undefined, tags);
     if (isHot) usage.noteHot(hot.growth(key, decoded));
     if (isHot) hot.add(slot, decoded, arrival.place === 'trial' ? 'trial' : 'hot');
     if (keepsBlob) this.#noteBlob(slot, decoded);
+    tiers.forecast.use(decoded.hash, slot, expiresAt, false);
     this.#sparesNewest = true;
     return true;
   }

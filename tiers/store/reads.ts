@@ -43,7 +43,7 @@ export class Reads<K> {
     }
     const decoded = this.#decode(slot, handover.isLoan);
     if (!decoded) return undefined;
-    this.#parts.placement.counts.coldHits++;
+    this.#coldHit(this.#parts.tiers.entries.loadMs(slot));
     this.#parts.placement.useCold(key, slot, decoded);
     const result = handover.give(decoded);
     this.#parts.tiers.hot.letGo(decoded);
@@ -53,14 +53,15 @@ export class Reads<K> {
   /** `use`, but a large value is inflated in steps, once for all who wait. It may have gone by its turn. */
   useAsync<T>(key: K, allowance: number, handover: Handover<T>, signal?: AbortSignal): Answer<T> | Promise<Answer<T>> {
     const { entries, hot } = this.#parts.tiers;
-    const { tickets, placement } = this.#parts;
+    const { tickets } = this.#parts;
     const slot = this.#findToUse(key, allowance);
     if (slot === NONE || hot.values[slot] || entries.decodedBytes(slot) < INLINE_BYTES)
       return this.use(key, handover, slot);
     const joined = tickets.find(key, 'inflation') as Flight | undefined;
     const flight = joined ?? tickets.issue(key, new Flight('inflation'));
+    const loadMs = entries.loadMs(slot);
     const answer = flight.wait((decoded) => {
-      placement.counts.coldHits++;
+      this.#coldHit(loadMs);
       return handover.give(decoded);
     }, signal);
     if (!joined)
@@ -79,7 +80,7 @@ export class Reads<K> {
     if (slot !== NONE) expiry.renew(slot);
     if (hot) this.#hit(slot, hot);
     else {
-      placement.counts.coldHits++;
+      this.#coldHit(tiers.entries.loadMs(slot));
       placement.useCold(key, slot);
       // An entry that only just fits would be evicted for them.
       if (!tiers.couldHold(key, cold.bytesAloneOf(slot))) cold.dropCheckpoints(slot);
@@ -110,9 +111,16 @@ export class Reads<K> {
   }
 
   #hit(slot: number, hot: Decoded): void {
-    this.#parts.tiers.hot.hits++;
+    const { tiers, placement } = this.#parts;
+    tiers.hot.hits++;
+    tiers.hot.savedMs += tiers.entries.loadMs(slot);
     hot.reads++;
-    if (slot !== NONE) this.#parts.placement.touch(slot);
+    if (slot !== NONE) placement.touch(slot);
+  }
+
+  #coldHit(loadMs: number): void {
+    this.#parts.placement.counts.coldHits++;
+    this.#parts.tiers.hot.savedMs += loadMs;
   }
 
   /** If the blob cannot be read, the entry is dropped. */

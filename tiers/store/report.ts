@@ -22,7 +22,7 @@ export interface Accounts {
   bytes: {
     /** Hot entries and values queued for compression, less any that are leased. */
     hot: number;
-    /** All blobs, with their dictionaries, the keys and index of cold entries, all tags, and the memory of `'auto'`. */
+    /** All blobs, with their dictionaries, the keys and index of cold entries, all tags, and the samples of `'auto'` and the forecast. */
     cold: number;
     /** Buffers waiting for reuse. */
     pool: number;
@@ -33,6 +33,8 @@ export interface Accounts {
     /** What all entries' values would take decoded. */
     decoded: number;
   };
+  /** The loaders' time that hits have saved so far, and the memory that compression saves now. */
+  saved: { ms: number; bytes: number };
   /** The limits as they stand now. Under `'auto'`, `hotRatio` is the share of the budget that is left to the hot tier. */
   limits: { maxBytes: number; hotRatio: number; maxEntries: number; maxRss?: number };
   /** Buffers that the pool lent again, and those that it had to allocate. */
@@ -77,6 +79,7 @@ export function accountsOf<K>({ tiers, placement, usage: { prices } }: Parts<K>)
       total,
       decoded: entries.totalDecodedBytes,
     },
+    saved: { ms: hot.savedMs, bytes: Math.max(0, entries.totalDecodedBytes - hot.all.decodedBytes - tiers.cold.bytes) },
     limits: { maxBytes: memory.total, hotRatio: share, maxEntries, ...(memory.maxRss && { maxRss: memory.maxRss }) },
     pool: { reused: pool.reused, allocated: pool.allocated },
     codec: { encodeMs: codec.encodeMs, decodeMs: codec.decodeMs },

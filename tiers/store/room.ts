@@ -139,6 +139,7 @@ export class Room<K> {
     tiers.pool.trim(0);
     tiers.cold.freeUnused();
     tiers.sizer = undefined;
+    tiers.forecast.clear();
     this.#shrinkTable();
   }
 

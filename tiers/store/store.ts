@@ -4,8 +4,10 @@ import { isLong } from '../cold/cold.js';
 import { Decoded } from '../hot/decoded.js';
 import type { HotTier } from '../hot/hot.js';
 import type { Lender } from '../pool/pool.js';
+import { FORECAST_SCALES } from '../sizing/forecast.js';
 import { NONE } from '../table/columns.js';
 import type { Entries } from '../table/entries.js';
+import { hashKey } from '../table/hash.js';
 import { binariesIn } from '../values/reach.js';
 import type { Box, Crop } from '../values/region.js';
 import { type Answer, FOR_KEEPS, type Handover } from '../work/flight.js';
@@ -141,6 +143,7 @@ export class Store<K> {
       return undefined;
     hot.hits++;
     decoded.reads++;
+    if (entries.loadTimes !== undefined) hot.savedMs += entries.loadTimes[slot];
     hot.touch(slot);
     return decoded;
   }
@@ -307,6 +310,21 @@ export class Store<K> {
     if (slot !== NONE) return this.has(key) ? infoOf(this.#tiers, slot) : undefined;
     const write = this.#reads.waiting(key);
     return write && waitingInfoOf(write);
+  }
+
+  /** What a hit on a key saves. */
+  loadMsOf(key: K): number {
+    return this.#entries.loadMs(this.#entries.find(key));
+  }
+
+  /** Tells the forecast of a read that found no value, or had to load one. */
+  noteMiss(key: K): void {
+    this.#tiers.forecast.miss(hashKey(key));
+  }
+
+  /** Other budgets, each with the hits that it would have had beyond this one's. */
+  forecast(): { maxBytes: number; gain: number }[] {
+    return this.#tiers.forecast.gains().map((gain, i) => ({ maxBytes: FORECAST_SCALES[i] * this.maxBytes, gain }));
   }
 
   accounts(): Accounts {

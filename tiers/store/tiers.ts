@@ -9,6 +9,7 @@ import { type Holdings, Memory, type MemoryOptions } from '../memory/memory.js';
 import type { Compressor } from '../platform/compressor.js';
 import { Pool } from '../pool/pool.js';
 import { scratchOf } from '../pool/scratch.js';
+import { Forecast, type Observed } from '../sizing/forecast.js';
 import type { Sizer } from '../sizing/sizer.js';
 import { Entries } from '../table/entries.js';
 import { Expiry, type ExpiryOptions } from '../table/expiry.js';
@@ -34,7 +35,7 @@ export interface TiersOptions extends Limits, MemoryOptions {
 const POOL_SHARE = 1 / 4;
 
 /** All that holds a cache's memory, and the accounts of it. The other parts of the store decide what goes where. */
-export class Tiers<K> implements Holdings {
+export class Tiers<K> implements Holdings, Observed {
   readonly memory: Memory;
   readonly entries: Entries<K>;
   readonly expiry: Expiry<K>;
@@ -43,6 +44,7 @@ export class Tiers<K> implements Holdings {
   readonly cold: ColdTier;
   readonly pool: Pool;
   readonly codec: Codec;
+  readonly forecast: Forecast = new Forecast(this);
   sizer: Sizer | undefined = undefined;
   hotRatio: number | 'auto';
   maxEntries: number;
@@ -67,10 +69,38 @@ export class Tiers<K> implements Holdings {
   }
 
   get held(): number {
-    const { entries, tags, hot, cold, pool, sizer } = this;
-    return (
-      entries.bytes + tags.bytes + hot.all.valueBytes + hot.looseBytes + cold.bytes + pool.bytes + (sizer?.bytes ?? 0)
-    );
+    const { entries, tags, hot, cold, pool, sizer, forecast } = this;
+    const samples = (sizer?.bytes ?? 0) + forecast.bytes;
+    return entries.bytes + tags.bytes + hot.all.valueBytes + hot.looseBytes + cold.bytes + pool.bytes + samples;
+  }
+
+  get total(): number {
+    return this.memory.total;
+  }
+
+  get size(): number {
+    return this.entries.size;
+  }
+
+  get hotCount(): number {
+    return this.hot.all.count;
+  }
+
+  get hotHits(): number {
+    return this.hot.hits;
+  }
+
+  get capacity(): number {
+    return (this.total * this.size) / Math.max(1, this.held - this.pool.bytes - this.hot.looseBytes);
+  }
+
+  readsOf(slot: number, hash: number): number | undefined {
+    const decoded = this.hot.values[slot];
+    return decoded?.hash === hash ? decoded.reads : undefined;
+  }
+
+  isFresh(expiresAt: number): boolean {
+    return this.expiry.isWithin(expiresAt, 0);
   }
 
   get heldOnHeap(): number {
@@ -103,6 +133,7 @@ export class Tiers<K> implements Holdings {
   /** Call when the budget has moved. */
   fitBudget(): void {
     this.cold.setBudget(this.memory.total);
+    this.forecast.fit();
     this.pool.maxBytes = POOL_SHARE * this.memory.total;
     this.pool.trim(this.pool.maxBytes);
   }

@@ -1,4 +1,4 @@
-// The evidence for `hotRatio: 'auto'`. It tells the sizer of each use, in numbers, and lets the hot tier grow.
+// The evidence for `hotRatio: 'auto'`. It tells the sizer and the forecast of each use, and lets the hot tier grow.
 import { DECODED_OVERHEAD, type Decoded } from '../hot/decoded.js';
 import { type Bounds, ORDERED_PLANS, PLANS, type Plan } from '../sizing/plans.js';
 import { Prices } from '../sizing/prices.js';
@@ -56,26 +56,28 @@ export class Usage<K> implements Bounds {
   }
 
   /** Call before the entry is touched. `missMs` is what its fetch cost, if it had one. */
-  noteWrite(key: K, { footprint }: Decoded, missMs: number | undefined, exchange: Exchange): void {
+  noteWrite({ footprint, hash }: Decoded, missMs: number | undefined, exchange: Exchange): void {
     const { prices } = this;
     prices.noteWrite(footprint, this.total);
     prices.hasFreeBlobs = exchange !== 'none';
     // What counts is the miss that a plan could have saved. Behind a shared tier, a key's first load is no guide to that.
-    const isTypical = exchange !== 'sent' || prices.miss.perValue === 0 || this.#tiers.sizer?.knows(hashKey(key));
+    const isTypical = exchange !== 'sent' || prices.miss.perValue === 0 || this.#tiers.sizer?.knows(hash);
     if (missMs !== undefined && isTypical) prices.miss.add(missMs, footprint);
-    this.catchUp(false)?.write(hashKey(key), footprint, missMs !== undefined);
+    this.catchUp(false)?.write(hash, footprint, missMs !== undefined);
     this.#coldHitsInARow = 0;
   }
 
   /** Call before the entry is touched. The hot tier may take free room for it, if blobs are unlikely to need that. */
   noteColdHit(key: K, slot: number, decoded: Decoded | undefined): void {
-    const { entries, hot, cold, free } = this.#tiers;
-    const bytes = hot.charge(key, decoded?.bytes ?? 0);
+    const { entries, hot, cold, forecast, free } = this.#tiers;
+    const [hash, bytes] = [hashKey(key), hot.charge(key, decoded?.bytes ?? 0)];
+    if (decoded) decoded.hash = hash;
     const isCalm = ++this.#coldHitsInARow > Math.min(CALM_HITS, entries.size);
     if (decoded && bytes <= free && (isCalm || this.fitsDecoded || free > BLOB_GROWTH * cold.bytes))
       this.#reach(hot.keptBytes + bytes);
     const sizer = this.catchUp(hot.bytes > 0 && bytes > Math.min(free, this.reached - hot.bytes));
-    sizer?.read(hashKey(key), decoded?.footprint ?? entries.decodedBytes(slot), entries.isLoaded(slot), 1);
+    sizer?.read(hash, decoded?.footprint ?? entries.decodedBytes(slot), entries.isLoaded(slot), 1);
+    forecast.use(hash, slot, entries.expiresAt(slot), true);
   }
 
   /** A value of this size is becoming hot. If it is more than the hot tier has had, it comes on top of the first share. */
@@ -85,21 +87,22 @@ export class Usage<K> implements Bounds {
 
   /** A key's value has gone, and not for want of room. */
   forget(key: K): void {
-    this.catchUp(false)?.forget(hashKey(key));
+    const hash = hashKey(key);
+    this.catchUp(false)?.forget(hash);
+    this.#tiers.forecast.forget(hash);
   }
 
-  /** After a change. The sizer stops when all would be hot twice over. */
+  /** After a change. The sizer stops when all would be hot twice over, and an empty cache keeps no samples. */
   review(): void {
     const tiers = this.#tiers;
     this.#reach(tiers.hot.keptBytes);
+    if (tiers.size === 0) tiers.forecast.clear();
     const half = Math.min(this.reached, this.total, this.hotLimit) / 2;
     if (tiers.sizer && this.#allHot <= half && tiers.free >= half) tiers.sizer = undefined;
   }
 
   hashAt(slot: number): number {
-    const [{ entries }, decoded] = [this.#tiers, this.#tiers.hot.values[slot]];
-    if (decoded) decoded.hash ||= hashKey(entries.keyAt(slot));
-    return decoded?.hash ?? hashKey(entries.keyAt(slot));
+    return this.#tiers.hot.values[slot]?.hash ?? hashKey(this.#tiers.entries.keyAt(slot));
   }
 
   /**
@@ -114,16 +117,17 @@ export class Usage<K> implements Bounds {
     this.#tiers.sizer = sizer;
     let slot = NONE;
     for (let left = isNew ? MOST_SEEDED : MOST_REPORTED; left > 0 && older[slot] !== NONE; left--) {
-      if (!isNew && !hot.values[older[slot]]?.reads) break;
+      const decoded = hot.values[older[slot]];
+      if (!isNew && decoded?.reads === decoded?.reportedReads) break;
       slot = older[slot];
     }
     for (; slot !== NONE; slot = newer[slot]) {
       const [decoded, hash, isLoaded] = [hot.values[slot], this.hashAt(slot), entries.isLoaded(slot)];
       const bytes = decoded?.footprint ?? entries.decodedBytes(slot);
       if (isNew) sizer.write(hash, bytes, isLoaded);
-      if (!decoded?.reads) continue;
-      sizer.read(hash, bytes, isLoaded, decoded.reads);
-      decoded.reads = 0;
+      if (!decoded || decoded.reads === decoded.reportedReads) continue;
+      sizer.read(hash, bytes, isLoaded, decoded.reads - decoded.reportedReads);
+      decoded.reportedReads = decoded.reads;
     }
     return sizer;
   }

@@ -25,6 +25,7 @@ export class Write<K> implements Arrival<K> {
   readonly decoded: Decoded;
   expiresAt: number;
   missMs: number | undefined;
+  loadMs = 0;
   tags = NO_TAGS;
   exchange: Exchange = 'none';
   hasOwnTtl = false;

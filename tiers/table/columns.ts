@@ -5,7 +5,7 @@ import { WORD } from '../values/heap.js';
 /** The slot that stands for "no entry". */
 export const NONE = 0;
 
-type Column = Int32Array | Uint32Array | Uint8Array | Float64Array;
+type Column = Int32Array | Uint32Array | Uint8Array | Float32Array | Float64Array;
 
 /** What one slot takes in these columns. */
 export function bytesPerSlot(...columns: (Column | unknown[])[]): number {

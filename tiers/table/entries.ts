@@ -25,6 +25,8 @@ export class Entries<K> {
   /** Absent until some entry expires. */
   expiries: Float64Array | undefined = undefined;
   totalDecodedBytes = 0;
+  /** What each entry's loader took, in milliseconds. Absent until some entry is loaded. */
+  loadTimes: Float32Array | undefined = undefined;
   #marks = new Uint8Array(1);
   #decodedBytes = new Uint32Array(1);
   /** Of the keys that are on the heap. */
@@ -121,7 +123,15 @@ export class Entries<K> {
     this.slotBytes += bytesPerSlot(this.expiries);
   }
 
-  describe(slot: number, decodedBytes: number, expiresAt: number, marks: number = 0): void {
+  /** The same for a `loadMs`. */
+  allowLoadTimes(): void {
+    if (this.loadTimes) return;
+    this.loadTimes = new Float32Array(this.order.capacity + 1);
+    this.slotBytes += bytesPerSlot(this.loadTimes);
+  }
+
+  describe(slot: number, decodedBytes: number, expiresAt: number, marks: number = 0, loadMs: number = 0): void {
+    if (this.loadTimes) this.loadTimes[slot] = loadMs;
     this.#marks[slot] = marks;
     this.totalDecodedBytes += decodedBytes - this.#decodedBytes[slot];
     this.#decodedBytes[slot] = decodedBytes;
@@ -130,6 +140,10 @@ export class Entries<K> {
 
   decodedBytes(slot: number): number {
     return this.#decodedBytes[slot];
+  }
+
+  loadMs(slot: number): number {
+    return this.loadTimes ? this.loadTimes[slot] : 0;
   }
 
   isLoaded(slot: number): boolean {
@@ -165,7 +179,7 @@ export class Entries<K> {
   compact(): void {
     const move = (from: number, to: number): void => {
       this.#moveKey(from, to, this.index.isInMap(this.keyAt(from)));
-      this.describe(to, this.decodedBytes(from), this.expiresAt(from), this.#marks[from]);
+      this.describe(to, this.decodedBytes(from), this.expiresAt(from), this.#marks[from], this.loadMs(from));
       this.describe(from, 0, Infinity);
       for (const owner of this.#owners) owner.move(from, to);
     };
@@ -204,6 +218,7 @@ export class Entries<K> {
     const discard = this.#discard;
     this.#marks = resized(this.#marks, capacity, discard);
     this.#decodedBytes = resized(this.#decodedBytes, capacity, discard);
+    this.loadTimes &&= resized(this.loadTimes, capacity, discard);
     if (this.expiries) {
       const { length } = this.expiries;
       this.expiries = resized(this.expiries, capacity, discard).fill(Infinity, length);

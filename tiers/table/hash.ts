@@ -30,6 +30,7 @@ export function identityOf(thing: WeakKey): number {
 
 /** A hash of any `Map` key. */
 export function hashKey(key: unknown): number {
+  if (typeof key === 'string') return hashString(key, 0);
   if (typeof key === 'number' && (key | 0) === key) return mix(key);
   if (Object(key) === key) return mix(~identityOf(key as object));
   return hashString(String(key), 0);
