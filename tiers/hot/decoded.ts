@@ -47,6 +47,8 @@ export class Decoded {
   reads = 0;
   reportedReads = 0;
   hash = 0;
+  /** What a hit on it saves. A whole number, which is quicker to read here than from the table. */
+  loadMicros = 0;
   /** Whether it has buffers that only the garbage collector may free. */
   isGivenAway = false;
   leases = 0;

@@ -12,7 +12,7 @@ export class HotTier<K> implements SlotOwner {
   readonly slotBytes: number = bytesPerSlot(this.values);
   hits = 0;
   /** The loaders' time that all hits have saved, hot or not. */
-  savedMs = 0;
+  savedMicros = 0;
   /** The hot entries, those of them that are not queued for demotion, and of those the ones on trial. */
   readonly all = new Tally();
   readonly staying = new Tally();
@@ -76,6 +76,7 @@ export class HotTier<K> implements SlotOwner {
   add(slot: number, decoded: Decoded, place: 'hot' | 'trial'): void {
     this.values[slot] = decoded;
     decoded.hold();
+    decoded.loadMicros = Math.round(1000 * this.#entries.loadMs(slot));
     decoded.isYoung = place === 'trial';
     this.#moveTo(place, slot, decoded);
     this.#hand ||= slot;

@@ -113,14 +113,14 @@ export class Reads<K> {
   #hit(slot: number, hot: Decoded): void {
     const { tiers, placement } = this.#parts;
     tiers.hot.hits++;
-    tiers.hot.savedMs += tiers.entries.loadMs(slot);
+    tiers.hot.savedMicros += hot.loadMicros;
     hot.reads++;
     if (slot !== NONE) placement.touch(slot);
   }
 
   #coldHit(loadMs: number): void {
     this.#parts.placement.counts.coldHits++;
-    this.#parts.tiers.hot.savedMs += loadMs;
+    this.#parts.tiers.hot.savedMicros += Math.round(1000 * loadMs);
   }
 
   /** If the blob cannot be read, the entry is dropped. */

@@ -79,7 +79,10 @@ export function accountsOf<K>({ tiers, placement, usage: { prices } }: Parts<K>)
       total,
       decoded: entries.totalDecodedBytes,
     },
-    saved: { ms: hot.savedMs, bytes: Math.max(0, entries.totalDecodedBytes - hot.all.decodedBytes - tiers.cold.bytes) },
+    saved: {
+      ms: hot.savedMicros / 1000,
+      bytes: Math.max(0, entries.totalDecodedBytes - hot.all.decodedBytes - tiers.cold.bytes),
+    },
     limits: { maxBytes: memory.total, hotRatio: share, maxEntries, ...(memory.maxRss && { maxRss: memory.maxRss }) },
     pool: { reused: pool.reused, allocated: pool.allocated },
     codec: { encodeMs: codec.encodeMs, decodeMs: codec.decodeMs },

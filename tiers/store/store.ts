@@ -143,7 +143,7 @@ export class Store<K> {
       return undefined;
     hot.hits++;
     decoded.reads++;
-    if (entries.loadTimes !== undefined) hot.savedMs += entries.loadTimes[slot];
+    hot.savedMicros += decoded.loadMicros;
     hot.touch(slot);
     return decoded;
   }

@@ -26,7 +26,7 @@ export class Entries<K> {
   expiries: Float64Array | undefined = undefined;
   totalDecodedBytes = 0;
   /** What each entry's loader took, in milliseconds. Absent until some entry is loaded. */
-  loadTimes: Float32Array | undefined = undefined;
+  #loadTimes: Float32Array | undefined = undefined;
   #marks = new Uint8Array(1);
   #decodedBytes = new Uint32Array(1);
   /** Of the keys that are on the heap. */
@@ -125,13 +125,13 @@ export class Entries<K> {
 
   /** The same for a `loadMs`. */
   allowLoadTimes(): void {
-    if (this.loadTimes) return;
-    this.loadTimes = new Float32Array(this.order.capacity + 1);
-    this.slotBytes += bytesPerSlot(this.loadTimes);
+    if (this.#loadTimes) return;
+    this.#loadTimes = new Float32Array(this.order.capacity + 1);
+    this.slotBytes += bytesPerSlot(this.#loadTimes);
   }
 
   describe(slot: number, decodedBytes: number, expiresAt: number, marks: number = 0, loadMs: number = 0): void {
-    if (this.loadTimes) this.loadTimes[slot] = loadMs;
+    if (this.#loadTimes) this.#loadTimes[slot] = loadMs;
     this.#marks[slot] = marks;
     this.totalDecodedBytes += decodedBytes - this.#decodedBytes[slot];
     this.#decodedBytes[slot] = decodedBytes;
@@ -143,7 +143,7 @@ export class Entries<K> {
   }
 
   loadMs(slot: number): number {
-    return this.loadTimes ? this.loadTimes[slot] : 0;
+    return this.#loadTimes ? this.#loadTimes[slot] : 0;
   }
 
   isLoaded(slot: number): boolean {
@@ -218,7 +218,7 @@ export class Entries<K> {
     const discard = this.#discard;
     this.#marks = resized(this.#marks, capacity, discard);
     this.#decodedBytes = resized(this.#decodedBytes, capacity, discard);
-    this.loadTimes &&= resized(this.loadTimes, capacity, discard);
+    this.#loadTimes &&= resized(this.#loadTimes, capacity, discard);
     if (this.expiries) {
       const { length } = this.expiries;
       this.expiries = resized(this.expiries, capacity, discard).fill(Infinity, length);
