@@ -11,7 +11,7 @@ export const BUGS: Record<string, Bug> = {
     'this.buffers !== undefined && !this.isGivenAway',
     'false',
   ],
-  'a buffer under two keys is recycled': ['tiers/pool/ownership.ts', 'claim.holders++', 'claim.holders = 1'],
+  'a buffer under two keys is recycled': ['tiers/pool/ownership.ts', 'ownership.holders++', 'ownership.holders = 1'],
   'a second release counts': ['tiers/store/leases.ts', 'if (unreleased.unregister(release))', ''],
   'a replaced value keeps its old blob': [
     'tiers/store/placement.ts',
@@ -33,7 +33,11 @@ export const BUGS: Record<string, Bug> = {
     'if (heir === NONE) this.#pages.free',
     'if (true) this.#pages.free',
   ],
-  'a demoted lease is not charged': ['tiers/hot/hot.ts', 'this.looseBytes += sign * charge', 'this.looseBytes += 0'],
+  'a demoted lease is not charged': [
+    'tiers/hot/hot.ts',
+    'this.leasedOnlyBytes += sign * charge',
+    'this.leasedOnlyBytes += 0',
+  ],
   'renumbering loses the expiry': ['tiers/table/entries.ts', 'this.expiresAt(from)', 'Infinity'],
   'a use puts off the ttl': ['tiers/table/expiry.ts', 'Math.min(this.#deadlines[slot], now', 'Math.min(now'],
   'a value that was set leaves early': ['tiers/table/entries.ts', '(this.#marks[slot] & LOADED) > 0', 'true'],
@@ -53,7 +57,7 @@ export const BUGS: Record<string, Bug> = {
   'renumbering loses the tags': ['tiers/store/tiers.ts', 'this.expiry, this.tags])', 'this.expiry])'],
   'deleteTag misses a load': [
     'src/cache/writing.ts',
-    'ticket.hasDeletedTag = write.isPassing = true',
+    'ticket.hasDeletedTag = write.isUncached = true',
     'ticket.hasDeletedTag = true',
   ],
   'deleteTag misses a waiting write': ['src/cache/deleting.ts', 'store.tickets.keysWaitingWith(tag)', '[]'],

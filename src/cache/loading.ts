@@ -1,6 +1,6 @@
 import { platform } from '#platform';
 import type { Trace } from '../../tiers/platform/platform.js';
-import { Turnstile } from '../../tiers/platform/turnstile.js';
+import { Semaphore } from '../../tiers/platform/semaphore.js';
 import type { SharedEntry, SharedKey } from '../../tiers/shared/contract.js';
 import type { Answer, Handover, Write } from '../../tiers/store/index.js';
 import { NO_TAGS } from '../input/tags.js';
@@ -33,7 +33,7 @@ export class Loading<K> {
   readonly #parts: CacheParts<K>;
   readonly #writing: Writing<K>;
   /** Bounds the values from the shared tier that have been inflated and are not charged yet. */
-  readonly #turnstile = new Turnstile(platform.threads);
+  readonly #semaphore = new Semaphore(platform.threads);
   /** The loads that have returned, whose mean time is what a hit in the shared tier is taken to save. */
   readonly #loaded = { count: 0, ms: 0 };
 
@@ -191,13 +191,13 @@ export class Loading<K> {
     try {
       if (entry?.blob) {
         const expiresAt = this.#parts.lifetimes.after(entry.ttl);
-        if (await this.#turnstile.run(() => this.#takeShared(request, flight, entry, expiresAt, start))) return;
+        if (await this.#semaphore.run(() => this.#takeShared(request, flight, entry, expiresAt, start))) return;
         // Now, since the loader may need reads of its own.
         entry.end?.();
       }
       if (!load || flight.isAbandoned) return flight.answer(undefined);
       const write = await this.#callLoader(request, load, flight);
-      const sharing = link && !write.isPassing && entry?.stamp ? { link, stamp: entry.stamp } : undefined;
+      const sharing = link && !write.isUncached && entry?.stamp ? { link, stamp: entry.stamp } : undefined;
       // With no stamp the refreshed value cannot be shared, but the one that it replaces must still go.
       if (options.forceRefresh && !sharing && !flight.isSuperseded) this.#parts.unshare(key, false);
       await this.#finish(request, flight, write, sharing, start);

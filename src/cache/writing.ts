@@ -1,5 +1,5 @@
 import { platform } from '#platform';
-import { Turnstile } from '../../tiers/platform/turnstile.js';
+import { Semaphore } from '../../tiers/platform/semaphore.js';
 import type { SharedKey, SharedLink, Stamp } from '../../tiers/shared/contract.js';
 import { type Pace, Ticket, type Write } from '../../tiers/store/index.js';
 import { seal } from './envelope.js';
@@ -15,7 +15,7 @@ export interface Sharing {
 /** Sets, here and in the shared tier. A write starts, waits if it must, commits and ends. */
 export class Writing<K> {
   readonly #parts: CacheParts<K>;
-  readonly #turnstile = new Turnstile(platform.threads);
+  readonly #semaphore = new Semaphore(platform.threads);
   /** The values that wait to be committed, which are not charged yet. */
   #waitingBytes = 0;
 
@@ -75,7 +75,7 @@ export class Writing<K> {
     } catch (error) {
       this.#refuse(key, error);
     }
-    write ??= parts.store.startPassing(key, value);
+    write ??= parts.store.startUncached(key, value);
     write.tags = tags;
     write.hasOwnTtl = options?.ttl !== undefined || parts.lifetimes.isByValue;
     return write;
@@ -86,7 +86,7 @@ export class Writing<K> {
     if (this.#isReady(write, sharing)) return this.#commit(write, sharing, ticket, 'background');
     if (this.#mayWait(write)) return this.#commitInTurn(write, sharing, ticket);
     this.#parts.counts.refusals++;
-    write.isPassing = true;
+    write.isUncached = true;
     return this.#commit(write, sharing, ticket, 'background');
   }
 
@@ -106,7 +106,7 @@ export class Writing<K> {
       if (ticket.isSuperseded || store.tickets.deletedTags.includes(tags, ticket.since)) return;
       this.#share(write, blob, lifetimes.remaining(expiresAt), sharing, true);
     };
-    await this.#track(lull.wait().then(() => this.#turnstile.run(share))).catch((error) => notifier.report(error, key));
+    await this.#track(lull.wait().then(() => this.#semaphore.run(share))).catch((error) => notifier.report(error, key));
     ticket.retire();
   }
 
@@ -137,7 +137,7 @@ export class Writing<K> {
   }
 
   #isReady(write: Write<K>, sharing: Sharing | undefined): boolean {
-    return write.isPassing || (!sharing?.link.isFull && !write.isSlow(sharing !== undefined) && !write.makeRoom());
+    return write.isUncached || (!sharing?.link.isFull && !write.isSlow(sharing !== undefined) && !write.makeRoom());
   }
 
   #mayWait({ decoded }: Write<K>): boolean {
@@ -151,7 +151,7 @@ export class Writing<K> {
         if (!wait && write.isSlow(sharing !== undefined)) {
           wait = write.prepare().catch((error) => {
             this.#refuse(write.key, error);
-            write.isPassing = true;
+            write.isUncached = true;
           });
         }
         if (!wait) break;
@@ -160,7 +160,7 @@ export class Writing<K> {
       return this.#commit(write, sharing, ticket, 'background');
     };
     this.#waitingBytes += write.decoded.bytes;
-    return this.#track(this.#turnstile.run(commit)).finally(() => {
+    return this.#track(this.#semaphore.run(commit)).finally(() => {
       this.#waitingBytes -= write.decoded.bytes;
     });
   }
@@ -179,19 +179,19 @@ export class Writing<K> {
       // What can fail comes before anything changes.
       const isCurrent = !ticket?.isSuperseded;
       if (ticket?.work === 'load' && store.tickets.deletedTags.includes(write.tags, ticket.since))
-        ticket.hasDeletedTag = write.isPassing = true;
+        ticket.hasDeletedTag = write.isUncached = true;
       let blob: Uint8Array | undefined;
       try {
-        if (isCurrent && !write.isPassing) blob = write.compress(sharing !== undefined);
+        if (isCurrent && !write.isUncached) blob = write.compress(sharing !== undefined);
       } catch (error) {
         this.#refuse(write.key, error);
-        write.isPassing = true;
+        write.isUncached = true;
       }
       const ttl = blob ? lifetimes.remaining(write.expiresAt) : 0;
       const outcome = write.commit(ticket);
-      if (outcome === 'refused' && !write.isPassing) this.#parts.refused();
+      if (outcome === 'refused' && !write.isUncached) this.#parts.refused();
       if (blob && sharing) this.#share(write, blob, ttl, sharing, pace === 'background');
-      else if (sharing && isCurrent && write.isPassing) this.#parts.unshare(write.key, false);
+      else if (sharing && isCurrent && write.isUncached) this.#parts.unshare(write.key, false);
       return outcome === 'kept';
     });
   }

@@ -99,7 +99,7 @@ export function audit(cache) {
     Object.values(bytes).every((amount) => amount >= 0),
     `no account is negative: ${JSON.stringify(bytes)}`,
   );
-  const parts = [entries.bytes, tags.bytes, sum.values, hot.looseBytes, cold.bytes, pool.bytes, sizerBytes];
+  const parts = [entries.bytes, tags.bytes, sum.values, hot.leasedOnlyBytes, cold.bytes, pool.bytes, sizerBytes];
   parts.push(tiers.forecast.bytes);
   assert.equal(
     bytes.total,

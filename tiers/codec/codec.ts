@@ -1,6 +1,6 @@
 import type { Scratch } from '../memory/detach.js';
 import type { Compressor } from '../platform/compressor.js';
-import { atOnce, gently, Meter, type Steps } from '../platform/steps.js';
+import { atOnce, Meter, runYielding, type Steps } from '../platform/steps.js';
 import { type BareClass, type ClassCodec, Classes } from '../values/classes.js';
 import { copySimple } from '../values/copy.js';
 import { type Known, measure, measuring, type Walked } from '../values/measure.js';
@@ -146,7 +146,7 @@ export class Codec {
   ): Promise<T> {
     const [start, pipeline] = [performance.now(), new Pipeline(meter)];
     try {
-      const result = await gently(steps(pipeline), meter, (step) => this.#guarded(step));
+      const result = await runYielding(steps(pipeline), meter, (step) => this.#guarded(step));
       this[clock] += performance.now() - start;
       return result;
     } catch (error) {

@@ -7,7 +7,7 @@ import { STRIP_BYTES } from '../codec/format/limits.js';
 import type { Source } from '../codec/format/long-blob.js';
 import type { Allocate } from '../codec/structure/rebuild.js';
 import type { Discard } from '../memory/detach.js';
-import { gently, type Meter, type Steps } from '../platform/steps.js';
+import { type Meter, runYielding, type Steps } from '../platform/steps.js';
 import { bytesPerSlot, NONE, resized, type SlotOwner } from '../table/columns.js';
 import { MAP_ENTRY_BYTES } from '../values/heap.js';
 import type { Known } from '../values/measure.js';
@@ -16,8 +16,8 @@ import type { Sized } from '../values/sized.js';
 import { Checkpoints } from './checkpoints.js';
 import { Dictionaries } from './dictionaries.js';
 import { Draft } from './draft.js';
+import { Duplicates } from './duplicates.js';
 import { type Cursor, Pages } from './pages.js';
-import { Sharing } from './sharing.js';
 
 /** A blob on its way into the tier, or out of it. `discard` it when done. */
 export type Encoded = Blob | Draft;
@@ -43,7 +43,7 @@ export class ColdTier implements SlotOwner {
   readonly #pages: Pages;
   readonly #dictionaries = new Dictionaries();
   readonly #checkpoints = new Checkpoints();
-  readonly #sharing: Sharing | undefined;
+  readonly #duplicates: Duplicates | undefined;
   readonly #discard: Discard;
   #first = new Uint32Array(1);
   /** 0 for an entry with no blob. */
@@ -53,13 +53,13 @@ export class ColdTier implements SlotOwner {
   constructor(codec: Codec, dedupe: boolean, discard: Discard) {
     this.#codec = codec;
     this.#pages = new Pages((slot, first) => this.#readdress(slot, first));
-    this.#sharing = dedupe ? new Sharing() : undefined;
+    this.#duplicates = dedupe ? new Duplicates() : undefined;
     this.#discard = discard;
-    this.slotBytes = bytesPerSlot(this.#first, this.#length, this.#dictionary) + (this.#sharing?.slotBytes ?? 0);
+    this.slotBytes = bytesPerSlot(this.#first, this.#length, this.#dictionary) + (this.#duplicates?.slotBytes ?? 0);
   }
 
   get bytes(): number {
-    return this.#pages.bytes + this.#dictionaries.bytes + this.#checkpoints.bytes + (this.#sharing?.bytes ?? 0);
+    return this.#pages.bytes + this.#dictionaries.bytes + this.#checkpoints.bytes + (this.#duplicates?.bytes ?? 0);
   }
 
   setBudget(maxBytes: number): void {
@@ -76,7 +76,7 @@ export class ColdTier implements SlotOwner {
 
   /** An entry's share of the pages, and its checkpoints. A shared blob is charged to one of its entries. */
   bytesOf(slot: number): number {
-    const blocks = this.#sharing?.isOwner(slot) === false ? 0 : this.#pages.blockBytes(this.#length[slot]);
+    const blocks = this.#duplicates?.isOwner(slot) === false ? 0 : this.#pages.blockBytes(this.#length[slot]);
     return blocks + this.#checkpoints.bytesOf(slot);
   }
 
@@ -113,7 +113,7 @@ export class ColdTier implements SlotOwner {
 
   /** Copies a long blob into the pages, a step at a time. */
   copyAsync({ bytes }: Blob): Promise<Encoded> {
-    return this.#drafted((draft) => gently(copyInto(draft, bytes)));
+    return this.#drafted((draft) => runYielding(copyInto(draft, bytes)));
   }
 
   /** A blob in one piece, which outlasts a draft. */
@@ -133,14 +133,14 @@ export class ColdTier implements SlotOwner {
     const dictionary = isDraft ? undefined : blob.dictionary;
     // The checksum serves as the hash, cut down to a small integer.
     const hash = (isDraft ? blob.checksum : readUint32(blob.bytes, length - CHECKSUM_BYTES)) >>> 2;
-    const owner = this.#sharing?.candidate(hash) ?? NONE;
+    const owner = this.#duplicates?.candidate(hash) ?? NONE;
     if (owner !== NONE && this.#equals(owner, blob)) {
       this.#first[slot] = this.#first[owner];
-      this.#sharing?.join(slot, owner);
+      this.#duplicates?.join(slot, owner);
     } else {
       if (isDraft) this.#pages.setSlot(blob.first, slot);
       this.#first[slot] = isDraft ? blob.first : this.#pages.write(blob.bytes, slot);
-      this.#sharing?.start(slot, hash);
+      this.#duplicates?.start(slot, hash);
     }
     this.#length[slot] = length;
     if (isDraft && blob.checkpoints) this.#checkpoints.add(slot, blob.checkpoints);
@@ -189,9 +189,9 @@ export class ColdTier implements SlotOwner {
     this.#length[slot] = 0;
     this.#checkpoints.remove(slot);
     this.#dictionaries.release(this.#dictionary[slot]);
-    const heir = this.#sharing?.leave(slot) ?? NONE;
+    const heir = this.#duplicates?.leave(slot) ?? NONE;
     if (heir === NONE) this.#pages.free(this.#first[slot]);
-    else if (this.#sharing?.isOwner(heir)) this.#pages.setSlot(this.#first[heir], heir);
+    else if (this.#duplicates?.isOwner(heir)) this.#pages.setSlot(this.#first[heir], heir);
   }
 
   /** Gives back all that no stored blob needs. */
@@ -207,19 +207,19 @@ export class ColdTier implements SlotOwner {
     this.#dictionary[to] = this.#dictionary[from];
     this.#length[from] = 0;
     this.#checkpoints.move(from, to);
-    this.#sharing?.move(from, to);
-    if (this.#sharing?.isOwner(to) !== false) this.#pages.setSlot(this.#first[to], to);
+    this.#duplicates?.move(from, to);
+    if (this.#duplicates?.isOwner(to) !== false) this.#pages.setSlot(this.#first[to], to);
   }
 
   resize(capacity: number, discard?: Discard): void {
     this.#first = resized(this.#first, capacity, discard);
     this.#length = resized(this.#length, capacity, discard);
     this.#dictionary = resized(this.#dictionary, capacity, discard);
-    this.#sharing?.resize(capacity);
+    this.#duplicates?.resize(capacity);
   }
 
   #bytesAlone(length: number, dictionary?: Dictionary): number {
-    return this.#pages.bytesAlone(length) + (dictionary?.bytes.length ?? 0) + (this.#sharing ? MAP_ENTRY_BYTES : 0);
+    return this.#pages.bytesAlone(length) + (dictionary?.bytes.length ?? 0) + (this.#duplicates ? MAP_ENTRY_BYTES : 0);
   }
 
   async #drafted(write: (draft: Draft) => Promise<Blob | undefined>): Promise<Encoded> {
@@ -262,7 +262,7 @@ export class ColdTier implements SlotOwner {
     let slot = owner;
     do {
       this.#first[slot] = first;
-      slot = this.#sharing?.next(slot) ?? owner;
+      slot = this.#duplicates?.next(slot) ?? owner;
     } while (slot !== owner);
   }
 }

@@ -157,13 +157,13 @@ export class Pages {
   /** Frees the blob too, if it is no entry's and nobody else is reading it. */
   close(cursor: Cursor): void {
     const { first } = cursor;
-    if (this.#cursors.delete(cursor) && first !== END && this.#isLoose(first)) this.free(first);
+    if (this.#cursors.delete(cursor) && first !== END && this.#isUnowned(first)) this.free(first);
   }
 
-  /** Names the slot that `firstMoved` is called with. `NONE` makes the blob loose. */
+  /** Names the slot that `firstMoved` is called with. `NONE` makes the blob unowned. */
   setSlot(first: number, slot: number): void {
     if (slot > MAX_NUMBER) throw new RangeError('the cold tier is at its limit');
-    const change = Number(slot === NONE) - Number(this.#isLoose(first));
+    const change = Number(slot === NONE) - Number(this.#isUnowned(first));
     this.#setLink(first, BACK, linkTo(SLOT, slot));
     if (change === 0) return;
     const addresses = this.#addresses(first);
@@ -178,11 +178,11 @@ export class Pages {
       this.setSlot(first, NONE);
       return;
     }
-    const loose = this.#isLoose(first) ? -1 : 0;
+    const unowned = this.#isUnowned(first) ? -1 : 0;
     // Highest first, so that a block that moves is never one of these.
     for (const address of this.#addresses(first).sort((a, b) => b - a)) {
       const shelf = this.#shelves[address & END];
-      this.#count(shelf, -1, loose);
+      this.#count(shelf, -1, unowned);
       if (shelf.count !== address >>> SHELF_BITS) this.#relocate(linkTo(address & END, shelf.count), address);
       shelf.trim();
     }
@@ -207,7 +207,7 @@ export class Pages {
     largest.trim();
   }
 
-  #isLoose(first: number): boolean {
+  #isUnowned(first: number): boolean {
     return this.#link(first, BACK) === linkTo(SLOT, NONE);
   }
 
@@ -217,10 +217,10 @@ export class Pages {
     return addresses;
   }
 
-  #count(shelf: Shelf, blocks: number, loose: number): void {
+  #count(shelf: Shelf, blocks: number, unowned: number): void {
     this.bytes -= shelf.bytes;
     shelf.count += blocks;
-    shelf.loose += loose;
+    shelf.unowned += unowned;
     this.bytes += shelf.bytes;
   }
 
@@ -236,7 +236,7 @@ export class Pages {
     const back = this.#link(address, BACK);
     const next = this.#link(address, NEXT);
     if ((back & END) !== SLOT) this.#setLink(back, NEXT, address);
-    else if (!this.#isLoose(address)) this.#firstMoved(back >>> SHELF_BITS, address);
+    else if (!this.#isUnowned(address)) this.#firstMoved(back >>> SHELF_BITS, address);
     if (next !== END) this.#setLink(next, BACK, address);
   }
 

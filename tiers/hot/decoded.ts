@@ -1,5 +1,5 @@
 import { platform } from '#platform';
-import { disown, own, withhold } from '../pool/ownership.js';
+import { disown, markUnrecyclable, own } from '../pool/ownership.js';
 import type { Pool } from '../pool/pool.js';
 import { type Binary, bufferOf } from '../values/binary.js';
 import { literalBytes } from '../values/heap.js';
@@ -104,7 +104,7 @@ export class Decoded {
   /** Returns the value for use without a lease. Its buffers are then never recycled. */
   giveAway(): unknown {
     if (this.buffers !== undefined && !this.isGivenAway) {
-      this.buffers.forEach(withhold);
+      this.buffers.forEach(markUnrecyclable);
       this.isGivenAway = true;
     }
     return this.value;

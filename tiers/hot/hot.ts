@@ -19,7 +19,7 @@ export class HotTier<K> implements SlotOwner {
   trialBytes = 0;
   /** The values with a lease, and of those the ones that are no longer hot. */
   leasedBytes = 0;
-  looseBytes = 0;
+  leasedOnlyBytes = 0;
   /** No entry older than this is hot and unqueued. It lets both tiers share one recency list. */
   #hand = NONE;
   /** The same for values on trial. */
@@ -169,6 +169,6 @@ export class HotTier<K> implements SlotOwner {
   #countLeased({ place, bytes, ownBytes, isLeaseFree }: Decoded, sign: 1 | -1): void {
     const charge = place !== 'none' ? ownBytes : isLeaseFree ? 0 : bytes;
     this.leasedBytes += sign * charge;
-    if (place === 'none') this.looseBytes += sign * charge;
+    if (place === 'none') this.leasedOnlyBytes += sign * charge;
   }
 }

@@ -1,7 +1,7 @@
 // Long work is written once, as a generator, and then run in one go or between turns of the event loop.
 import { platform } from '#platform';
 
-/** Work that yields wherever it could pause. Only work that is run by `gently` may yield something to wait for. */
+/** Work that yields wherever it could pause. Only work that is run by `runYielding` may yield something to wait for. */
 export type Steps<T> = Generator<Promise<unknown> | undefined, T, undefined>;
 
 /** Once this much of a turn has gone to steps, of all caches together, the next step waits for the next turn. */
@@ -38,7 +38,7 @@ export function atOnce<T>(steps: Steps<T>): T {
 }
 
 /** `guard` runs each step. */
-export async function gently<T>(
+export async function runYielding<T>(
   steps: Steps<T>,
   meter: Meter = new Meter(),
   guard: <R>(step: () => R) => R = (step) => step(),

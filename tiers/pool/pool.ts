@@ -1,6 +1,6 @@
 import { platform } from '#platform';
 import { type Discard, discarder, move } from '../memory/detach.js';
-import { lend, mayRelease, withhold } from './ownership.js';
+import { lend, markUnrecyclable, mayRelease } from './ownership.js';
 
 /** Bounds the search for a fit. */
 const MAX_BUFFERS = 256;
@@ -93,7 +93,7 @@ export class Pool {
 
   /** Takes a buffer that nobody has a right to any more. */
   recycle(given: ArrayBuffer): void {
-    withhold(given);
+    markUnrecyclable(given);
     if (given.byteLength === 0) return;
     const buffer = this.#detaches ? move(given) : given;
     if (!buffer) return;

@@ -17,7 +17,7 @@ export class Shelf {
   /** Blocks in use. */
   count = 0;
   /** Of those, the ones whose blob is no entry's: it is still being written, or only still being read. */
-  loose = 0;
+  unowned = 0;
   /** Empty blocks that may be kept for the next blob. */
   spare = 0;
   readonly #pages: Uint8Array[] = [];
@@ -36,9 +36,9 @@ export class Shelf {
     this.#maxShift = Math.max(shiftFor(MAX_PAGE_BYTES, blockBytes), Math.log2(MAX_PAGE_BLOCKS));
   }
 
-  /** What the entries' blobs need. Loose blocks are work in progress. */
+  /** What the entries' blobs need. Unowned blocks are work in progress. */
   get bytes(): number {
-    return this.count > this.loose ? this.bytesFor(this.count - this.loose + this.spare) : 0;
+    return this.count > this.unowned ? this.bytesFor(this.count - this.unowned + this.spare) : 0;
   }
 
   /** The memory that `count` blocks need. */
@@ -68,7 +68,7 @@ export class Shelf {
 
   /** Frees the empty pages that are not spare. */
   trim(): void {
-    const spare = this.count > this.loose ? Math.max(this.spare, this.#slack) : 0;
+    const spare = this.count > this.unowned ? Math.max(this.spare, this.#slack) : 0;
     while (this.#capacity > 0) {
       const blocks = 1 << this.#shift(this.#capacity - 1);
       if (this.#capacity - blocks < this.count + spare) return;

@@ -1,7 +1,7 @@
 import { platform } from '#platform';
 import type { Encoded } from '../cold/cold.js';
 import type { Decoded } from '../hot/decoded.js';
-import { Turnstile } from '../platform/turnstile.js';
+import { Semaphore } from '../platform/semaphore.js';
 import { NONE } from '../table/columns.js';
 import type { Tiers } from './tiers.js';
 import type { TimedCodec } from './timed-codec.js';
@@ -14,7 +14,7 @@ export class Demotions<K> {
   readonly #tiers: Tiers<K>;
   readonly #codec: TimedCodec<K>;
   readonly #finish: Finish<K>;
-  readonly #turnstile = new Turnstile(platform.threads);
+  readonly #semaphore = new Semaphore(platform.threads);
   readonly #jobs = new Map<Promise<void>, K>();
 
   constructor(tiers: Tiers<K>, codec: TimedCodec<K>, finish: Finish<K>) {
@@ -47,7 +47,7 @@ export class Demotions<K> {
     hot.queue(slot);
     // A moment later, since the store is in the middle of a change and encoding runs the user's code.
     const job: Promise<void> = Promise.resolve()
-      .then(() => this.#turnstile.run(() => this.#run(key, decoded)))
+      .then(() => this.#semaphore.run(() => this.#run(key, decoded)))
       .finally(() => this.#jobs.delete(job));
     this.#jobs.set(job, key);
   }

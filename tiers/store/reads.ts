@@ -1,7 +1,7 @@
 import { platform } from '#platform';
 import { INLINE_BYTES } from '../codec/codec.js';
 import type { Decoded } from '../hot/decoded.js';
-import { Turnstile } from '../platform/turnstile.js';
+import { Semaphore } from '../platform/semaphore.js';
 import { NONE } from '../table/columns.js';
 import { type Box, type Crop, OutsideImage } from '../values/region.js';
 import { type Answer, Flight, type Handover } from '../work/flight.js';
@@ -14,7 +14,7 @@ export class Reads<K> {
   readonly #parts: Parts<K>;
   readonly #events: StoreEvents<K>;
   /** Bounds how many values are being inflated, and so the memory that they take before they are charged. */
-  readonly #turnstile = new Turnstile(platform.threads);
+  readonly #semaphore = new Semaphore(platform.threads);
 
   constructor(parts: Parts<K>, events: StoreEvents<K>) {
     this.#parts = parts;
@@ -65,7 +65,7 @@ export class Reads<K> {
       return handover.give(decoded);
     }, signal);
     if (!joined)
-      this.#turnstile.run(() => this.#inflate(key, flight, handover.isLoan)).catch((error) => flight.fail(error));
+      this.#semaphore.run(() => this.#inflate(key, flight, handover.isLoan)).catch((error) => flight.fail(error));
     return answer;
   }
 

@@ -65,7 +65,7 @@ export function accountsOf<K>({ tiers, placement, usage: { prices } }: Parts<K>)
   const { entries, hot, pool, codec, memory, held: total, hotRatio, maxEntries } = tiers;
   const { skipped, ...counts } = placement.counts;
   const charged = hot.bytes + hot.queuedBytes;
-  const hotBytes = charged - (hot.leasedBytes - hot.looseBytes);
+  const hotBytes = charged - (hot.leasedBytes - hot.leasedOnlyBytes);
   const share = hotRatio === 'auto' ? Math.max(0, 1 - (total - charged) / memory.total) : hotRatio;
   return {
     hotHits: hot.hits,

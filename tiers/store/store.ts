@@ -179,9 +179,9 @@ export class Store<K> {
   }
 
   /** For a value that goes to its callers and is not stored, and so need not be fit for that. */
-  startPassing(key: K, value: unknown): Write<K> {
+  startUncached(key: K, value: unknown): Write<K> {
     const decoded = new Decoded({ value, bytes: 0, decodedBytes: 0, binaries: binariesIn(value) }, false);
-    return Object.assign(new Write(this.#parts, key, decoded, 0, {}), { isPassing: true });
+    return Object.assign(new Write(this.#parts, key, decoded, 0, {}), { isUncached: true });
   }
 
   /** The value of a blob that is no entry's. */

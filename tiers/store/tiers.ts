@@ -71,7 +71,7 @@ export class Tiers<K> implements Holdings, Observed {
   get held(): number {
     const { entries, tags, hot, cold, pool, sizer, forecast } = this;
     const samples = (sizer?.bytes ?? 0) + forecast.bytes;
-    return entries.bytes + tags.bytes + hot.all.valueBytes + hot.looseBytes + cold.bytes + pool.bytes + samples;
+    return entries.bytes + tags.bytes + hot.all.valueBytes + hot.leasedOnlyBytes + cold.bytes + pool.bytes + samples;
   }
 
   get total(): number {
@@ -91,7 +91,7 @@ export class Tiers<K> implements Holdings, Observed {
   }
 
   get capacity(): number {
-    return (this.total * this.size) / Math.max(1, this.held - this.pool.bytes - this.hot.looseBytes);
+    return (this.total * this.size) / Math.max(1, this.held - this.pool.bytes - this.hot.leasedOnlyBytes);
   }
 
   readsOf(slot: number, hash: number): number | undefined {

@@ -32,7 +32,7 @@ export class Write<K> implements Arrival<K> {
   /** Whether it will go out on a lease, which is charged in either tier. */
   isLoan = false;
   /** Whether the value only goes to its callers. Its commit then removes the key's older one, and stores nothing. */
-  isPassing = false;
+  isUncached = false;
   readonly #parts: Parts<K>;
   /** A blob that is complete in itself: the one that the value came in, which is not ours, and the one made here. */
   #given: Blob | undefined;
@@ -61,14 +61,14 @@ export class Write<K> implements Arrival<K> {
 
   /** Whether `commit`, or for a write that `isShared` the making of its blob, would take long without `prepare`. */
   isSlow(isShared: boolean): boolean {
-    if (this.#made || this.isPassing) return false;
+    if (this.#made || this.isUncached) return false;
     if (this.#given) return this.#given.bytes.length > INLINE_COPY_BYTES;
     return this.decoded.decodedBytes >= INLINE_BYTES && (isShared || this.place === 'cold');
   }
 
   /** Starts to make room for the write. If it should wait for that, the result resolves when it is time to ask again. */
   makeRoom(): Promise<void> | undefined {
-    if (this.isPassing) return undefined;
+    if (this.isUncached) return undefined;
     const { tiers, room } = this.#parts;
     const { entries, hot, cold } = tiers;
     const blob = this.#made ?? this.#given;
@@ -125,7 +125,7 @@ export class Write<K> implements Arrival<K> {
     if (this.#isTakenOver) return 'superseded';
     tickets.supersede(this.key, ALL_WORK, ticket);
     ticket?.retire();
-    if (this.isPassing) {
+    if (this.isUncached) {
       const slot = tiers.entries.find(this.key);
       if (slot !== NONE) placement.remove(slot, 'replaced');
       return 'refused';

@@ -1,8 +1,8 @@
 import { platform } from '#platform';
 import type { Scratch } from '../../memory/detach.js';
 import type { Compressor } from '../../platform/compressor.js';
+import { Semaphore } from '../../platform/semaphore.js';
 import type { Steps } from '../../platform/steps.js';
-import { Turnstile } from '../../platform/turnstile.js';
 import { type Filter, NO_FILTER } from '../filters/filter.js';
 import { DEFLATED, NAMED } from '../format/blob.js';
 import { copyOf, orDamaged } from '../format/bytes.js';
@@ -13,20 +13,20 @@ import type { Pipeline } from './pipeline.js';
 import { restore, StripCodec, shorterOf, THREADED_BYTES, type Use } from './strips.js';
 
 /** Shared by every cache on this thread, as the runtime's thread pool is. */
-const pool = new Turnstile(platform.threads);
+const pool = new Semaphore(platform.threads);
 
 /** The strips of a cache with a compressor of the user's. Given a `pipeline`, it uses its asynchronous calls. */
 export class NamedStripCodec extends StripCodec {
   override readonly name: string;
   readonly #compressor: Compressor;
   /** This cache's part of the pool, if it may use any. */
-  readonly #share: Turnstile | undefined;
+  readonly #share: Semaphore | undefined;
 
   constructor(compressor: Compressor, workers: number | undefined, scratch: Scratch) {
     super(workers, scratch);
     this.name = compressor.name;
     this.#compressor = compressor;
-    this.#share = workers === 0 ? undefined : new Turnstile(workers ?? Infinity);
+    this.#share = workers === 0 ? undefined : new Semaphore(workers ?? Infinity);
   }
 
   override *encode(strip: Uint8Array, filter: Filter, add: Use<Strip>, pipeline?: Pipeline): Steps<void> {
@@ -85,7 +85,7 @@ export class NamedStripCodec extends StripCodec {
     const copy = copyOf(input, this.scratch.take);
     // One more than there are threads, so that a thread that comes free need not wait for it.
     return pipeline.add(platform.threads + 1, async (inOrder) => {
-      const [outcome] = await Promise.allSettled([(this.#share as Turnstile).run(() => pool.run(() => start(copy)))]);
+      const [outcome] = await Promise.allSettled([(this.#share as Semaphore).run(() => pool.run(() => start(copy)))]);
       await inOrder(() =>
         finish(() => {
           if (outcome.status === 'rejected') throw outcome.reason;

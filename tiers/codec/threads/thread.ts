@@ -1,6 +1,6 @@
 import { platform } from '#platform';
 import type { Helper } from '../../platform/platform.js';
-import { Turnstile } from '../../platform/turnstile.js';
+import { Semaphore } from '../../platform/semaphore.js';
 import { STRIP_BYTES } from '../format/limits.js';
 import type { SimdKernel, Task } from '../kernels/simd.js';
 
@@ -43,7 +43,7 @@ export class Thread {
   readonly #kernel: SimdKernel;
   readonly #helper: Helper;
   readonly #areas = new Uint8Array(new SharedArrayBuffer(2 * SLOTS * AREA_BYTES));
-  readonly #turnstile = new Turnstile(SLOTS);
+  readonly #semaphore = new Semaphore(SLOTS);
   readonly #vacant = Array.from({ length: SLOTS }, (_, slot) => 2 * slot * AREA_BYTES);
   /** For the tasks that it has been sent, in order. They get `undefined` if it dies. */
   readonly #waiting: ((result: number | undefined) => void)[] = [];
@@ -71,7 +71,7 @@ export class Thread {
   async run(task: Task, input: Uint8Array, use: Use): Promise<void> {
     if (this.jobs++ === 0) this.#helper.hold(true);
     try {
-      await this.#turnstile.run(async () => {
+      await this.#semaphore.run(async () => {
         const at = this.#vacant.pop() as number;
         try {
           await use(...(await this.#runAt(at, task, input)));

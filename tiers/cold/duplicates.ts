@@ -3,7 +3,7 @@ import { Links } from '../table/recency.js';
 import { MAP_ENTRY_BYTES } from '../values/heap.js';
 
 /** Which entries share a blob. They form a ring, and one of them is the blob's owner. */
-export class Sharing implements SlotOwner {
+export class Duplicates implements SlotOwner {
   readonly #rings = new Links(1);
   #hashes = new Int32Array(1);
   #owns = new Uint8Array(1);

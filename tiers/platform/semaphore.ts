@@ -1,7 +1,7 @@
 import { Fifo } from './fifo.js';
 
 /** Runs a bounded number of jobs at once. The rest wait in order. */
-export class Turnstile {
+export class Semaphore {
   #vacancies: number;
   readonly #waiting = new Fifo<() => void>();
 
