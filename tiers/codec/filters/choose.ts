@@ -5,6 +5,7 @@ import { MAX_WIDTH } from '../format/limits.js';
 import { kernel } from '../kernels/best.js';
 import { type Filter, NO_FILTER } from './filter.js';
 import { findRow, GOLDEN } from './rows.js';
+import { isText } from './text.js';
 
 /** A multiple of every pixel and sample size, so that a tile cut there stays aligned. */
 const ALIGN = 24;
@@ -63,6 +64,7 @@ function candidates(length: number, size: number, row: number): ((rowBytes: numb
 
 /** The best filter for a binary of at least `SECTION_BYTES`, whose elements are `size` bytes each. `numbers` may have its sides. */
 export function* chooseFilter(bytes: Uint8Array, size: number, numbers?: readonly number[]): Steps<Filter> {
+  if (size === 1 && isText(bytes)) return NO_FILTER;
   const { length } = bytes;
   const row = yield* findRow(bytes, size, 2 * ALIGN, TILE_ROWS, numbers);
   if (bytes.length !== length) return NO_FILTER;

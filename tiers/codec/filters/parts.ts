@@ -4,6 +4,7 @@ import { joinInto, totalLength } from '../format/bytes.js';
 import { JOINED_SECTION_BYTES, MAX_DICTIONARY_BYTES, SECTION_BYTES } from '../format/limits.js';
 import { kernel } from '../kernels/best.js';
 import { chooseFilter } from './choose.js';
+import { isText } from './text.js';
 
 export interface Part {
   bytes: Uint8Array;
@@ -35,6 +36,7 @@ export function repeatEachOther(tree: Uint8Array, parts: Part[]): boolean {
   const length = totalLength(pieces);
   // Where one part is nearly all, it has too little to repeat.
   if (pieces.some((piece) => piece.length > 0.95 * length)) return false;
+  if (tried.every(({ bytes, elementSize }) => elementSize === 1 && isText(bytes))) return true;
   const together = kernel().matchedBytes(joinInto(kernel().inbox(length), pieces));
   let apart = kernel().matchedBytes(pieces[0]);
   for (const { bytes, elementSize } of tried) {

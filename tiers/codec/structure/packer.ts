@@ -2,7 +2,8 @@
 import { platform } from '#platform';
 import { cutBytes, stringBytes } from '../../values/heap.js';
 
-const SCRATCH_BYTES = 16 * 1024;
+/** Enough for a page of text, which is given three bytes a character. Only what has been written takes memory. */
+const SCRATCH_BYTES = 128 * 1024;
 /** From this length on, a call into the runtime copies a string sooner than a loop does. */
 const LONG_STRING = 40;
 

@@ -13,7 +13,7 @@ import { isArray, isMap, isNumber, isString, Unpacker } from './unpacker.js';
 
 const UNUSED = 0xc1;
 /** A longer container is read a part of about this length at a time. */
-const STEP_BYTES = 32 * 1024;
+const STEP_BYTES = 64 * 1024;
 const TOO_LONG = Symbol('too long');
 
 /** msgpackr makes a `DataView` for each array that it reads from, so short structures are all copied into one. */
@@ -110,7 +110,8 @@ class Survey {
   #surveyRun(from: number, count: number, depth: number, hasKeys: boolean): boolean {
     const tree = this.#tree;
     for (let i = from, end = tree.at + STEP_BYTES; i < count && tree.at < end; i++) {
-      const [{ at, unclaimed }, { heapBytes }] = [tree, this];
+      const { at, unclaimed } = tree;
+      const { heapBytes } = this;
       this.#limit = at + STEP_BYTES;
       try {
         if (hasKeys && i % 2 === 0) this.heapBytes += heap.propertyNameBytes(tree.plainKey(), true);
@@ -129,16 +130,19 @@ class Survey {
     if (isArray(token)) {
       const array = new Array<unknown>(tree.array());
       this.heapBytes += heap.arrayBytes(array.length);
-      yield* this.#readItems(array.length, depth, false, (item, i) => Reflect.set(array, i, item));
+      yield* this.#readItems(array.length, depth, false, (item, i) => {
+        array[i] = item;
+      });
       return array;
     }
     const keys = isMap(token) ? undefined : this.#list(token).keys;
-    const [object, count] = [{}, keys?.length ?? tree.map()];
+    const count = keys?.length ?? tree.map();
+    const object: Record<string, unknown> = {};
     this.heapBytes += heap.dictionaryBytes(count);
     let key = '';
     yield* this.#readItems(keys ? count : 2 * count, depth, !keys, (item, i) => {
       if (!keys && i % 2 === 0) key = item as string;
-      else Reflect.set(object, keys ? keys[i] : key, item);
+      else object[keys ? keys[i] : key] = item;
     });
     return object;
   }

@@ -17,15 +17,18 @@ const RUN_RATIO: f32 = 1000;
 const SEEN = memory.data(4 * 4096, 64);
 const UNMATCHED = memory.data(TOKENS, 16);
 
-/** The distances of the matches that `matchedBytes` last found, but for long ones and runs. */
+/** The distances of the matches that `matchedBytes` last found, but for those that start with a run of one byte. */
 const DISTANCES = memory.data(2 * ESTIMATED_PARTS * TOKENS, 16);
 let distancesEnd: usize = 0;
 
-/** Whether those matches were nearly all of whole units, as among pixels, and not of text. */
+/** Whether those matches were of whole units, as among pixels. Text shows as 32 in a row of which most are not. */
 export function matchesWhole(unit: u32): bool {
-  let misfits: usize = 0;
-  for (let at = DISTANCES; at < distancesEnd; at += 2) misfits += usize(load<u16>(at) % unit !== 0);
-  return misfits * 16 <= distancesEnd - DISTANCES;
+  let misfits: u32 = 0;
+  for (let at = DISTANCES; at < distancesEnd; at += 2) {
+    misfits = (misfits << 1) | u32(load<u16>(at) % unit !== 0);
+    if (popcnt(misfits) > 18) return false;
+  }
+  return true;
 }
 
 /** To within 0.0002. */
@@ -98,7 +101,7 @@ function rateOf(start: u32, end: u32, weight: f32): f32 {
     const length = max<u32>(4, inline.always(repeatedBytes(at, distance, end - at)));
     eighths += 32 + 5 * (32 - clz(distance)) + 24 * (29 - clz(length)) + (length >> 4);
     store<u16>(distancesEnd, distance);
-    distancesEnd += length < 16 && distance > 1 ? 2 : 0;
+    distancesEnd += load<u32>(at) !== load<u32>(at, 1) ? 2 : 0;
     at += length;
   }
   const literalBits = entropyBits(UNMATCHED, literals);
