@@ -13,6 +13,7 @@ import { dump } from './dump/dump.js';
 import { restore } from './dump/restore.js';
 import type { Loader } from './load.js';
 import { Loading } from './loading.js';
+import type { LongWrites } from './long-writes.js';
 import {
   CACHE_OPTIONS,
   type CacheLimits,
@@ -61,6 +62,7 @@ export class TieredCache<K = unknown, V = unknown> {
   /** Each read first takes in its changes, since a worker pool may keep the event loop from delivering them. */
   readonly #shared: SharedLink | undefined;
   readonly #writing: Writing<K>;
+  readonly #long: LongWrites;
   readonly #loading: Loading<K>;
   readonly #deleting: Deleting<K>;
 
@@ -71,6 +73,7 @@ export class TieredCache<K = unknown, V = unknown> {
     this.#store = parts.store;
     this.#shared = parts.shared;
     this.#writing = new Writing(parts);
+    this.#long = this.#writing.long;
     this.#loading = new Loading(parts, this.#writing);
     this.#deleting = new Deleting(parts);
     this.pool = exposePool(parts.store.lender);
@@ -78,31 +81,32 @@ export class TieredCache<K = unknown, V = unknown> {
 
   /** The number of entries in both tiers, with waiting writes, and with those that have expired and are not purged yet. */
   get size(): number {
+    this.#long.finishAll();
     return this.#store.size;
   }
 
   /** Returns a key's value, or `undefined`. A cold value is inflated, and may be promoted. It is yours to keep. */
   get(key: K): V | undefined {
-    this.#shared?.catchUp();
+    this.#catchUp(key);
     const hot = this.#store.useIfHot(key);
     return (hot === undefined ? this.#use(key, this.#store.forKeeps) : hot.giveAway()) as V | undefined;
   }
 
   /** Like `get`, but leaves recency, tier and the hit counts alone. */
   peek(key: K): V | undefined {
-    this.#shared?.catchUp();
+    this.#catchUp(key);
     return this.#store.peek(key)?.result as V | undefined;
   }
 
   /** Whether a key has a value that has not expired. Leaves recency and tier alone. */
   has(key: K): boolean {
-    this.#shared?.catchUp();
+    this.#catchUp(key);
     return this.#store.has(key);
   }
 
   /** Like `get`, but as a loan, which lets the cache recycle the value's buffers afterwards. Release it. */
   lease(key: K): Lease<V> | undefined {
-    this.#shared?.catchUp();
+    this.#catchUp(key);
     return this.#use(key, this.#store.onLease) as Lease<V> | undefined;
   }
 
@@ -114,7 +118,7 @@ export class TieredCache<K = unknown, V = unknown> {
   crop<Image>(this: { peek(key: K): Image | undefined }, key: K, box: Box): Crop<DataOf<Image>> | undefined;
   // The type of image comes by way of `this`: with `V` in it, a cache could not be assigned to one with a wider `V`.
   crop(key: K, box: Box): Crop | undefined {
-    this.#shared?.catchUp();
+    this.#catchUp(key);
     const crop = this.#store.crop(key, readBox(box));
     if (!crop) this.#parts.missedCrop = { key };
     return crop ?? this.#parts.missed(key);
@@ -155,7 +159,7 @@ export class TieredCache<K = unknown, V = unknown> {
   }
 
   /**
-   * Like `set`, with compression in short steps. It waits while room is made, though reads see the
+   * Like `set`, with checking and compression in short steps. It waits while room is made, though reads see the
    * value at once. Also resolves to `false` if a later `set`, `delete` or `clear` overtakes it.
    * If compression fails, it rejects and the key is deleted.
    */
@@ -165,6 +169,7 @@ export class TieredCache<K = unknown, V = unknown> {
 
   /** Removes a key, from the shared tier too. Returns whether this process had a value for it. */
   delete(key: K): boolean {
+    this.#long.finish(key);
     return this.#deleting.delete(key);
   }
 
@@ -176,6 +181,7 @@ export class TieredCache<K = unknown, V = unknown> {
    */
   deleteWhere(matches: (key: K) => boolean): number {
     callback('the argument of deleteWhere', matches);
+    this.#long.finishAll();
     return this.#deleting.deleteWhere(matches);
   }
 
@@ -185,17 +191,20 @@ export class TieredCache<K = unknown, V = unknown> {
    */
   deleteTag(tag: string): number {
     checkTag('the argument of deleteTag', tag);
+    this.#long.finishAll();
     return this.#deleting.deleteTag(tag);
   }
 
   /** Removes every entry: here, in the shared tier, and in every cache on that tier. Leased values stay whole. */
   clear(options: ClearOptions = {}): void {
     checkOptions('clear', options, { local: flag });
+    this.#long.finishAll();
     this.#deleting.clear(options.local === true);
   }
 
   /** Moves one entry to the cold tier now. With no argument, moves all. */
   demote(...key: [key?: K]): void {
+    this.#long.finishAll();
     for (const each of key.length > 0 ? (key as K[]) : this.#store.hotKeys()) this.#store.demote(each);
   }
 
@@ -226,7 +235,7 @@ export class TieredCache<K = unknown, V = unknown> {
 
   /** Where an entry is and what it takes, or `undefined`. Leaves recency and tier alone. */
   info(key: K): EntryInfo | undefined {
-    this.#shared?.catchUp();
+    this.#catchUp(key);
     return this.#store.info(key);
   }
 
@@ -240,6 +249,7 @@ export class TieredCache<K = unknown, V = unknown> {
    * An entry whose key is an object or a symbol is left out, and `onError` hears of it.
    */
   dump(): AsyncIterable<Uint8Array> {
+    this.#long.finishAll();
     return dump(this.#parts);
   }
 
@@ -251,11 +261,13 @@ export class TieredCache<K = unknown, V = unknown> {
    * and a dump that was made on the same tier brings only the keys that it still has.
    */
   load(chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array> | Uint8Array): Promise<number> {
+    this.#long.finishAll();
     return restore(this.#parts, chunks);
   }
 
   /** The keys, most recent first, in their order at the first step. Any that has left since is skipped. */
   *keys(): IterableIterator<K> {
+    this.#long.finishAll();
     for (const key of this.#store.keys()) if (this.has(key)) yield key;
   }
 
@@ -266,8 +278,9 @@ export class TieredCache<K = unknown, V = unknown> {
 
   /** The keys with their values, in the order of `keys`. */
   *entries(): IterableIterator<[K, V]> {
+    this.#long.finishAll();
     for (const key of this.#store.keys()) {
-      this.#shared?.catchUp();
+      this.#catchUp(key);
       const answer = this.#store.peek(key);
       if (answer) yield [key, answer.result as V];
     }
@@ -286,6 +299,12 @@ export class TieredCache<K = unknown, V = unknown> {
   /** @internal */
   [Symbol.for('nodejs.util.inspect.custom')](): string {
     return summaryOf(this.stats());
+  }
+
+  /** Takes in the changes that came before a read. */
+  #catchUp(key: K): void {
+    this.#long.finish(key);
+    this.#shared?.catchUp();
   }
 
   #use(key: K, handover: Handover<unknown>): unknown {
@@ -309,6 +328,7 @@ export class TieredCache<K = unknown, V = unknown> {
     const options = given === undefined ? NO_OPTIONS : checkOptions('fetch', given as FetchOptionsOf<K>, FETCH_OPTIONS);
     if (load !== undefined) callback('load', load);
     else if (options.forceRefresh) throw new TypeError('forceRefresh needs a loader');
+    for (let write = this.#long.ended(key); write; write = this.#long.ended(key)) await write;
     const lag = this.#shared?.lag();
     if (lag) await lag;
     if (!handover.isLoan && !options.forceRefresh && !options.signal) {

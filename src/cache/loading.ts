@@ -245,7 +245,8 @@ export class Loading<K> {
       flight.loadMs = performance.now() - start;
       this.#loaded.count++;
       this.#loaded.ms += flight.loadMs;
-      return this.#writing.start(key, value, options);
+      const write = this.#writing.long.run(flight, this.#writing.starting(key, value, options));
+      return write instanceof Promise ? await write : write;
     } catch (error) {
       if (!flight.isAbandoned) counts.loadErrors++;
       throw error;

@@ -1,8 +1,10 @@
 import { platform } from '#platform';
 import { Semaphore } from '../../tiers/platform/semaphore.js';
+import type { Steps } from '../../tiers/platform/steps.js';
 import type { SharedKey, SharedLink, Stamp } from '../../tiers/shared/contract.js';
 import { type Pace, Ticket, type Write } from '../../tiers/store/index.js';
 import { seal } from './envelope.js';
+import { LongWrites } from './long-writes.js';
 import type { SetSettings } from './options.js';
 import type { CacheParts } from './parts.js';
 
@@ -14,6 +16,7 @@ export interface Sharing {
 
 /** Sets, here and in the shared tier. A write starts, waits if it must, commits and ends. */
 export class Writing<K> {
+  readonly long = new LongWrites();
   readonly #parts: CacheParts<K>;
   readonly #semaphore = new Semaphore(platform.threads);
   /** The values that wait to be committed, which are not charged yet. */
@@ -24,8 +27,9 @@ export class Writing<K> {
   }
 
   set(key: K, value: unknown, options: SetSettings<K> | undefined): boolean {
+    this.long.finish(key);
     return this.#parts.store.change('inline', () => {
-      const write = this.start(key, value, options);
+      const write = this.#start(key, value, options);
       try {
         return this.#commit(write, this.#sharingOf(key), undefined, 'inline');
       } finally {
@@ -34,8 +38,18 @@ export class Writing<K> {
     });
   }
 
-  async setAsync(key: K, value: unknown, options: SetSettings<K> | undefined): Promise<boolean> {
-    const write = this.start(key, value, options);
+  setAsync(key: K, value: unknown, options: SetSettings<K> | undefined): Promise<boolean> {
+    this.long.finish(key);
+    const kept = Promise.resolve(this.long.run(key, this.#setting(key, value, options)));
+    return this.long.ended(key) ? this.#track(kept) : kept;
+  }
+
+  *#setting(key: K, value: unknown, options: SetSettings<K> | undefined): Steps<Promise<boolean>> {
+    return this.#store(yield* this.starting(key, value, options));
+  }
+
+  async #store(write: Write<K>): Promise<boolean> {
+    const { key } = write;
     const sharing = this.#sharingOf(key);
     const { store } = this.#parts;
     let ticket: Ticket | undefined;
@@ -62,22 +76,44 @@ export class Writing<K> {
   }
 
   /** Checks and sizes a value. If this throws, nothing has changed. */
-  start(key: K, value: unknown, options: SetSettings<K> | undefined): Write<K> {
+  #start(key: K, value: unknown, options: SetSettings<K> | undefined): Write<K> {
+    const deadline = this.#deadlineOf(key, value, options);
+    const tags = this.#parts.tagsOf(key, value, options?.tags);
+    let write: Write<K> | undefined;
+    try {
+      if (deadline !== undefined)
+        write = this.#parts.store.startWrite(key, value, options?.transfer === true, deadline);
+    } catch (error) {
+      this.#refuse(key, error);
+    }
+    return this.#labelled(write ?? this.#parts.store.startUncached(key, value), tags, options);
+  }
+
+  /** The same in steps. It is apart, since a generator would slow down the `set` of a tiny value. */
+  *starting(key: K, value: unknown, options: SetSettings<K> | undefined): Steps<Write<K>> {
+    const { store } = this.#parts;
+    const deadline = this.#deadlineOf(key, value, options);
+    const tags = this.#parts.tagsOf(key, value, options?.tags);
+    let write: Write<K> | undefined;
+    try {
+      if (deadline !== undefined) write = yield* store.startingWrite(key, value, options?.transfer === true, deadline);
+    } catch (error) {
+      this.#refuse(key, error);
+    }
+    return this.#labelled(write ?? store.startUncached(key, value), tags, options);
+  }
+
+  #deadlineOf(key: K, value: unknown, options: SetSettings<K> | undefined): number | undefined {
     const parts = this.#parts;
     parts.checkKey(key);
     // Word of an earlier change would otherwise remove this value.
     parts.shared?.catchUp();
-    const deadline = parts.lifetimes.deadline(key, value, options?.ttl);
-    const tags = parts.tagsOf(key, value, options?.tags);
-    let write: Write<K> | undefined;
-    try {
-      if (deadline !== undefined) write = parts.store.startWrite(key, value, options?.transfer === true, deadline);
-    } catch (error) {
-      this.#refuse(key, error);
-    }
-    write ??= parts.store.startUncached(key, value);
+    return parts.lifetimes.deadline(key, value, options?.ttl);
+  }
+
+  #labelled(write: Write<K>, tags: readonly string[], options: SetSettings<K> | undefined): Write<K> {
     write.tags = tags;
-    write.hasOwnTtl = options?.ttl !== undefined || parts.lifetimes.isByValue;
+    write.hasOwnTtl = options?.ttl !== undefined || this.#parts.lifetimes.isByValue;
     return write;
   }
 

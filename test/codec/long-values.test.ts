@@ -92,3 +92,74 @@ test('a refusal far into a long value gives the whole path', () => {
     'value.pages[1].rows[1400].bad.get("f") is a function',
   );
 });
+
+const create = (options) => new TieredCache({ maxBytes: '256MiB', ...options });
+
+/** The most items that were read between two turns of the event loop, of a list that counts its reads. */
+async function mostReadsInATurn(work) {
+  let [reads, most, isDone] = [0, 0, false];
+  class Counted {}
+  const count = () => {
+    most = Math.max(most, ++reads);
+    return new Counted();
+  };
+  const cache = create({ hotRatio: 0, classes: [{ class: Counted, encode: () => count() && 1, decode: count }] });
+  const turn = () => {
+    reads = 0;
+    if (!isDone) setImmediate(turn);
+  };
+  setImmediate(turn);
+  await work(cache, { page: 1, rows: range(200000, () => new Counted()) });
+  isDone = true;
+  return most;
+}
+
+test.each([
+  ['setAsync and a cold fetch', async (cache, value) => (await cache.setAsync('k', value)) && cache.fetch('k')],
+  ['a load', (cache, value) => cache.fetch('k', () => value)],
+])('%s leave the event loop its turns', async (_name, work) => {
+  expect(await mostReadsInATurn(work)).toBeLessThan(100000);
+});
+
+test.each([
+  ['get', (cache, rows) => expect(cache.get('k')).toBe(rows)],
+  ['fetch', async (cache, rows) => expect(await cache.fetch('k', () => 'loaded')).toBe(rows)],
+  ['entries', (cache, rows) => expect(new Map(cache).get('k')).toBe(rows)],
+  ['info', (cache) => expect(cache.info('k').tags).toEqual(['rows'])],
+  ['flush', (cache) => cache.flush().then(() => expect(cache.stats().bytes.total).toBeGreaterThan(100000))],
+])('%s sees a long value straight after setAsync', async (_name, check) => {
+  const [cache, rows] = [create(), LISTS.rows()];
+  cache.set('k', 'old');
+  const setting = cache.setAsync('k', rows, { tags: ['rows'] });
+  await check(cache, rows);
+  expect(await setting).toBe(true);
+});
+
+test.each([
+  ['delete', (cache) => cache.delete('k'), undefined],
+  ['deleteTag', (cache) => cache.deleteTag('rows'), undefined],
+  ['deleteWhere', (cache) => cache.deleteWhere(() => true), undefined],
+  ['clear', (cache) => cache.clear(), undefined],
+  ['set', (cache) => cache.set('k', 'new'), 'new'],
+  ['setAsync', (cache) => cache.setAsync('k', 'new'), 'new'],
+])('a %s straight after the setAsync of a long value wins', async (_name, change, expected) => {
+  const cache = create();
+  cache.set('k', 'old');
+  await Promise.all([cache.setAsync('k', LISTS.rows(), { tags: ['rows'] }), change(cache)]);
+  expect(cache.get('k')).toBe(expected);
+});
+
+test('a setAsync that is refused far into its value changes nothing', async () => {
+  const cache = create();
+  cache.set('k', 'old');
+  await expect(cache.setAsync('k', [...LISTS.rows(), () => {}])).rejects.toThrow('value[1500] is a function');
+  expect(cache.get('k')).toBe('old');
+});
+
+test('long values of one shape that are written side by side take no more room than one after another', async () => {
+  const [together, apart] = [create({ hotRatio: 0 }), create({ hotRatio: 0 })];
+  const values = range(2, (n) => range(150000, (id) => ({ id: id + n, name: 'row' })));
+  await Promise.all(values.map((value, key) => together.setAsync(key, value)));
+  for (const [key, value] of values.entries()) apart.set(key, value);
+  expect(together.info(0).bytes).toBe(apart.info(0).bytes);
+});

@@ -3,11 +3,13 @@ import { type Blob, INLINE_BYTES } from '../codec/codec.js';
 import { isLong } from '../cold/cold.js';
 import { Decoded } from '../hot/decoded.js';
 import type { HotTier } from '../hot/hot.js';
+import type { Steps } from '../platform/steps.js';
 import type { Lender } from '../pool/pool.js';
 import { FORECAST_SCALES } from '../sizing/forecast.js';
 import { NONE } from '../table/columns.js';
 import type { Entries } from '../table/entries.js';
 import { hashKey } from '../table/hash.js';
+import type { Walked } from '../values/measure.js';
 import { binariesIn } from '../values/reach.js';
 import type { Box, Crop } from '../values/region.js';
 import { type Answer, FOR_KEEPS, type Handover } from '../work/flight.js';
@@ -167,8 +169,17 @@ export class Store<K> {
 
   /** Sizes a value, or throws if it could not come back exactly. Nothing changes yet. */
   startWrite(key: K, value: unknown, transfer: boolean, expiresAt: number): Write<K> {
+    return this.#writeOf(key, this.#tiers.codec.measure(value), transfer, expiresAt);
+  }
+
+  /** The same in steps, unless the value is to be copied: its owner may change it as soon as the call returns. */
+  *startingWrite(key: K, value: unknown, transfer: boolean, expiresAt: number): Steps<Write<K>> {
+    const { codec } = this.#tiers;
+    return this.#writeOf(key, this.#copies ? codec.measure(value) : yield* codec.measuring(value), transfer, expiresAt);
+  }
+
+  #writeOf(key: K, walked: Walked, transfer: boolean, expiresAt: number): Write<K> {
     const { codec, pool } = this.#tiers;
-    const walked = codec.measure(value);
     if (!this.#copies && !walked.isLive)
       return new Write(this.#parts, key, new Decoded(walked, transfer), expiresAt, walked);
     // What a getter gives now is what both tiers have. That may not be what it gave a moment ago.
