@@ -25,19 +25,21 @@ export class NextServer {
   /** All that it has printed. */
   log = '';
   process: ChildProcess | undefined;
-  readonly #app: string;
+  readonly app: string;
   readonly #env: Env;
-
-  constructor(app: string, env: Env = {}) {
-    this.#app = app;
-    this.#env = env;
-  }
+  readonly #args: string[];
 
   /** `args` are Node's. */
-  async start(args: string[] = [program(this.#app), 'start', '--hostname', '127.0.0.1']): Promise<this> {
+  constructor(app: string, env: Env = {}, args: string[] = [program(app), 'start', '--hostname', '127.0.0.1']) {
+    this.app = app;
+    this.#env = env;
+    this.#args = args;
+  }
+
+  async start(): Promise<this> {
     const port = await freePort();
     const env = environment({ ...this.#env, PORT: `${port}`, HOSTNAME: '127.0.0.1' });
-    const child = spawn(process.execPath, args, { cwd: this.#app, env });
+    const child = spawn(process.execPath, this.#args, { cwd: this.app, env });
     this.process = child;
     this.url = `http://127.0.0.1:${port}`;
     await new Promise<void>((ready, fail) => {

@@ -1,10 +1,17 @@
+import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { NextConfig } from 'next';
 
+// Next.js does not allow 'use cache' in an app with edge routes or `dynamicParams`. To try those, rename app/(cached) to
+// app/_cached, which hides its routes, and app/_plain to app/(plain).
+const isPlain = existsSync('app/(plain)');
+const useCache = resolve('cache/use-cache.cjs');
+
 export default {
-  cacheComponents: true,
-  partialPrefetching: true,
-  cacheHandler: resolve('cache/handler.js'),
-  cacheHandlers: { default: resolve('cache/use-cache.js') },
+  output: 'standalone',
+  cacheComponents: !isPlain,
+  partialPrefetching: !isPlain,
+  cacheHandler: resolve('cache/handler.cjs'),
+  cacheHandlers: { default: useCache, remote: useCache },
   images: { customCacheHandler: true },
 } satisfies NextConfig;

@@ -1,8 +1,10 @@
 // The handlers without Next.js. test/integration/next.test.ts runs them in a real server.
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import { cpSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname } from 'node:path';
+import { deflateSync, inflateSync } from 'node:zlib';
 import { TieredCache } from 'coldpack';
 import * as adapter from 'coldpack/next';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -11,7 +13,7 @@ import { eventually } from './shared-setup.js';
 import { onEachTier } from './tiers.js';
 
 const { cacheHandler, useCacheHandler } = adapter;
-const LIST = 'next:revalidations';
+const isList = (key) => key.startsWith('next:revalidations');
 const PAGE = { kind: 'APP_PAGE' };
 
 const newCache = (options) => new TieredCache({ maxBytes: '8MiB', ...options });
@@ -39,18 +41,28 @@ beforeEach(() => {
   return () => vi.restoreAllMocks();
 });
 
-/** The folder of a build with these pages, and the three private modules that the adapter loads from Next.js. */
-function build({ id = 'one', config = '{}', built = {}, hasNext = true } = {}) {
+/** The folder of a build with these pages, and the private modules that the adapter loads from Next.js. */
+function build({ id = 'one', config = '{}', built = {}, manifest = {}, version = '16.3.0', hasNext = true } = {}) {
   const home = mkdtempSync(`${tmpdir()}/coldpack-next-`);
   onTestFinished(() => rmSync(home, { recursive: true }));
   const lib = 'node_modules/next/dist/server/lib';
   const modules = {
+    'node_modules/next/package.json': JSON.stringify({ version }),
     [`${lib}/node-fs-methods.js`]: '',
     [`${lib}/incremental-cache/tags-manifest.external.js`]: 'exports.tagsManifest = globalThis.tagsManifest',
+    // Each file is as new as in a copy that was made just now.
     [`${lib}/incremental-cache/file-system-cache.js`]: `const built = ${JSON.stringify(built)};
-      exports.default = class { async get(key) { return built[key] ? { value: built[key], lastModified: 1 } : null } }`,
+      exports.default = class {
+        async get(key) { return built[key] ? { value: built[key], lastModified: Date.now() + 1e7 } : null }
+      }`,
   };
-  const files = { '.next/BUILD_ID': id, '.next/required-server-files.json': config, '.next/server/page.js': '' };
+  const files = {
+    '.next/BUILD_ID': id,
+    '.next/required-server-files.json': config,
+    '.next/prerender-manifest.json': JSON.stringify(manifest),
+    '.next/server/page.js': '',
+    ...Object.fromEntries(Object.values(built).map((page, i) => [`.next/server/app/${i}.meta`, JSON.stringify(page)])),
+  };
   for (const [name, text] of Object.entries({ ...files, ...(hasNext && modules) })) {
     mkdirSync(dirname(`${home}/${name}`), { recursive: true });
     writeFileSync(`${home}/${name}`, text);
@@ -58,6 +70,25 @@ function build({ id = 'one', config = '{}', built = {}, hasNext = true } = {}) {
   globalThis.tagsManifest = new Map();
   return { serverDistDir: `${home}/.next/server` };
 }
+
+/** The same, from a `next build` that had the handler. */
+function stampedBuild(options) {
+  const folder = build(options);
+  vi.stubEnv('NEXT_PHASE', 'phase-production-build');
+  handlerOn(newCache(), folder);
+  vi.unstubAllEnvs();
+  return folder;
+}
+
+function copyOf({ serverDistDir }) {
+  const copy = build();
+  cpSync(`${serverDistDir}/../..`, `${copy.serverDistDir}/../..`, { recursive: true });
+  return copy;
+}
+
+/** More than the lists have room for. */
+const flood = (handler, name = 'tag') =>
+  handler.revalidateTag(Array.from({ length: 25_000 }, (_, i) => `${name} ${i}`));
 const handlerOn = (cache, options = build()) => new (cacheHandler(cache))(options);
 const BUILT = { built: { '/': { kind: 'APP_PAGE', html: 'built', headers: { 'x-next-cache-tags': 'a' } } } };
 
@@ -163,15 +194,166 @@ describe('cacheHandler', () => {
     expect([await htmlOf(handler, '/[id]', context), await htmlOf(handler, '/', context)]).toEqual(['', undefined]);
   });
 
-  test('past 10,000 tags, what is as old as the first to be forgotten expires', async () => {
+  test.each([
+    ['<nav>', { fetch: { f: 1 }, cache: { used: { entry: { tags: ['a'] } } } }],
+    ['', { fetch: {}, cache: {} }],
+  ])(
+    "the shell %j is served without the data that the build took from one of its route's pages",
+    async (html, kept) => {
+      const store = {
+        fetch: { f: 1 },
+        cache: { used: { entry: { tags: ['a'] } }, seed: { entry: { tags: ['post-1'] } } },
+      };
+      const postponed = `3:a:b${deflateSync(JSON.stringify({ store })).toString('base64')}`;
+      const built = { '/[id]': { ...BUILT.built['/'], html, postponed } };
+      const handler = handlerOn(newCache(), build({ built, manifest: { dynamicRoutes: { '/[id]': {} } } }));
+      const { value } = await handler.get('/[id]', { ...PAGE, isFallback: true });
+      const [, data] = value.postponed.split('3:a:b');
+      expect(JSON.parse(inflateSync(Buffer.from(data, 'base64')))).toEqual({ store: kept });
+    },
+  );
+
+  test('builds with the same files share nothing, and copies of one build share all', async () => {
+    const [cache, folder] = [newCache(), stampedBuild()];
+    await handlerOn(cache, folder).set('/', page('one'), {});
+    await useCacheHandler(cache).set('k', result('one'));
+    expect(await htmlOf(handlerOn(cache, stampedBuild()), '/')).toBe(undefined);
+    expect(await useCacheHandler(cache).get('k', [])).toBe(undefined);
+    expect(await htmlOf(handlerOn(cache, copyOf(folder)), '/')).toBe('one');
+    expect(await textOf(await useCacheHandler(cache).get('k', []))).toBe('one');
+  });
+
+  test('builds that were made without the handler are told apart by their files', async () => {
     const cache = newCache();
-    const handler = handlerOn(cache);
-    await handler.set('/old', page('old'), {});
+    await handlerOn(cache, build(BUILT)).set('/other', page('one'), {});
+    const rebuilt = build({ built: { '/': { ...BUILT.built['/'], html: 'built again' } } });
+    expect(await htmlOf(handlerOn(cache, rebuilt), '/other')).toBe(undefined);
+  });
+
+  test.each([build, stampedBuild])('a copy of the folder serves no page that was revalidated (%#)', async (make) => {
+    const folder = make(BUILT);
+    await handlerOn(newCache(), folder).revalidateTag('a');
+    expect(await htmlOf(handlerOn(newCache(), copyOf(folder)), '/')).toBe(undefined);
+  });
+
+  test('a revalidation reaches a build whose clock was ahead, and not a build that came later', async () => {
+    const cache = newCache();
+    time += 60_000;
+    const ahead = stampedBuild(BUILT);
+    time -= 60_000;
+    const handler = handlerOn(cache, ahead);
     await handler.revalidateTag('a');
-    await handler.set('/new', page('new'), {});
-    await handler.revalidateTag(Array.from({ length: 10_000 }, (_, i) => `tag ${i}`));
-    expect([await htmlOf(handler, '/old'), await htmlOf(handler, '/new')]).toEqual([undefined, 'new']);
-    expect(cache.get(LIST).marks.size).toBe(10_000);
+    expect(await htmlOf(handler, '/')).toBe(undefined);
+    time += 120_000;
+    expect(await htmlOf(handlerOn(cache, stampedBuild(BUILT)), '/')).toBe('built');
+  });
+
+  test('a page whose tag is revalidated while it is rendered is not served again', async () => {
+    const [Handler, folder] = [cacheHandler(newCache()), build()];
+    const rendering = new Handler(folder);
+    await rendering.get('/', PAGE);
+    await new Handler(folder).revalidateTag('a');
+    await rendering.set('/', page('old'), {});
+    expect(await htmlOf(new Handler(folder), '/')).toBe(undefined);
+  });
+
+  test('any number of other tags neither expires a page from the build nor revives a page', async () => {
+    const built = { ...BUILT.built, '/revalidated': page('built', 'b'), '/replaced': page('built', 'c') };
+    const [cache, folder] = [newCache(), stampedBuild({ built })];
+    const handler = handlerOn(cache, folder);
+    await handler.set('/replaced', page('new', 'c'), {});
+    cache.clear();
+    await handler.set('/rendered', page('old', 'd'), {});
+    await handler.revalidateTag(['b', 'd']);
+    await flood(handler);
+    for (const each of [handler, handlerOn(newCache(), folder)]) {
+      expect(await htmlOf(each, '/')).toBe('built');
+      for (const key of ['/revalidated', '/replaced', '/rendered'])
+        expect(await htmlOf(each, key), key).toBe(undefined);
+    }
+    await handler.set('/rendered', page('new', 'd'), {});
+    expect(await htmlOf(handler, '/rendered')).toBe('new');
+  });
+
+  test('a revalidation writes one list, which does not grow with the number before it', async () => {
+    const shared = fakeTier();
+    const handler = handlerOn(newCache({ shared }));
+    const write = vi.spyOn(shared.link, 'write');
+    for (const name of ['first', 'second', 'third']) {
+      await flood(handler, name);
+      write.mockClear();
+      await handler.revalidateTag('one more');
+      expect(write).toHaveBeenCalledOnce();
+      expect(write.mock.calls[0][1].blob.length).toBeLessThan(10_000);
+    }
+  });
+
+  test("a tag that another build's server has dropped still expires a page from the build", async () => {
+    const [shared, waiting] = [new Map(), stampedBuild(BUILT)];
+    const running = handlerOn(newCache({ shared: fakeTier(shared) }), stampedBuild());
+    await running.revalidateTag('a');
+    await flood(running);
+    expect(await htmlOf(handlerOn(newCache({ shared: fakeTier(shared) }), waiting), '/')).toBe(undefined);
+  });
+
+  describe('a page that Next.js would not render on a miss', () => {
+    const manifest = {
+      routes: { '/docs/é': { srcRoute: '/docs/[name]', dataRoute: '/docs/é.rsc' } },
+      dynamicRoutes: { '/docs/[name]': { fallback: false } },
+      notFoundRoutes: ['/draft'],
+      preview: { previewModeId: 'secret' },
+    };
+    const KEY = '/route-cache/APP_PAGE/0f/$/docs/é';
+    const PAGES = { kind: 'PAGES' };
+
+    async function evicted(version) {
+      const cache = newCache();
+      const [Handler, folder] = [cacheHandler(cache), build({ built: { [KEY]: page('built') }, manifest, version })];
+      await new Handler(folder).set(KEY, page('new'), PAGE);
+      cache.clear();
+      return (_requestHeaders) => new Handler({ ...folder, _requestHeaders });
+    }
+
+    function serveOnDemand(revalidate) {
+      vi.stubGlobal(Symbol.for('@next/router-server-methods'), {
+        '': { nextConfig: { basePath: '/base' }, revalidate },
+      });
+      onTestFinished(() => vi.unstubAllGlobals());
+    }
+
+    test('is given as expired, and that entry is not stored if the render fails', async () => {
+      const handler = (await evicted('16.10.0'))();
+      const { value, lastModified } = await handler.get(KEY, PAGE);
+      expect(lastModified).toBe(-1);
+      await handler.set(KEY, value, PAGE);
+      expect(await handler.get(KEY, PAGE)).toMatchObject({ lastModified: -1 });
+    });
+
+    test('is rendered on demand by a version that would serve an expired entry', async () => {
+      const handlerFor = await evicted('15.5.0');
+      serveOnDemand(async ({ urlPath, revalidateHeaders }) => {
+        expect(await handlerFor(revalidateHeaders).get(KEY, PAGE)).toMatchObject({ lastModified: -1 });
+        await handlerFor(revalidateHeaders).set(KEY, page(urlPath), PAGE);
+      });
+      expect(await htmlOf(handlerFor(), KEY)).toBe('/base/docs/%C3%A9');
+    });
+
+    test('fails its request there if the render fails', async () => {
+      const handlerFor = await evicted('16.0.0');
+      serveOnDemand(() => Promise.reject(new Error('Invalid response 500')));
+      await expect(handlerFor().get(KEY, PAGE)).rejects.toThrow('could not have /docs/é rendered again');
+    });
+
+    test("is left to the build's 404 only until it has been published", async () => {
+      const cache = newCache();
+      const handler = handlerOn(cache, build({ manifest }));
+      await handler.set('/draft', null, PAGES);
+      cache.clear();
+      expect(await handler.get('/draft', PAGES)).toBe(null);
+      await handler.set('/draft', { kind: 'PAGES', html: 'published' }, PAGES);
+      cache.clear();
+      expect(await handler.get('/draft', PAGES)).toMatchObject({ lastModified: -1 });
+    });
   });
 
   test('entries that outlive the list of revalidations are not trusted', async () => {
@@ -181,16 +363,25 @@ describe('cacheHandler', () => {
     await first.set('/', page('old'), {});
     await first.revalidateTag('c');
     expect(await htmlOf(restarted(), '/')).toBe('old');
-    shared.delete(LIST);
+    for (const key of shared.keys()) if (isList(key)) shared.delete(key);
     expect(await htmlOf(restarted(), '/')).toBe(undefined);
+  });
+
+  test('props are cached as the JSON that Next.js makes of them', async () => {
+    class Price {
+      toJSON = () => '1.50';
+    }
+    const handler = handlerOn(newCache());
+    await handler.set('/', { kind: 'PAGES', html: 'text', pageData: { price: new Price(), draw() {} } }, {});
+    expect((await handler.get('/', PAGE)).value.pageData).toEqual({ price: '1.50' });
   });
 
   test('a value that cannot be cached is a warning, and the older one goes', async () => {
     const handler = handlerOn(newCache());
     await handler.set('/', page('old'), {});
-    await handler.set('/', { kind: 'PAGES', pageData: { draw() {} } }, {});
+    await handler.set('/', { kind: 'PAGES', headers: { draw() {} } }, {});
     expect(await handler.get('/', PAGE)).toBe(null);
-    expect(warn.mock.calls).toEqual([[expect.stringMatching(/could not cache .*pageData.draw is a function/)]]);
+    expect(warn.mock.calls).toEqual([[expect.stringMatching(/could not cache .*headers.draw is a function/)]]);
   });
 
   test("without Next.js's private modules it warns once and caches, and a stale page is a miss", async () => {
@@ -234,15 +425,53 @@ describe('useCacheHandler', () => {
     }
   });
 
+  test('no key holds an argument or a path, in the cache or in its shared tier', async () => {
+    const shared = fakeTier();
+    const cache = newCache({ shared });
+    await handlerOn(cache).set('/reset/s3cret', page('text'), {});
+    await useCacheHandler(cache).set('["build","id",["s3cret"]]', result('text'));
+    const keys = [...cache.keys(), ...shared.entries.keys()].filter((key) => !isList(key));
+    expect(keys).toHaveLength(4);
+    expect(keys.join()).not.toContain('s3cret');
+  });
+
+  test('a burst of results leaves only a few waiting outside the budget, and keeps all that fit', async () => {
+    const cache = newCache({ hotRatio: 0 });
+    const [handler, setAsync] = [useCacheHandler(cache), cache.setAsync.bind(cache)];
+    let [waiting, most] = [0, 0];
+    vi.spyOn(cache, 'setAsync').mockImplementation((...args) => {
+      most = Math.max(most, ++waiting);
+      return setAsync(...args).finally(() => waiting--);
+    });
+    const text = randomBytes(1000).toString('hex').repeat(150);
+    await Promise.all(Array.from({ length: 100 }, (_, i) => handler.set(`${i}`, result(text))));
+    expect(most).toBeLessThanOrEqual(4);
+    expect(cache.size).toBe(100);
+  });
+
+  test('a result that is due to be revalidated is a miss, as it is for Next.js', async () => {
+    const handler = useCacheHandler(newCache());
+    await handler.set('k', result('text'));
+    time += 61_000;
+    expect(await handler.get('k', [])).toBe(undefined);
+  });
+
+  test('Next.js 15 expires tags by another method', async () => {
+    const handler = useCacheHandler(newCache());
+    await handler.set('k', result('text'));
+    await handler.expireTags('other', 'a');
+    expect(await handler.get('k', [])).toBe(undefined);
+  });
+
   test("its own tags and its path's make a result stale or expired, through either handler", async () => {
     const cache = newCache();
-    const handler = useCacheHandler(cache);
+    const [pages, handler] = [handlerOn(cache), useCacheHandler(cache)];
     await handler.set('k', result('text'));
     await handler.updateTags(['path']);
     expect([await handler.get('k', ['path']), (await handler.get('k', [])).revalidate]).toEqual([undefined, 60]);
     await handler.updateTags(['a'], {});
     expect((await handler.get('k', [])).revalidate).toBe(-1);
-    await handlerOn(cache).revalidateTag('a');
+    await pages.revalidateTag('a');
     expect(await handler.get('k', [])).toBe(undefined);
   });
 });
@@ -264,9 +493,9 @@ onEachTier(({ create }) => {
     const [cache, other] = [create(), create()];
     const handler = handlerOn(cache, build(BUILT));
     await handler.revalidateTag('a');
-    other.delete(LIST);
+    other.clear();
     await other.flush();
-    await eventually(() => handler.get('/', PAGE).then(() => other.fetch(LIST))).toBeDefined();
-    expect(await htmlOf(handlerOn(create(), build(BUILT)), '/')).toBe(undefined);
+    const newcomer = handlerOn(create(), build(BUILT));
+    await eventually(() => htmlOf(newcomer, '/')).toBe(undefined);
   });
 });

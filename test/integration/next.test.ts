@@ -1,25 +1,20 @@
 // The app in examples/next, with the packed package. It installs Next.js, so it runs only where .ci/run asks.
-import { randomUUID } from 'node:crypto';
-import { once } from 'node:events';
-import { cpSync, existsSync, mkdtempSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
+import { existsSync, mkdtempSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, inject, onTestFinished, test } from 'vitest';
-import { buildNext, NextServer } from '../../bench/lib/next-server.js';
 import { RedisServer } from '../../bench/lib/redis-server.js';
-import { ROOT } from '../support/data.js';
 import { findProgram, hasSqlite } from '../support/needs.js';
 import { run } from '../support/programs.js';
+import { Comparison } from './next-comparison.js';
+import { Example, edit, post } from './next-example.js';
 
 const { home, tarball, app: consumer } = inject('packed') ?? {};
-const app = `${home}/next`;
-// /posts/1 is left alone: Next.js puts its data in the route's shell, and serves that once after it is revalidated.
 const IMAGE = '/_next/image?url=%2Ftiles.png&w=64&q=75';
 const STAMP = /made by \w+ [\w-]{36}/g;
 
-const origin = createServer((_request, response) => response.end(`made by origin ${randomUUID()}`));
+const examples = {};
 const eventually = (read) => expect.poll(read, { timeout: 30_000, interval: 25 });
 
-/** `stamp` tells one rendering from another. /live has two: of a fetch, and of a 'use cache'. */
+/** `stamp` tells one rendering from another. /live has three: of a fetch, and of each kind of 'use cache'. */
 async function visit(server, path, headers) {
   const response = await fetch(server.url + path, { headers });
   const body = await response.text();
@@ -28,10 +23,7 @@ async function visit(server, path, headers) {
   return { state: response.headers.get('x-nextjs-cache'), stamp: stamps.join(), stamps };
 }
 
-async function revalidate(server, query) {
-  const response = await fetch(`${server.url}/api/revalidate?${new URLSearchParams(query)}`, { method: 'POST' });
-  expect(response.status).toBe(204);
-}
+const revalidate = (server, query) => post(server, '/api/revalidate', query);
 
 /** Next.js answers before it has stored or revalidated. So this gives the first visit that passes a check. */
 async function firstVisit(server, path, passes) {
@@ -47,25 +39,10 @@ const uncached = (server, path) => firstVisit(server, path, ({ state }) => state
 const renewed = (server, path, old) =>
   firstVisit(server, path, ({ stamps }) => stamps.every((stamp) => !old.stamps.includes(stamp)));
 
-function edit(file, from, to) {
-  const text = readFileSync(file, 'utf8');
-  expect(text).toContain(from);
-  writeFileSync(file, text.replace(from, to));
-}
-
-/** A copy of the built app, so that servers have no file in common. */
-function deploy() {
-  const folder = mkdtempSync(`${home}/deployed-`);
-  const filter = (path) => path !== `${app}/node_modules` && path !== `${app}/.next/cache`;
-  cpSync(app, folder, { recursive: true, preserveTimestamps: true, filter });
-  symlinkSync(`${app}/node_modules`, `${folder}/node_modules`);
-  return folder;
-}
-
-async function start(env, folder = deploy(), args = undefined) {
-  const server = new NextServer(folder, { ORIGIN: `http://127.0.0.1:${origin.address().port}`, ...env });
+async function start(env, folder = examples[16].deploy()) {
+  const server = examples[16].serve(folder, env);
   onTestFinished(() => server.stop());
-  return server.start(args);
+  return server.start();
 }
 
 async function restart(server) {
@@ -85,22 +62,19 @@ const TIERS = {
 
 describe.runIf(tarball)('the Next.js example', { timeout: 300_000 }, () => {
   beforeAll(async () => {
-    cpSync(`${consumer}/node_modules/coldpack/examples/next`, app, { recursive: true });
-    const next = process.env.COLDPACK_NEXT ? [`next@${process.env.COLDPACK_NEXT}`] : [];
-    run(app, 'npm', 'install', '--include=dev', '--prefer-offline', '--no-audit', '--ignore-scripts', tarball, ...next);
-    await buildNext(app);
-    // For the disk tier on Node 20, since compiling it again takes minutes.
-    symlinkSync(`${ROOT}node_modules/better-sqlite3`, `${app}/node_modules/better-sqlite3`);
-    await once(origin.listen(0, '127.0.0.1'), 'listening');
+    for (const major of [15, 16]) examples[major] = new Example(major, `${home}/next-${major}`);
+    await Promise.all(Object.values(examples).map((each) => each.install(consumer, tarball).then(() => each.build())));
   }, 900_000);
-  afterAll(() => origin.close());
+  afterAll(() => {
+    for (const each of Object.values(examples)) each.origin.close();
+  });
 
   test('a project that does not ask for Next.js does not get it', () => {
     expect(existsSync(`${consumer}/node_modules/next`)).toBe(false);
   });
 
   test('one server serves the build, and caches pages, fetches, images and "use cache" with no files', async () => {
-    const folder = deploy();
+    const folder = examples[16].deploy();
     const files = () => run(folder, 'find', '.next', '-type', 'f');
     const before = files();
     const server = await start({}, folder);
@@ -113,23 +87,24 @@ describe.runIf(tarball)('the Next.js example', { timeout: 300_000 }, () => {
     }
     expect((await visit(server, '/posts/100', { rsc: '1' })).stamp).toBe((await visit(server, '/posts/100')).stamp);
     const live = await visit(server, '/live');
-    expect([live.stamps.length, await visit(server, '/live')]).toEqual([2, live]);
+    expect(live.stamps).toHaveLength(3);
+    expect(await visit(server, '/live')).toEqual(live);
     expect((await visit(server, IMAGE)).state).toBe('MISS');
     await cached(server, IMAGE);
     expect(files()).toBe(before);
     expect(server.log).not.toMatch(/coldpack could|coldpack does|Error/);
   });
 
-  test('a page that cannot be cached is served', async () => {
-    const server = await start();
-    const first = await visit(server, '/classic/odd');
-    expect((await renewed(server, '/classic/odd', first)).state).toBe('MISS');
-    await eventually(() => server.log).toMatch(/coldpack could not cache .*stamp is a function/);
+  test.for([15, 16])('inside Next.js %d, which wraps Date, a cache stores dates', async (major) => {
+    const server = await examples[major].serve(examples[major].deploy()).start();
+    onTestFinished(() => server.stop());
+    const dates = await (await fetch(`${server.url}/api/dates`)).json();
+    expect(dates).toEqual({ bundled: '1970-01-01T00:00:00.007Z', external: '1970-01-01T00:00:00.007Z' });
   });
 
   test('a revalidated page from the build comes back neither after eviction nor after a restart', async () => {
-    const folder = deploy();
-    edit(`${folder}/cache/cache.js`, 'new TieredCache({', 'new TieredCache({ maxEntries: 4,');
+    const folder = examples[16].deploy();
+    edit(`${folder}/cache/cache.cjs`, 'new TieredCache({', 'new TieredCache({ maxEntries: 4,');
     const server = await start({}, folder);
     const built = await visit(server, '/posts/5');
     await revalidate(server, { path: '/posts/5' });
@@ -194,7 +169,7 @@ describe.runIf(tarball)('the Next.js example', { timeout: 300_000 }, () => {
       for (const query of [{ tag: 'news' }, { path: '/live' }, { tag: 'news', profile: 'max' }]) {
         const old = await visit(b, '/live');
         await revalidate(a, query);
-        expect((await renewed(b, '/live', old)).stamps).toHaveLength(2);
+        expect((await renewed(b, '/live', old)).stamps).toHaveLength(3);
       }
       expect((await visit(b, '/posts/4')).stamp).toContain('by build');
       expect(a.log + b.log).not.toMatch(/coldpack could|coldpack does|Error/);
@@ -219,25 +194,16 @@ describe.runIf(tarball)('the Next.js example', { timeout: 300_000 }, () => {
     });
   });
 
-  test("a new build, here a standalone one, serves none of the old build's pages", async ({ skip }) => {
-    skip(!findProgram('redis-server'), 'needs redis-server');
-    const env = await TIERS.redis();
-    const old = await start(env);
-    const paths = ['/posts/5', '/posts/100', '/classic/100', '/feed'];
-    const pages = [];
-    for (const path of paths) pages.push(await cached(old, path));
-
-    const folder = `${home}/next-again`;
-    cpSync(app, folder, { recursive: true, verbatimSymlinks: true, filter: (path) => !path.endsWith('sqlite3') });
-    edit(`${folder}/next.config.ts`, 'images:', "output: 'standalone', images:");
-    // Next.js keeps the results of 'use cache' from build to build while their code is the same.
-    edit(`${folder}/stamp.ts`, 'crypto.randomUUID()', 'crypto.randomUUID().toLowerCase()');
-    await buildNext(folder, env);
-    const server = await start(env, `${folder}/.next/standalone`, ['server.js']);
-    expect(await visit(server, '/posts/5')).toMatchObject({ state: 'HIT', stamp: expect.stringContaining('by build') });
-    for (const [i, path] of paths.entries()) {
-      expect((await cached(server, path)).stamp).not.toBe(pages[i].stamp);
-      expect(await visit(old, path)).toEqual(pages[i]);
-    }
-  });
+  // Last, since it builds the examples again.
+  test.concurrent.for([15, 16])(
+    'Next.js %d gives what it does with its own cache, and never an older page',
+    { timeout: 900_000 },
+    async (major, { onTestFinished }) => {
+      const comparison = new Comparison(examples[major], hasSqlite && TIERS.disk());
+      onTestFinished(() => comparison.stop());
+      await comparison.run();
+      await comparison.rebuild();
+      await comparison.run();
+    },
+  );
 });

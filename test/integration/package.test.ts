@@ -5,7 +5,9 @@ import { pathToFileURL } from 'node:url';
 import { runInNewContext } from 'node:vm';
 import { buildSync } from 'esbuild';
 import { describe, expect, inject, onTestFinished, test, vi } from 'vitest';
+import { RedisServer } from '../../bench/lib/redis-server.js';
 import { ROOT } from '../support/data.js';
+import { findProgram } from '../support/needs.js';
 import { install, run } from '../support/programs.js';
 
 const USE = `
@@ -42,6 +44,27 @@ storage.setItem('k', 7).then(async () => console.log(await storage.getItem('k'),
 // @ts-expect-error: so are these
 () => cacheStore(new TieredCache({ maxBytes: 1 })).get('url');
 `;
+const USE_OLD = `
+const { TieredCache } = require('coldpack');
+const { KeyvColdpack } = require('coldpack/keyv');
+const [Keyv, Redis, { register }] = ['keyv', 'ioredis', 'prom-client'].map(require);
+
+(async () => {
+  const client = new Redis(Number(process.argv[2]), '127.0.0.1');
+  const shared = require('coldpack/redis').redisTier(client, { prefix: 'old:', timeout: 30000 });
+  const cache = new TieredCache({ maxBytes: '1MiB', shared, onError: console.log });
+  require('coldpack/prometheus').registerMetrics(cache);
+  const keyv = new Keyv({ store: new KeyvColdpack(cache) });
+  await keyv.set('k', 7);
+  await cache.flush();
+  cache.clear({ local: true });
+  const found = await keyv.get('k');
+  await keyv.clear();
+  console.log(found, await keyv.get('k'), (await register.metrics()).includes('coldpack_shared_hits_total'));
+  await shared.close();
+  client.disconnect();
+})();
+`;
 const STRICT = ['--strict', '--module', 'nodenext', '--target', 'es2022'];
 
 const { home, tarball, app } = inject('packed') ?? {};
@@ -74,6 +97,18 @@ describe.runIf(app)('the package', { timeout: 900_000 }, () => {
     const folder = install(`${home}/frameworks`, tarball, 'undici@7', 'unstorage@1', '@types/node@22');
     // unstorage's types import the packages of all its drivers.
     expect(compileAndRun(folder, ROOT, USE_FRAMEWORKS, '--skipLibCheck')).toEqual(Array(2).fill('7 function\n'));
+  });
+
+  test('installs beside old versions of what it adapts, and works with them', async ({ skip }) => {
+    skip(!findProgram('redis-server'), 'needs redis-server');
+    const server = await new RedisServer().start();
+    onTestFinished(() => server.stop());
+    // Stands for a canary of Next.js, whose version no range but "*" takes.
+    mkdirSync(`${home}/canary`);
+    writeFileSync(`${home}/canary/package.json`, '{ "name": "next", "version": "17.0.0-canary.1" }');
+    const folder = install(`${home}/old`, tarball, 'keyv@4', 'prom-client@14', 'ioredis@4', `${home}/canary`);
+    writeFileSync(`${folder}/old.cjs`, USE_OLD);
+    expect(run(folder, process.execPath, 'old.cjs', `${server.port}`)).toBe('7 undefined true\n');
   });
 
   test('TypeScript 5.2 reads every other declaration file, with neither of those installed', () => {

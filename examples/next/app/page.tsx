@@ -1,7 +1,7 @@
 import Image from 'next/image';
 import type { ReactNode } from 'react';
 
-const PATHS = ['/posts/5', '/posts/100', '/feed', '/live?tag=news', '/classic/1'];
+const PATHS = ['/posts/5', '/posts/100', '/news/1', '/latest', '/feed', '/live?tag=news', '/classic/1'];
 
 export default function Home(): ReactNode {
   return (

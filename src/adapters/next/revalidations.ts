@@ -1,116 +1,107 @@
 // What has been revalidated, and when. Pages from the build and stale pages cannot simply be deleted, so each read asks.
-// Every server keeps the whole list outside its cache, where nothing evicts it, and one entry carries it between them.
-// Lists merge in any order, so a server that finds the entry gone, or written over, writes what it knows again.
-import type { TieredCache } from 'coldpack';
-import { load, save } from './build.js';
+// The marks are spread over a fixed number of lists, so a revalidation costs the same however many came before it.
+// Every server keeps the lists outside its cache, where nothing evicts them, and in files for a restart. With a shared
+// tier, one entry a list carries it between servers, and a server that finds it gone, or written over, writes it again.
+import { type AnyCache, hasSharedTier } from '../any-cache.js';
+import { type Build, now } from './build.js';
+import { Marks, type Origin, type Verdict } from './marks.js';
 
-/** What was made up to `at` is stale, and from `due` on it is expired. */
-type Mark = [at: number, due: number];
+/** A digest's first character names its list. */
+const SHARDS = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_';
+/** How often to look at the lists that no request has asked for. */
+const SWEEP_MS = 1000;
 
-interface List {
-  /** When the list was begun. It cannot vouch for what was stored earlier. */
-  since: number;
-  /** The time of the latest mark that was dropped for room. Whatever is that old counts as expired. */
-  floor: number;
-  marks: Map<string, Mark>;
-}
-
-const NEVER: Mark = [-Infinity, Infinity];
-const isLater = (mark: Mark, other: Mark = NEVER): boolean => mark[0] > other[0];
-
-const KEY = 'next:revalidations';
-const MAX_MARKS = 10_000;
-/** How long after a write to see whether another server wrote over it, if no request has looked by then. */
-const RECHECK_MS = 1000;
-
-/** The clock that Next.js stamps entries with. */
-export const now = (): number => performance.timeOrigin + performance.now();
-
-export class Revalidations {
-  readonly #cache: TieredCache<string, unknown>;
-  readonly #list: List = { since: now(), floor: -Infinity, marks: new Map() };
+/** One list, and its copies in a file and in the shared tier. */
+class Shard {
+  readonly marks = new Marks(now());
+  readonly #name: string;
+  readonly #key: string;
   #hasNews = true;
-  #file: string | undefined;
   #exchange: Promise<void> | undefined;
-  #recheck: NodeJS.Timeout | undefined;
 
-  constructor(cache: TieredCache<string, unknown>) {
-    this.#cache = cache;
+  constructor(index: number) {
+    this.#name = `revalidations-${index}`;
+    this.#key = `next:${this.#name}`;
   }
 
-  get since(): number {
-    return this.#list.since;
-  }
-
-  /** Keeps a copy in a file, for a restart that finds the cache empty. It may have missed some, so it vouches for none. */
-  keepIn(file: string): void {
-    this.#file = file;
+  /** The file may have missed some revalidations, so it vouches for no entry. */
+  load(build: Build): void {
+    const saved = Marks.parse(build.load(this.#name));
+    if (saved) this.marks.merge(Object.assign(saved, { since: Infinity }));
+    this.marks.trim(build);
     this.#hasNews = true;
-    const saved = load<List>(file);
-    if (saved) this.#merge({ ...saved, since: Infinity });
   }
 
-  /** Makes these tags stale, and expired after `seconds`. Resolves once the shared tier has been told. */
-  async add(tags: string[], seconds: number): Promise<void> {
-    const at = now();
-    // Two marks a tag, so that making it stale never brings back what had expired.
-    for (const tag of tags) this.#list.marks.set(`${seconds > 0 ? '~' : '!'}${tag}`, [at, at + seconds * 1000]);
-    this.#hasNews = true;
-    await this.sync();
-    await this.#cache.flush();
+  /** Other processes may write the same file. */
+  save(build: Build): void {
+    this.load(build);
+    build.save(this.#name, this.marks.toString());
   }
 
-  /** Which of its tags make an entry stale, unless it has expired. */
-  staleAmong(tags: string[], madeAt: number): string[] | 'expired' {
-    const { floor, marks } = this.#list;
-    const markOf = (name: string): Mark => marks.get(name) ?? NEVER;
-    const stale = tags.filter((tag) => markOf(`~${tag}`)[0] >= madeAt);
-    const isGone = madeAt <= floor || tags.some((tag) => markOf(`!${tag}`)[0] >= madeAt);
-    return isGone || stale.some((tag) => markOf(`~${tag}`)[1] <= now()) ? 'expired' : stale;
-  }
-
-  /** Catches up with other servers. Their writes remove this cache's copy, so while that is here nothing has changed. */
-  sync(): Promise<void> | undefined {
-    if (this.#hasNews || !this.#cache.has(KEY)) this.#exchange ??= this.#trade();
+  /** Other servers' writes remove this cache's copy, so while that is here nothing has changed. */
+  sync(cache: AnyCache, build: Build): Promise<void> | undefined {
+    if (this.#hasNews || !cache.has(this.#key)) this.#exchange ??= this.#trade(cache, build);
     return this.#exchange;
   }
 
-  async #trade(): Promise<void> {
+  async #trade(cache: AnyCache, build: Build): Promise<void> {
     try {
-      const theirs = (await this.#cache.fetch(KEY)) as List | undefined;
+      const theirs = Marks.parse(await cache.fetch(this.#key));
+      if (theirs) {
+        const hasLearnt = theirs.hasMarksBeyond(this.marks, build);
+        this.marks.merge(theirs);
+        if (hasLearnt) this.save(build);
+      }
       this.#hasNews = false;
-      if (theirs) this.#merge(theirs);
-      this.#trim();
-      if (this.#file && this.#list.marks.size > 0) save(this.#file, this.#list);
-      if (theirs && !this.#knowsMoreThan(theirs)) return;
-      this.#cache.set(KEY, { ...this.#list, marks: new Map(this.#list.marks) }, { ttl: Infinity, tags: [] });
-      this.#recheck ??= setTimeout(() => this.sync()?.catch(console.warn), RECHECK_MS).unref();
-      this.#recheck.refresh();
+      if (!theirs || this.marks.since < theirs.since || this.marks.hasMarksBeyond(theirs, build))
+        cache.set(this.#key, this.marks.toString(), { ttl: Infinity, tags: [] });
     } finally {
       this.#exchange = undefined;
     }
   }
+}
 
-  #merge({ since, floor, marks }: List): void {
-    const list = this.#list;
-    list.since = Math.min(list.since, since);
-    list.floor = Math.max(list.floor, floor);
-    for (const [name, mark] of marks) if (isLater(mark, list.marks.get(name))) list.marks.set(name, mark);
+/** Tags are given by their digests. */
+export class Revalidations {
+  readonly #shards = new Map(Array.from(SHARDS, (first, index) => [first, new Shard(index)]));
+  readonly #shared: AnyCache | undefined;
+  #sweeper: NodeJS.Timeout | undefined;
+
+  constructor(cache: AnyCache) {
+    this.#shared = hasSharedTier(cache) ? cache : undefined;
   }
 
-  #trim(): void {
-    const list = this.#list;
-    if (list.marks.size > MAX_MARKS) {
-      const times = Float64Array.from(list.marks.values(), ([at]) => at).sort();
-      list.floor = Math.max(list.floor, times[times.length - MAX_MARKS - 1]);
-    }
-    for (const [name, [at]] of list.marks) if (at <= list.floor) list.marks.delete(name);
+  /** Reads the build's files, and from now on keeps up with other servers. */
+  start(build: Build): void {
+    for (const shard of this.#shards.values()) shard.load(build);
+    if (!this.#shared) return;
+    const sweep = (): unknown => this.sync([...SHARDS], build)?.catch(console.warn);
+    clearInterval(this.#sweeper);
+    this.#sweeper = setInterval(sweep, SWEEP_MS).unref();
+    sweep();
   }
 
-  #knowsMoreThan({ since, floor, marks }: List): boolean {
-    const list = this.#list;
-    return (
-      list.since < since || list.floor > floor || [...list.marks].some(([name, mark]) => isLater(mark, marks.get(name)))
-    );
+  /** Makes these tags stale, and expired after `seconds`. Resolves once the shared tier has been told. */
+  async add(names: string[], seconds: number, build: Build): Promise<void> {
+    // The clock of the machine that made the build may be ahead.
+    const at = Math.max(now(), build.time);
+    for (const name of names) this.#shardOf(name).marks.add(name, at, seconds);
+    for (const shard of new Set(names.map((name) => this.#shardOf(name)))) shard.save(build);
+    await this.sync(names, build);
+    await this.#shared?.flush();
+  }
+
+  /** Catches up with other servers on these tags. */
+  sync(names: string[], build: Build): Promise<unknown> | undefined {
+    const cache = this.#shared;
+    return cache && Promise.all(names.map((name) => this.#shardOf(name).sync(cache, build)));
+  }
+
+  judge(name: string, origin: Origin, build: Build): Verdict {
+    return this.#shardOf(name).marks.judge(name, origin, build, now());
+  }
+
+  #shardOf(name: string): Shard {
+    return this.#shards.get(name[0]) as Shard;
   }
 }

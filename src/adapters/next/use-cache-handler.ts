@@ -1,4 +1,5 @@
 import type { AnyCache } from '../any-cache.js';
+import { now } from './build.js';
 import { type Durations, Entries } from './entries.js';
 
 /** `timestamp` is in milliseconds, and the other numbers in seconds. */
@@ -19,10 +20,9 @@ export interface UseCacheHandler {
   refreshTags(): Promise<void>;
   getExpiration(tags: string[]): Promise<number>;
   updateTags(tags: string[], durations?: Durations): Promise<void>;
+  /** Next.js 15 calls this in place of `updateTags`. */
+  expireTags(...tags: string[]): Promise<void>;
 }
-
-/** Next.js puts the build's identity in these keys. */
-const PREFIX = 'next:use:';
 
 /**
  * An object for `cacheHandlers` in next.config. It keeps the results of `'use cache'` in `cache`.
@@ -31,28 +31,30 @@ const PREFIX = 'next:use:';
  * export default useCacheHandler(new TieredCache({ maxBytes: '50MiB' }));
  */
 export function useCacheHandler(cache: AnyCache): UseCacheHandler {
-  const entries = Entries.of(cache);
+  const entries = new Entries<Entry<Uint8Array>>(cache, 'use');
   const writes = new Map<string, Promise<void>>();
 
   async function write(key: string, pending: Promise<Streamed>): Promise<void> {
     const entry = await pending;
     const value = new Uint8Array(await new Response(entry.value).arrayBuffer());
-    if (entry.expire > 0) await entries.set(PREFIX + key, { ...entry, value });
+    if (entry.expire > 0) await entries.set(key, entry.timestamp, { ...entry, value });
   }
 
   return {
     async get(key, softTags) {
       await writes.get(key);
-      const entry = await entries.get<Entry<Uint8Array>>(PREFIX + key);
-      const stale = entry && entries.revalidations.staleAmong([...entry.tags, ...softTags], entry.timestamp);
-      if (!entry || stale === 'expired') return undefined;
+      const found = await entries.get(key, ({ tags }) => [...tags, ...softTags]);
+      if (!found) return undefined;
+      const { entry, staleTags } = found;
+      // As Next.js's own handler does. It would serve an entry that is older than this once more.
+      if (now() > entry.timestamp + entry.revalidate * 1000) return undefined;
       const value = new ReadableStream<Uint8Array>({
         start(stream) {
           stream.enqueue(entry.value);
           stream.close();
         },
       });
-      return { ...entry, value, revalidate: stale?.length ? -1 : entry.revalidate };
+      return { ...entry, value, revalidate: staleTags.length > 0 ? -1 : entry.revalidate };
     },
     async set(key, pending) {
       // A render that fails is not kept, and Next.js reports it.
@@ -65,5 +67,6 @@ export function useCacheHandler(cache: AnyCache): UseCacheHandler {
     refreshTags: async () => {},
     getExpiration: async () => Infinity,
     updateTags: (tags, durations) => entries.revalidate(tags, durations),
+    expireTags: (...tags) => entries.revalidate(tags),
   };
 }

@@ -1,17 +1,17 @@
-// The Pages Router. /classic/odd has a function among its props, so it is served but not cached.
+// The Pages Router.
 import type { GetStaticPaths, GetStaticProps } from 'next';
 import type { ReactNode } from 'react';
-import { stamp } from '../../stamp';
+import { read } from '../../content';
 
-type Props = { text: string };
+type Props = { text: string; date: string };
 
-export const getStaticPaths: GetStaticPaths = () => ({ paths: ['/classic/1'], fallback: 'blocking' });
+export const getStaticPaths: GetStaticPaths = () => ({ paths: ['/classic/1', '/classic/2'], fallback: 'blocking' });
 
-export const getStaticProps: GetStaticProps<Props> = ({ params }) => ({
-  props: { text: stamp(), ...(params?.id === 'odd' && { stamp }) },
-  revalidate: 3600,
-});
+export const getStaticProps: GetStaticProps<Props> = ({ params }) => {
+  const text = read(`classic-${params?.id}`);
+  return { ...(text ? { props: { text, date: new Date().toJSON() } } : { notFound: true }), revalidate: 3600 };
+};
 
-export default function Classic({ text }: Props): ReactNode {
-  return <p>{text}</p>;
+export default function Classic({ text, date }: Props): ReactNode {
+  return <p title={date}>{text}</p>;
 }

@@ -1,7 +1,7 @@
-import { TieredCache } from 'coldpack';
-import { diskTier } from 'coldpack/disk';
-import { redisTier } from 'coldpack/redis';
-import { Redis } from 'ioredis';
+const { TieredCache } = require('coldpack');
+const { diskTier } = require('coldpack/disk');
+const { redisTier } = require('coldpack/redis');
+const { Redis } = require('ioredis');
 
 // Servers that are given the same Redis, or the same folder, share their pages and their revalidations.
 function sharedTier({ REDIS_URL, CACHE_FOLDER }) {
@@ -9,10 +9,10 @@ function sharedTier({ REDIS_URL, CACHE_FOLDER }) {
   if (CACHE_FOLDER) return diskTier(CACHE_FOLDER, { maxBytes: '1GiB' });
 }
 
-export const cache = new TieredCache({
+module.exports = new TieredCache({
   maxBytes: '50MiB',
   // So that the pages of old builds leave the shared tier.
-  ttl: 7 * 24 * 60 * 60 * 1000,
+  ttl: '7 days',
   shared: sharedTier(process.env),
   onError: console.error,
 });

@@ -1,6 +1,7 @@
 // The first posts come from the build. The others are rendered at their first visit.
+import { notFound } from 'next/navigation';
 import type { ReactNode } from 'react';
-import { cachedStamp } from '../../cached-stamp';
+import { readCached } from '../../cached';
 
 type Params = { id: string };
 
@@ -10,5 +11,5 @@ export function generateStaticParams(): Params[] {
 
 export default async function Post({ params }: { params: Promise<Params> }): Promise<ReactNode> {
   const { id } = await params;
-  return <p>{await cachedStamp(`post-${id}`)}</p>;
+  return <p>{(await readCached(`post-${id}`)) ?? notFound()}</p>;
 }

@@ -1,4 +1,0 @@
-import { cacheHandler } from 'coldpack/next';
-import { cache } from './cache.js';
-
-export default cacheHandler(cache);

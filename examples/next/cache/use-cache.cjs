@@ -1,0 +1,3 @@
+const cache = process.env.NEXT_RUNTIME !== 'edge' && require('./cache.cjs');
+
+module.exports = require('coldpack/next').useCacheHandler(cache);

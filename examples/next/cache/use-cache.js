@@ -1,4 +1,0 @@
-import { useCacheHandler } from 'coldpack/next';
-import { cache } from './cache.js';
-
-export default useCacheHandler(cache);
