@@ -2,6 +2,6 @@ import { TieredCache } from 'coldpack';
 import { cacheHandler } from 'coldpack/next';
 
 // Global, for the probe.
-globalThis.coldpack = new TieredCache({ maxBytes: Number(process.env.BUDGET) });
+globalThis.coldpack = new TieredCache({ maxRss: process.env.MAX_RSS ?? '90%' });
 
 export default cacheHandler(globalThis.coldpack);

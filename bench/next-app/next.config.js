@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 
 export default {
-  cacheMaxMemorySize: Number(process.env.BUDGET),
+  typescript: { ignoreBuildErrors: true },
   cacheHandler: process.env.CONTENDER === 'coldpack' ? resolve('handler.js') : undefined,
 };

@@ -12,13 +12,15 @@ const CONTENDERS = ['coldpack', 'default'];
 /** The pages that are asked for again and again. Both contenders have them in memory. */
 const POPULAR = 40;
 const HITS = 2000;
-/** In MiB. Both fill the first. The second is Next.js's default. */
-const BUDGETS = [12, 50];
+/** Over four times what the default cache has room for in its 50 MiB. */
+const PAGES = 6500;
+/** Requests at once while the pages are rendered. */
+const CLIENTS = 4;
 
-type Probe = { pages: number; rss: number; peak: number };
+type Probe = { pages: number; peak: number };
 
-/** A page for each feature of MDN's that has parts, with a row for itself and for each part. Returns how many. */
-function writePages(folder: string): number {
+/** A page for each feature of MDN's that has parts, with a row for itself and for each part. They repeat to make up `PAGES`. */
+function writePages(folder: string): void {
   const features = new Map<string, unknown[]>();
   for (const [name, json] of mdnRecords()) {
     const row = [name, JSON.parse(json.toString())];
@@ -28,9 +30,8 @@ function writePages(folder: string): number {
   const pages = [...features.values()].filter((rows) => rows.length > 1);
   mkdirSync(folder);
   // A stride mixes the small pages with the large.
-  for (const i of pages.keys())
+  for (let i = 0; i < PAGES; i++)
     writeFileSync(`${folder}/page-${i}.json`, JSON.stringify(pages[(i * 7919) % pages.length]));
-  return pages.length;
 }
 
 /** Installs the example's packages and the packed coldpack. */
@@ -53,55 +54,56 @@ function visit({ url }: NextServer, page: number): Promise<boolean> {
 }
 
 /** The mean milliseconds of a hit on each server, among the last `count` pages. The servers take turns. */
-async function timeHits(servers: NextServer[], pages: number, count: number): Promise<number[]> {
+async function timeHits(servers: NextServer[], count: number): Promise<number[]> {
   const totals = servers.map(() => 0);
   for (let i = 0; i < HITS; i++) {
     for (const turn of servers.keys()) {
       const which = (turn + i) % servers.length;
       const start = performance.now();
-      assert(await visit(servers[which], pages - 1 - ((i * 7919) % count)), 'a hit was expected');
+      assert(await visit(servers[which], PAGES - 1 - ((i * 7919) % count)), 'a hit was expected');
       totals[which] += performance.now() - start;
     }
   }
   return totals.map((total) => total / HITS);
 }
 
-/** Each row has a figure for each server. */
-async function measure(servers: NextServer[], pages: number): Promise<Record<string, number[]>> {
-  const probe = (method: string = 'GET'): Promise<Probe[]> =>
-    Promise.all(servers.map(async ({ url }) => (await fetch(`${url}/probe`, { method })).json() as Promise<Probe>));
-  for (let page = 0; page < pages; page++) await Promise.all(servers.map((server) => visit(server, page)));
-  const filled = await probe();
-  await timeHits(servers, pages, POPULAR);
-  const popular = await timeHits(servers, pages, POPULAR);
-  const midway = await probe();
-  const spread = await timeHits(servers, pages, Math.floor(filled[0].pages * 0.8));
-  const end = await probe();
-  const collected = await probe('POST');
-  return {
-    'pages in memory': end.map(({ pages }) => pages),
-    'peak RSS, MiB': end.map(({ peak }) => peak / MiB),
-    'RSS after the popular hits, MiB': midway.map(({ rss }) => rss / MiB),
-    'RSS at the end, MiB': end.map(({ rss }) => rss / MiB),
-    'RSS after a full collection, MiB': collected.map(({ rss }) => rss / MiB),
-    'a hit on a popular page, ms': popular,
-    'a hit on any page, ms': spread,
-  };
+async function probe({ url }: NextServer): Promise<Probe> {
+  return (await fetch(`${url}/probe`)).json() as Promise<Probe>;
 }
 
-async function compare(home: string, budget: number, pages: number): Promise<string> {
+async function fill(server: NextServer): Promise<void> {
+  let next = 0;
+  const client = async (): Promise<void> => {
+    while (next < PAGES) await visit(server, next++);
+  };
+  await Promise.all(Array.from({ length: CLIENTS }, client));
+  // To warm up.
+  await timeHits([server], POPULAR);
+}
+
+/** The default cache runs first, and its peak is our `maxRss`. */
+async function compare(home: string): Promise<string> {
   const servers: NextServer[] = [];
+  const start = async (name: string, env: Record<string, string> = {}): Promise<void> => {
+    servers.unshift(new NextServer(`${home}/${name}`, { CONTENDER: name, PAGES: `${home}/pages`, ...env }));
+    await fill(await servers[0].start());
+  };
   try {
-    for (const name of CONTENDERS) {
-      // A fresh copy, since the default cache writes its pages there.
-      const app = `${home}/${name}-${budget}`;
-      cpSync(`${home}/${name}`, app, { recursive: true });
-      const env = { CONTENDER: name, BUDGET: `${budget * MiB}`, PAGES: `${home}/pages` };
-      servers.push(await new NextServer(app, env).start());
-    }
-    const rows = Object.entries(await measure(servers, pages));
+    await start('default');
+    const { peak } = await probe(servers[0]);
+    await start('coldpack', { MAX_RSS: `${peak}` });
+    const popular = await timeHits(servers, POPULAR);
+    const spread = await timeHits(servers, Math.floor((await probe(servers[0])).pages * 0.8));
+    const end = await Promise.all(servers.map(probe));
+    const rows = Object.entries({
+      'pages in memory': end.map(({ pages }) => pages),
+      'peak RSS, MiB': end.map(({ peak }) => peak / MiB),
+      'a hit on a popular page, ms': popular,
+      'a hit on any page, ms': spread,
+    });
     const cells = rows.map(([name, [ours, theirs]]) => [name, ours, theirs, times(ours / theirs)]);
-    return table([`${figure(pages)} pages, ${budget} MiB`, 'coldpack', "Next.js's default", 'ratio'], cells);
+    const title = `${figure(PAGES)} pages, maxRss ${figure(peak / MiB)} MiB`;
+    return table([title, 'coldpack', "Next.js's default", 'ratio'], cells);
   } finally {
     for (const server of servers) await server.stop();
   }
@@ -111,14 +113,10 @@ export async function run(): Promise<Report> {
   const home = mkdtempSync(`${tmpdir()}/coldpack-next-`);
   try {
     install(home);
-    const pages = writePages(`${home}/pages`);
-    for (const name of CONTENDERS) {
-      cpSync('bench/next-app', `${home}/${name}`, { recursive: true });
-      await buildNext(`${home}/${name}`, { CONTENDER: name, BUDGET: `${MiB}` });
-    }
-    const tables: string[] = [];
-    for (const budget of BUDGETS) tables.push(await compare(home, budget, pages));
-    return { text: tables.join('\n\n') };
+    writePages(`${home}/pages`);
+    for (const name of CONTENDERS) cpSync('bench/next-app', `${home}/${name}`, { recursive: true });
+    await Promise.all(CONTENDERS.map((name) => buildNext(`${home}/${name}`, { CONTENDER: name })));
+    return { text: await compare(home) };
   } finally {
     rmSync(home, { recursive: true });
   }
