@@ -9,11 +9,8 @@ export type Format = 'PNG' | 'JPEG';
 
 export interface Load {
   requests(): number[];
-  /** How many of the requests warm up before the rest are timed. Default: half. */
-  warmUp?: number;
-  clients?: number;
-  /** What each miss waits before its decode. */
-  originMs?: number;
+  /** How many of the requests warm up before the rest are timed. */
+  warmUp: number;
 }
 
 /** The start of a trace of the corpus, with its keys numbered as they come. Without the trace, skewed requests. */
@@ -25,15 +22,9 @@ export function traced(name: string, count: number): number[] {
   return keys.map((key) => numbers.get(key) as number);
 }
 
-const filling = (): number[] => skewedRequests(300, 1800, 1);
-
 export const LOADS: Record<string, Load> = {
   web12: { requests: () => traced('web12', 3900), warmUp: 1500 },
   'web12, later': { requests: () => traced('web12', 12_400), warmUp: 10_000 },
-  skewed: { requests: () => skewedRequests(300, 4500, 1), warmUp: 3000 },
-  'skewed, still filling': { requests: filling },
-  'slow origin': { requests: filling, clients: 8, originMs: 30 },
-  'distant origin': { requests: filling, clients: 8, originMs: 200 },
 };
 
 /** The files that the keys stand for, in turn. */
@@ -48,6 +39,5 @@ export interface Case {
   load: string;
   format: Format;
   budget: number;
-  /** For the contenders that have a disk. */
-  folder?: string;
+  folder: string;
 }

@@ -1,8 +1,7 @@
 // An image service under one of several contenders, in a process of its own.
 import { performance } from 'node:perf_hooks';
-import { setTimeout } from 'node:timers/promises';
 import type { Image } from './images.js';
-import { passTurn, takingTurns } from './isolate.js';
+import { passTurn } from './isolate.js';
 import { type Case, filesOf, LOADS } from './loads.js';
 import { MiB, quantile, time, turn, watchRss } from './measure.js';
 import { SERVERS } from './servers.js';
@@ -25,16 +24,15 @@ function cutIntoTurns(keys: number[]): number[][] {
   return Array.from({ length: TURNS }, (_, i) => keys.slice(i * length, (i + 1) * length));
 }
 
-export async function serve(contender: string, { load, format, budget, folder = '' }: Case): Promise<Served> {
-  const { requests, warmUp, clients = 1, originMs } = LOADS[load];
+export async function serve(contender: string, { load, format, budget, folder }: Case): Promise<Served> {
+  const { requests, warmUp } = LOADS[load];
   const files = await filesOf(format);
   let misses = 0;
-  // But for `originMs`, reading costs next to nothing here, which favours those who miss most.
+  // Reading costs next to nothing here, which favours those who miss most.
   const request = SERVERS[contender](
     budget * MiB,
     async (key) => {
       misses++;
-      if (originMs) await setTimeout(originMs);
       return new Uint8Array(files[key % files.length]);
     },
     folder,
@@ -47,13 +45,12 @@ export async function serve(contender: string, { load, format, budget, folder = 
     let [ms, loopMs] = [0, 0];
     for (const some of cutIntoTurns(keys)) {
       await passTurn();
-      const queue = some.values();
       const client = async (): Promise<void> => {
-        for (const key of queue) durations.push(await time(() => request(key, use).then(turn)));
+        for (const key of some) durations.push(await time(() => request(key, use).then(turn)));
       };
       const before = performance.eventLoopUtilization();
       // With the work that it left in the background, which must not run in the other's turn.
-      ms += await time(() => Promise.all(Array.from({ length: clients }, client)).then(request.flush));
+      ms += await time(() => client().then(request.flush));
       loopMs += performance.eventLoopUtilization(before).active;
     }
     return { ms: ms / keys.length, loopMs: loopMs / keys.length, p99: quantile(durations, 0.99) };
@@ -61,15 +58,7 @@ export async function serve(contender: string, { load, format, budget, folder = 
 
   const keys = requests();
   const peak = await watchRss();
-  await replay(keys.splice(0, warmUp ?? keys.length / 2));
+  await replay(keys.splice(0, warmUp));
   misses = 0;
   return { ...(await replay(keys)), peak: peak() / MiB, misses: misses / keys.length };
-}
-
-export function serveInTurns(contenders: string[], each: Case): Promise<Served[]> {
-  return takingTurns(
-    import.meta.url,
-    serve,
-    contenders.map((contender): [string, Case] => [contender, each]),
-  );
 }

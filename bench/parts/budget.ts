@@ -1,5 +1,4 @@
 import { TieredCache } from 'coldpack';
-import { barChart } from '../lib/charts.js';
 import { readPhotos } from '../lib/corpus.js';
 import { type Image, render } from '../lib/images.js';
 import { isolated } from '../lib/isolate.js';
@@ -8,6 +7,7 @@ import { imageLru } from '../lib/peers.js';
 import { random } from '../lib/random.js';
 import { percent, type Report, table, times } from '../lib/report.js';
 
+const BUDGET = 128 * MiB;
 const CONTENDERS = ['lru-cache', 'coldpack, leases', 'coldpack, get', 'coldpack, detach: false'];
 
 export async function churn(
@@ -52,23 +52,9 @@ export async function churn(
 
 export async function run(): Promise<Report> {
   const rows: (string | number)[][] = [];
-  const bars: [string, number][] = [];
-  for (const size of [128, 1280]) {
-    for (const contender of CONTENDERS) {
-      const { peak, ms, reused } = await isolated(import.meta.url, churn, contender, size * MiB);
-      rows.push([
-        `${size} MiB`,
-        contender,
-        peak / MiB,
-        times(peak / size / MiB),
-        reused === undefined ? '' : percent(reused),
-        ms,
-      ]);
-      bars.push([`${size} MiB: ${contender}`, peak / size / MiB]);
-    }
+  for (const contender of CONTENDERS) {
+    const { peak, ms, reused } = await isolated(import.meta.url, churn, contender, BUDGET);
+    rows.push([contender, times(peak / BUDGET), reused === undefined ? '' : percent(reused), ms]);
   }
-  return {
-    text: table(['budget', 'cache', 'peak RSS growth, MiB', 'of budget', 'buffers reused', 'ms a request'], rows),
-    charts: { 'budget.svg': barChart('Peak RSS growth under churn, in budgets (lower is better)', bars, 1) },
-  };
+  return { text: table(['cache', 'peak RSS growth, of budget', 'buffers reused', 'ms a request'], rows) };
 }

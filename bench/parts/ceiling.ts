@@ -5,7 +5,7 @@ import { LRUCache } from 'lru-cache';
 import { corpusFolder, kinds, readPhotos } from '../lib/corpus.js';
 import { decode } from '../lib/images.js';
 import { isolated } from '../lib/isolate.js';
-import { MiB, retained, sum, time, turn } from '../lib/measure.js';
+import { MiB, retained, time, turn } from '../lib/measure.js';
 import { random, skewedRequests } from '../lib/random.js';
 import { mdnRecords } from '../lib/records.js';
 import { percent, type Report, table, times } from '../lib/report.js';
@@ -36,21 +36,6 @@ const CONTENDERS: Record<string, (room: number) => Contender> = {
     return {
       fetch: async (key, load) => cache.get(key) ?? load().then(([value, size]) => cache.set(key, value, { size })),
       held: () => [cache.size, cache.calculatedSize],
-    };
-  },
-  // Our model of memoru's method, not the package.
-  'two maps, on a threshold'() {
-    let [newer, older] = [0, 1].map(() => new Map<Key, [value: object, size: number]>());
-    setInterval(() => {
-      if (process.memoryUsage.rss() > 0.9 * CEILING) [newer, older] = [new Map(), newer];
-    }, 50).unref();
-    return {
-      async fetch(key, load) {
-        const entry = newer.get(key) ?? older.get(key) ?? (await load());
-        older.delete(key);
-        newer.set(key, entry);
-      },
-      held: () => [newer.size + older.size, sum([...newer.values(), ...older.values()].map(([, size]) => size))],
     };
   },
 };

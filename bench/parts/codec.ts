@@ -4,16 +4,17 @@ import { TieredCache } from 'coldpack';
 import { zstd } from 'coldpack/zstd';
 import { compressSync, uncompressSync } from 'lz4-napi';
 import { pack } from 'msgpackr';
-import { kinds, readKind } from '../lib/corpus.js';
+import { kinds, readKind, type Sample } from '../lib/corpus.js';
 import { decode, type Image } from '../lib/images.js';
 import { isolated } from '../lib/isolate.js';
-import { inTurns, sum, typical } from '../lib/measure.js';
-import { baseline } from '../lib/peers.js';
-import { FEW_VALUES, RASTERS, readRasters } from '../lib/rasters.js';
-import { figure, type Report, table, times } from '../lib/report.js';
+import { sum, typical } from '../lib/measure.js';
+import { RASTERS, readRasters } from '../lib/rasters.js';
+import { figure, type Report, table } from '../lib/report.js';
+import { SERVICES } from '../lib/services.js';
 import { TEXTS } from '../lib/texts.js';
 
-const ROUNDS = 3;
+/** Of those that are made from the photos. */
+const SHOWN_RASTERS = ['from JPEG', '16-bit RGB', 'tensor'];
 
 /** Speeds are decoded megabytes a second. */
 interface Figures {
@@ -22,19 +23,38 @@ interface Figures {
   read: number;
 }
 
-/** Pixels or samples as they are, and anything else as MessagePack. */
+/** Pixels, samples or text as they are, and anything else as MessagePack. */
 function bareBytes(value: unknown): Buffer {
+  if (typeof value === 'string') return Buffer.from(value);
   const view = ArrayBuffer.isView(value) ? value : 'width' in (value as Image) ? (value as Image).data : undefined;
   return view ? Buffer.from(view.buffer, view.byteOffset, view.byteLength) : Buffer.from(pack(value));
 }
 
+/** The values of some of the services. */
+async function readServed(service: string): Promise<Sample[]> {
+  const { files, loader } = SERVICES[service];
+  const samples = (await files()).slice(0, 200).map(async (file): Promise<Sample> => {
+    const value = loader === 'image' ? await decode(file) : Buffer.from(file).toString();
+    return { value, bytes: bareBytes(value).length, file };
+  });
+  return Promise.all(samples);
+}
+
+const SERVED: Record<string, string> = { 'map tiles': 'map tiles', HTML: 'pages' };
+
+function samplesOf(kind: string): Sample[] | Promise<Sample[]> {
+  if (Object.hasOwn(SERVED, kind)) return readServed(SERVED[kind]);
+  if (Object.hasOwn(TEXTS, kind)) return TEXTS[kind]();
+  return Object.hasOwn(RASTERS, kind) ? readRasters(kind) : readKind(kind);
+}
+
 const BARE_CODECS: Record<string, ((bytes: Buffer) => Buffer)[]> = {
-  zlib: [zlib.deflateRawSync, zlib.inflateRawSync],
+  'zlib, level 1': [(bytes) => zlib.deflateRawSync(bytes, { level: 1 }), zlib.inflateRawSync],
   'native LZ4': [compressSync, uncompressSync],
 };
 
 export async function measureCodec(kind: string, contender: string): Promise<Figures> {
-  const samples = TEXTS[kind]?.() ?? (await (Object.hasOwn(RASTERS, kind) ? readRasters(kind) : readKind(kind)));
+  const samples = await samplesOf(kind);
   const bytes = sum(samples.map((sample) => sample.bytes));
   const figures = (stored: number, writeMs: number, readMs: number): Figures => ({
     ratio: bytes / stored,
@@ -60,13 +80,6 @@ export async function measureCodec(kind: string, contender: string): Promise<Fig
     });
     return figures(sum(blobs.map((blob) => blob.length)), write, read);
   }
-  if (contender === 'baseline') {
-    let blobs: Uint8Array[] = [];
-    const write = await typical(() => {
-      blobs = samples.map(({ value }) => baseline.encode(value));
-    });
-    return figures(sum(blobs.map((blob) => blob.length)), write, await typical(() => blobs.forEach(baseline.decode)));
-  }
 
   const cache = new TieredCache({ maxBytes: '64GiB', compressor: contender === 'coldpack, zstd' ? zstd() : undefined });
   const write = await typical(() => {
@@ -86,33 +99,20 @@ export async function measureCodec(kind: string, contender: string): Promise<Fig
   return figures(stored, write, read);
 }
 
-const AGAINST_ZLIB_ALONE = [...Object.keys(FEW_VALUES), ...Object.keys(TEXTS)];
-
-function contendersOf(kind: string): string[] {
-  const contenders = ['zlib', 'coldpack'];
-  if (AGAINST_ZLIB_ALONE.includes(kind)) return contenders;
-  if (kind !== 'json') contenders.push('native LZ4');
-  if (kind === 'from JPEG' || !['json', 'signals', ...Object.keys(RASTERS)].includes(kind)) contenders.push('sharp');
-  return ['baseline', ...contenders];
-}
-
-export function compare(kind: string, contenders: string[]): Promise<Figures[]> {
-  return inTurns(ROUNDS, contenders, (contender) => isolated(import.meta.url, measureCodec, kind, contender));
+export async function compare(kind: string, contenders: string[]): Promise<Figures[]> {
+  const results: Figures[] = [];
+  for (const contender of contenders) results.push(await isolated(import.meta.url, measureCodec, kind, contender));
+  return results;
 }
 
 export async function run(): Promise<Report> {
-  const rows: (string | number)[][] = [];
-  for (const kind of [...kinds().keys(), ...Object.keys(RASTERS), ...Object.keys(TEXTS)]) {
-    const contenders = contendersOf(kind);
-    const results = await compare(kind, contenders);
-    const [own, peer, base, lz4, file] = ['coldpack', 'zlib', 'baseline', 'native LZ4', 'sharp'].map(
-      (name) => results[contenders.indexOf(name)],
-    );
-    const withBase = (name: keyof Figures): string =>
-      figure(own[name]) + (base ? ` (${times(own[name] / base[name])})` : '');
-    const others = [lz4, file].map((other) => (other ? `${figure(other.ratio)}, ${figure(other.read)}` : ''));
-    rows.push([kind, withBase('ratio'), withBase('write'), withBase('read'), times(peer.ratio / own.ratio), ...others]);
+  const [rows, contenders] = [[] as string[][], ['coldpack', ...Object.keys(BARE_CODECS)]];
+  for (const kind of [...kinds().keys(), ...SHOWN_RASTERS, ...Object.keys(SERVED), ...Object.keys(TEXTS)]) {
+    const hasFiles =
+      kind === 'from JPEG' || kind === 'map tiles' || (kinds().has(kind) && kind !== 'json' && kind !== 'signals');
+    const results = await compare(kind, hasFiles ? [...contenders, 'sharp'] : contenders);
+    const cells = results.slice(0, 3).map(({ ratio, write, read }) => [ratio, write, read].map(figure).join(' / '));
+    rows.push([kind, ...cells, hasFiles ? figure(results[3].read) : '']);
   }
-  const others = ['LZ4: ratio, read MB/s', 'the file: ratio, read MB/s'];
-  return { text: table(['data', 'ratio', 'write MB/s', 'read MB/s', "bytes, of zlib's", ...others], rows) };
+  return { text: table(['ratio / write, MB/s / read, MB/s', ...contenders, 'sharp, from the file: MB/s'], rows) };
 }

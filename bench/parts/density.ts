@@ -1,6 +1,5 @@
 import { TieredCache } from 'coldpack';
 import { LRUCache } from 'lru-cache';
-import { barChart } from '../lib/charts.js';
 import { kinds, readPhotos } from '../lib/corpus.js';
 import type { Image } from '../lib/images.js';
 import { isolated } from '../lib/isolate.js';
@@ -8,6 +7,8 @@ import { best, countMapped, MiB, retained, time, turn } from '../lib/measure.js'
 import { imageLru } from '../lib/peers.js';
 import { documents, entryAt, mdnRecords } from '../lib/records.js';
 import { type Report, table, times } from '../lib/report.js';
+
+const BUDGET = 64 * MiB;
 
 interface Filled {
   entries: number;
@@ -72,35 +73,17 @@ export async function run(): Promise<Report> {
     await isolated(url, photosHeld, 'lru-cache', 128 * MiB),
     await isolated(url, photosHeld, 'coldpack', 128 * MiB),
   ];
-  const bars: [string, number][] = [
-    ['photos: lru-cache', 1],
-    ['photos: coldpack', held[1] / held[0]],
-  ];
   for (const data of kinds().has('json') ? ['records', 'documents'] : ['records']) {
-    for (const size of [16, 160]) {
-      let peerBytes = 0;
-      for (const contender of ['lru-cache', 'coldpack']) {
-        const { entries, bytes, setUs, getUs } = await isolated(url, fill, data, contender, size * MiB);
-        peerBytes ||= bytes / entries;
-        const density = peerBytes / (bytes / entries);
-        rows.push([
-          data,
-          `${size} MiB`,
-          contender,
-          times(bytes / size / MiB),
-          entries,
-          bytes / entries,
-          times(density),
-          setUs,
-          getUs,
-        ]);
-        if (size === 160) bars.push([`JSON ${data}: ${contender}`, density]);
-      }
+    let peerBytes = 0;
+    for (const contender of ['lru-cache', 'coldpack']) {
+      const { entries, bytes, setUs, getUs } = await isolated(url, fill, data, contender, BUDGET);
+      peerBytes ||= bytes / entries;
+      const density = times(peerBytes / (bytes / entries));
+      rows.push([data, contender, times(bytes / BUDGET), entries, bytes / entries, density, setUs, getUs]);
     }
   }
   const head = [
     'data',
-    'budget',
     'cache',
     'memory, of budget',
     'entries',
@@ -111,6 +94,5 @@ export async function run(): Promise<Report> {
   ];
   return {
     text: `Photos held in 128 MiB: lru-cache ${held[0]}, coldpack ${held[1]} (${times(held[1] / held[0])}).\n\n${table(head, rows)}`,
-    charts: { 'density.svg': barChart('Entries held in the same memory, against lru-cache (higher is better)', bars) },
   };
 }

@@ -9,7 +9,7 @@ import { mdnRecords } from '../lib/records.js';
 import { type Report, table, times } from '../lib/report.js';
 
 const ROUNDS = 15;
-const ROWS = 200_000;
+const ROWS = 60_000;
 
 /** The median of each job's figure, over rounds in which all of them run. */
 async function medians(jobs: (() => Promise<number>)[], rounds: number): Promise<number[]> {
@@ -46,7 +46,7 @@ export async function against(path: string | null): Promise<number[]> {
   return [...(await medians(jobs, ROUNDS)), reader.stats().bytes.total / texts.length];
 }
 
-/** Milliseconds: one stringify, and the longest stalls of a setAsync with its demotion and of a cold fetch. */
+/** Milliseconds: one parse, and the longest stalls of a setAsync with its demotion and of a cold fetch. */
 export async function stalls(): Promise<number[]> {
   const rows = Array.from({ length: ROWS }, (_, id) => ({
     id,
@@ -55,10 +55,11 @@ export async function stalls(): Promise<number[]> {
     isActive: id % 3 > 0,
     tags: [`region-${id % 17}`, `plan-${id % 5}`],
   }));
+  const text = JSON.stringify(rows);
   const cache = new TieredCache<string, unknown>({ maxBytes: '256MiB', hotRatio: 0 });
   return medians(
     [
-      () => time(() => JSON.stringify(rows)),
+      () => time(() => JSON.parse(text)),
       () => watchStall(() => cache.setAsync('rows', rows)),
       () => watchStall(() => cache.fetch('rows')),
     ],
@@ -73,7 +74,7 @@ export async function run(): Promise<Report> {
     const name = path ? basename(path, '.json') : 'MDN records';
     rows.push([name, bytes, parse, get, times(get / parse), stringify, write, times(write / stringify)]);
   }
-  const [stringify, write, read] = await isolated(import.meta.url, stalls);
+  const [parse, write, read] = await isolated(import.meta.url, stalls);
   const head = [
     'data',
     'bytes, cold',
@@ -84,14 +85,7 @@ export async function run(): Promise<Report> {
     'write, µs',
     'of stringify',
   ];
-  const stallHead = [
-    'rows',
-    'stringify, ms',
-    'setAsync stalls, ms',
-    'of stringify',
-    'cold fetch stalls, ms',
-    'of stringify',
-  ];
-  const stallRow = [ROWS, stringify, write, times(write / stringify), read, times(read / stringify)];
+  const stallHead = ['rows', 'parse, ms', 'setAsync stalls, ms', 'of parse', 'cold fetch stalls, ms', 'of parse'];
+  const stallRow = [ROWS, parse, write, times(write / parse), read, times(read / parse)];
   return { text: `${table(head, rows)}\n\n${table(stallHead, [stallRow])}` };
 }

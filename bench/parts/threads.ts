@@ -4,9 +4,10 @@ import { Worker } from 'node:worker_threads';
 import { threadHub } from 'coldpack/threads';
 import { buildSync } from 'esbuild';
 import { isolated } from '../lib/isolate.js';
-import { type Format, filesOf, LOADS } from '../lib/loads.js';
+import { type Format, filesOf } from '../lib/loads.js';
 import { MiB, sum, watchRss } from '../lib/measure.js';
 import type { Call, PoolData, Round } from '../lib/pool-worker.js';
+import { skewedRequests } from '../lib/random.js';
 import { type Report, table, times } from '../lib/report.js';
 
 const WORKERS = 4;
@@ -37,7 +38,7 @@ function share(bytes: Uint8Array): Uint8Array {
 export async function serve(hasHub: boolean, format: Format, budget: number, call: Call): Promise<Served> {
   const total = budget * MiB;
   const hub = hasHub ? threadHub({ maxBytes: total * HUB_SHARE }) : undefined;
-  const keys = LOADS['skewed, still filling'].requests();
+  const keys = skewedRequests(300, 1800, 1);
   const workerData: PoolData = {
     call,
     maxBytes: (hub ? total * (1 - HUB_SHARE) : total) / WORKERS,
