@@ -212,6 +212,7 @@ export class TieredCache<K = unknown, V = unknown> {
   resize(limits: Partial<CacheLimits>): void {
     const { hotRatio, maxEntries } = checkOptions('resize', limits, LIMITS);
     const maxBytes = limits.maxBytes === undefined ? undefined : parseByteSize('maxBytes', limits.maxBytes);
+    if (maxBytes !== undefined) this.#parts.noteBudget(limits.maxBytes);
     this.#store.resize({ maxBytes, hotRatio, maxEntries });
   }
 

@@ -35,11 +35,6 @@ export class Lifetimes<K> {
     return now;
   };
 
-  /** Whether each value gives its own `ttl`, as a call can. */
-  get isByValue(): boolean {
-    return typeof this.#ttl === 'function';
-  }
-
   /** When a value that is written now expires. Undefined if its `ttl` function says that it is not to be kept. */
   deadline(key: K, value: unknown, ttl: Exclude<Ttl<K>, string> = this.#ttl): number | undefined {
     if (typeof ttl === 'number') return this.after(ttl);
@@ -58,7 +53,7 @@ export class Lifetimes<K> {
 
   /** An entry that another cache wrote has no more life left than this one would give it. */
   shortened(key: K, readValue: () => unknown, expiresAt: number): number {
-    const value = this.isByValue ? readValue() : undefined;
+    const value = typeof this.#ttl === 'function' ? readValue() : undefined;
     return Math.min(expiresAt, this.deadline(key, value) ?? -Infinity);
   }
 

@@ -35,8 +35,8 @@ export class Load extends Flight {
   readonly hasLoader: boolean;
   /** Whether the answer will come from a loader that has not been called yet. */
   isFresh: boolean;
-  /** The signal of the call that started it, or that last started it again. */
-  starter: AbortSignal | undefined;
+  /** Whether the call that started it, or that last started it again, has left. */
+  starter: { readonly aborted: boolean } | undefined;
   /** For a refresh in the background, when the stale value that it is to replace can no longer be served. */
   dueAt = Infinity;
   /** Where its value has come from, and what the loader takes. */

@@ -124,6 +124,9 @@ export class Loading<K> {
     const overdue = this.#loadOf(key);
     if (overdue && this.#parts.lifetimes.remaining(overdue.dueAt) <= 0) {
       overdue.abandon(new DOMException('the refresh outlasted staleWhileRevalidate', 'TimeoutError'));
+    } else if (options.forceRefresh && overdue && overdue.dueAt !== Infinity && !overdue.isInLoader) {
+      // Nobody else would end it, if it hangs.
+      overdue.abandon(new DOMException('a forced refresh has taken its place', 'AbortError'));
     }
     const current = this.#loadOf(key);
     if (current?.isInLoader) {
@@ -137,7 +140,9 @@ export class Loading<K> {
       const answer = isLate ? this.#joinLate(request, current) : this.#join(request, current);
       // Callers that come and go would otherwise keep a loader that hangs alive for ever.
       if (load && current.starter?.aborted) {
-        current.starter = options.signal;
+        const starter = { aborted: false };
+        current.starter = starter;
+        answer.catch(() => Object.assign(starter, { aborted: true }));
         const isCalled = current.callAgain(key, load);
         if (isCalled) this.#parts.counts.loads++;
         request.hasLoaded ||= isCalled;

@@ -40,11 +40,7 @@ export class CacheParts<K> {
     this.notifier = notifier;
     this.#tags = Array.isArray(options.tags) ? [...options.tags] : (options.tags ?? NO_TAGS);
     this.isStrict = options.strict ?? true;
-    const meant = meantAs(options.maxBytes);
-    if (meant)
-      this.#doubt = new RangeError(
-        `maxBytes is ${maxBytes} bytes, in which a value did not fit: for more, write ${meant}`,
-      );
+    this.noteBudget(options.maxBytes);
     this.version = options.version ?? '';
     const lifetimes = new Lifetimes(options);
     this.lifetimes = lifetimes;
@@ -109,6 +105,13 @@ export class CacheParts<K> {
   /** Deletes a key in the shared tier: because it `isAsked` for, or so that its older value does not outlive a newer one. */
   unshare(key: K, isAsked: boolean): void {
     this.sharedFor(key)?.delete({ kind: 'key', key: key as SharedKey }, isAsked);
+  }
+
+  /** Takes `maxBytes` as it was given. */
+  noteBudget(maxBytes: unknown): void {
+    const meant = meantAs(maxBytes);
+    const message = `maxBytes is ${maxBytes} bytes, in which a value did not fit: for more, write ${meant}`;
+    this.#doubt = meant ? new RangeError(message) : undefined;
   }
 
   /** Counts a value that did not fit. */

@@ -113,7 +113,7 @@ export class Writing<K> {
 
   #labelled(write: Write<K>, tags: readonly string[], options: SetSettings<K> | undefined): Write<K> {
     write.tags = tags;
-    write.hasOwnTtl = options?.ttl !== undefined || this.#parts.lifetimes.isByValue;
+    write.hasOwnTtl = options?.ttl !== undefined;
     return write;
   }
 

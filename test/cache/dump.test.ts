@@ -157,3 +157,14 @@ test('a dump with a clock record, errors, a URL and binaries with properties ope
   expect(cache.get('error').cause.stack).toBe('AggregateError at a place');
   expect(cache.info('url').expiresAt).toBe(3100);
 });
+
+test("a reader's ttl function shortens what another's function gave", async () => {
+  const [writer, reader] = [Infinity, 60].map(
+    (ms) => new TieredCache({ maxBytes: '1MiB', ttl: () => ms, now: () => 0 }),
+  );
+  writer.set('by function', 1);
+  writer.set('by call', 2, { ttl: Infinity });
+  await reader.load(writer.dump());
+  expect(reader.info('by function').expiresAt).toBe(60);
+  expect(reader.info('by call').expiresAt).toBeUndefined();
+});

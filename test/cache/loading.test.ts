@@ -282,3 +282,35 @@ test('deleteTag does not go through the loads in flight', () => {
   expect([cache.deleteTag('other'), cache.deleteTag('t')]).toEqual([0, 1]);
   expect(find.mock.calls.length).toBeLessThan(5);
 });
+
+test('a load is started again after the call that restarted it has left by its loadTimeout', async () => {
+  const cache = new TieredCache({ maxBytes: MiB });
+  const load = vi.fn(() => (load.mock.calls.length > 2 ? 'loaded' : new Promise(() => {})));
+  const first = new AbortController();
+  const [starter, patient] = [cache.fetch('k', load, { signal: first.signal }), cache.fetch('k', load)];
+  await tick();
+  first.abort();
+  await expect(starter).rejects.toThrow('aborted');
+  await expect(cache.fetch('k', load, { loadTimeout: 5 })).rejects.toThrow(/loadTimeout/);
+  expect(await cache.fetch('k', load)).toBe('loaded');
+  expect(await patient).toBe('loaded');
+});
+
+test('a forced refresh aborts a background one that hangs', async () => {
+  let now = 0;
+  const cache = new TieredCache({ maxBytes: MiB, ttl: 10, staleWhileRevalidate: 50, now: () => now });
+  const hang = vi.fn(() => new Promise(() => {}));
+  cache.set('k', 'old');
+  now = 20;
+  await cache.fetch('k', hang);
+  expect(await cache.fetch('k', () => 'new', { forceRefresh: true })).toBe('new');
+  expect(hang.mock.calls[0][1].signal.aborted).toBe(true);
+});
+
+test('a budget that resize makes too small for anything gets its hint too', () => {
+  const onError = vi.fn();
+  const cache = new TieredCache({ maxBytes: MiB, onError });
+  cache.resize({ maxBytes: 256 });
+  cache.set('k', noise(1000));
+  expect(onError.mock.calls[0][0].message).toContain('"256MiB"');
+});

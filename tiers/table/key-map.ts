@@ -50,6 +50,10 @@ export class KeyMap<K, V> {
     for (const key of this.#map.keys()) yield key instanceof Token ? (key.key as K) : key;
   }
 
+  *[Symbol.iterator](): Generator<[K, V]> {
+    for (const [key, value] of this.#map) yield [key instanceof Token ? (key.key as K) : key, value];
+  }
+
   values(): IterableIterator<V> {
     return this.#map.values();
   }

@@ -45,7 +45,7 @@ export class WaitingWrite extends Ticket {
 
 /** A ticket for every key, which a change supersedes for its own key alone. */
 export class RestoreTicket<K> extends Ticket {
-  readonly supersededKeys = new Set<K>();
+  readonly supersededKeys = new KeyMap<K, true>();
   /** Each tells of the keys that a change has deleted without knowing them. */
   readonly deletions: ((key: K) => boolean)[] = [];
 
@@ -114,7 +114,7 @@ export class Tickets<K> {
   /** A change that is itself the result of work gives its `own` ticket, and leaves the later ones alone. */
   supersede(key: K, works: readonly Work[], own?: Ticket): void {
     if (this.restores.size > 0 && works.includes('restore')) {
-      for (const restore of this.restores) restore.supersededKeys.add(key);
+      for (const restore of this.restores) restore.supersededKeys.set(key, true);
     }
     const tickets = this.#byKey.size > 0 ? this.#byKey.get(key) : undefined;
     if (!tickets) return;

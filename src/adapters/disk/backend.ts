@@ -1,4 +1,5 @@
 import type { Deletion, SharedKey } from '../../../tiers/shared/contract.js';
+import { KeyMap } from '../../../tiers/table/key-map.js';
 import {
   type Answer,
   type Backend,
@@ -48,7 +49,7 @@ export class DiskBackend implements Backend {
   #startAt = 0;
   #lastError: unknown;
   /** The names whose replacement has been sent and not answered. Any change that is heard meanwhile is older. */
-  readonly #replacing = new Set<string>();
+  readonly #replacing = new KeyMap<string, true>();
   /** The stamps of loads whose claim has gone with their write. */
   readonly #spent = new WeakSet<object>();
   readonly #mark: MarkWatch;
@@ -81,7 +82,7 @@ export class DiskBackend implements Backend {
         const [name, ttl] = [nameOf(key), expiresAt - start];
         this.#written += bytesOf(write);
         if (this.#written > USES_SHARE * this.#setup.maxBytes) this.#tellUses(true);
-        if (!stamp) this.#replacing.add(name);
+        if (!stamp) this.#replacing.set(name, true);
         const request: Request = { type: 'write', name, deadline, replaces: replaces(write) };
         if (ttl > 0) request.blob = blob;
         if (ttl < Infinity) request.expires = Date.now() + ttl;

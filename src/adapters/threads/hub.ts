@@ -1,5 +1,6 @@
 import type { SharedKey } from '../../../tiers/shared/contract.js';
 import { DeletedTags } from '../../../tiers/shared/deleted-tags.js';
+import { KeyMap } from '../../../tiers/table/key-map.js';
 import { tagOf } from '../shared/backend.js';
 import { now } from '../shared/clock.js';
 import { Blobs, discard, recordBytes } from './blobs.js';
@@ -54,7 +55,7 @@ export class Hub implements ThreadHub {
   readonly handle: ThreadHandle;
   readonly #switchboard: Switchboard;
   readonly #blobs = new Blobs();
-  readonly #claims = new Map<SharedKey, Claim>();
+  readonly #claims = new KeyMap<SharedKey, Claim>();
   /** On the clock of the stamps, and only while there are claims. */
   readonly #deletedTags = new DeletedTags();
   readonly #counts = { hits: 0, misses: 0, evictions: 0 };
