@@ -47,7 +47,7 @@ export const BUGS: Record<string, Bug> = {
     'isShort && !canWait && now.queued > 0',
     'false',
   ],
-  'the sizer is not charged': ['tiers/store/tiers.ts', ' + (sizer?.bytes ?? 0)', ''],
+  'the sizer is not charged': ['tiers/store/tiers.ts', '(sizer?.bytes ?? 0) + ', ''],
   'an entry that stays cold loses its blob': [
     'tiers/store/placement.ts',
     'if (!promotes) return;',

@@ -8,7 +8,7 @@ import { callback, checkOptions, flag } from '../input/check.js';
 import { checkTag } from '../input/tags.js';
 import { REPORT } from '../report.js';
 import { type DataOf, readBox } from './box.js';
-import { Deleting } from './deleting.js';
+import { clear, deleteKey, deleteTag, deleteWhere } from './deleting.js';
 import { dump } from './dump/dump.js';
 import { restore } from './dump/restore.js';
 import type { Loader } from './load.js';
@@ -64,7 +64,6 @@ export class TieredCache<K = unknown, V = unknown> {
   readonly #writing: Writing<K>;
   readonly #long: LongWrites;
   readonly #loading: Loading<K>;
-  readonly #deleting: Deleting<K>;
 
   /** Throws if an option is wrong or unknown. */
   constructor(options: WithLimit<CacheOptionsOf<K, V>>) {
@@ -75,7 +74,6 @@ export class TieredCache<K = unknown, V = unknown> {
     this.#writing = new Writing(parts);
     this.#long = this.#writing.long;
     this.#loading = new Loading(parts, this.#writing);
-    this.#deleting = new Deleting(parts);
     this.pool = exposePool(parts.store.lender);
   }
 
@@ -170,7 +168,7 @@ export class TieredCache<K = unknown, V = unknown> {
   /** Removes a key, from the shared tier too. Returns whether this process had a value for it. */
   delete(key: K): boolean {
     this.#long.finish(key);
-    return this.#deleting.delete(key);
+    return deleteKey(this.#parts, key);
   }
 
   /**
@@ -182,7 +180,7 @@ export class TieredCache<K = unknown, V = unknown> {
   deleteWhere(matches: (key: K) => boolean): number {
     callback('the argument of deleteWhere', matches);
     this.#long.finishAll();
-    return this.#deleting.deleteWhere(matches);
+    return deleteWhere(this.#parts, matches);
   }
 
   /**
@@ -192,14 +190,14 @@ export class TieredCache<K = unknown, V = unknown> {
   deleteTag(tag: string): number {
     checkTag('the argument of deleteTag', tag);
     this.#long.finishAll();
-    return this.#deleting.deleteTag(tag);
+    return deleteTag(this.#parts, tag);
   }
 
   /** Removes every entry: here, in the shared tier, and in every cache on that tier. Leased values stay whole. */
   clear(options: ClearOptions = {}): void {
     checkOptions('clear', options, { local: flag });
     this.#long.finishAll();
-    this.#deleting.clear(options.local === true);
+    clear(this.#parts, options.local === true);
   }
 
   /** Moves one entry to the cold tier now. With no argument, moves all. */

@@ -56,9 +56,9 @@ export class Writing<K> {
     try {
       // One change, so that no callback can write the key between this call and its ticket.
       const kept = store.change('background', () => {
-        if (this.#isReady(write, sharing)) return this.#commit(write, sharing, undefined, 'background');
-        // It must not be lost, and there is no room for it to wait in.
-        if (!this.#mayWait(write)) return this.#commit(write, sharing, undefined, 'background');
+        // One that has no room to wait in is compressed now, since it must not be lost.
+        if (this.#isReady(write, sharing) || !this.#mayWait(write))
+          return this.#commit(write, sharing, undefined, 'background');
         ticket = store.announce(write);
         return this.#commitInTurn(write, sharing, ticket);
       });

@@ -1,24 +1,51 @@
-import { Fifo } from './fifo.js';
+interface Waiter {
+  amount: number;
+  enter(): void;
+  next?: Waiter;
+}
 
-/** Runs a bounded number of jobs at once. The rest wait in order. */
+/** Shares out a fixed amount, in order of arrival. One who asks for more than all gets it once nothing is taken. */
 export class Semaphore {
-  #vacancies: number;
-  readonly #waiting = new Fifo<() => void>();
+  free: number;
+  readonly #total: number;
+  #first: Waiter | undefined;
+  #last: Waiter | undefined;
 
-  constructor(width: number) {
-    this.#vacancies = width;
+  constructor(total: number) {
+    this.free = this.#total = total;
   }
 
-  /** Runs `job` in its turn, which is within this call if there is a vacancy. */
+  /** A promise only if the caller has to wait. */
+  acquire(amount: number): Promise<void> | undefined {
+    if (!this.#first && this.#take(amount)) return undefined;
+    return new Promise((enter) => {
+      const waiter = { amount, enter };
+      if (this.#last) this.#last.next = waiter;
+      this.#first ??= waiter;
+      this.#last = waiter;
+    });
+  }
+
+  release(amount: number): void {
+    this.free += amount;
+    for (; this.#first && this.#take(this.#first.amount); this.#first = this.#first.next) this.#first.enter();
+    if (!this.#first) this.#last = undefined;
+  }
+
+  /** Runs `job` for an amount of 1. It starts within this call if it need not wait. */
   async run<T>(job: () => Promise<T>): Promise<T> {
-    if (this.#vacancies > 0) this.#vacancies--;
-    else await new Promise<void>((enter) => this.#waiting.push(enter));
+    const turn = this.acquire(1);
+    if (turn) await turn;
     try {
       return await job();
     } finally {
-      const enter = this.#waiting.shift();
-      if (enter) enter();
-      else this.#vacancies++;
+      this.release(1);
     }
+  }
+
+  #take(amount: number): boolean {
+    const fits = this.free >= Math.min(amount, this.#total);
+    if (fits) this.free -= amount;
+    return fits;
   }
 }

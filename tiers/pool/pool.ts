@@ -118,11 +118,10 @@ export class Pool {
     while (this.#idle.length > 0 && this.bytes > maxBytes) this.dropOldest();
   }
 
-  dropOldest(): true {
+  dropOldest(): void {
     const { buffer, size } = this.#idle.shift() as Idle;
     this.bytes -= size;
     this.#discard(buffer);
-    return true;
   }
 
   /** In lifetimes of an idle buffer. */

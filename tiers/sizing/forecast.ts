@@ -7,18 +7,12 @@ import { rankOf } from './sizer.js';
 export const FORECAST_SCALES: readonly number[] = [0.5, 1, 2, 4];
 const LARGEST_SCALE = 4;
 
-/** What the forecast asks of its cache. */
-export interface Observed {
-  readonly total: number;
-  readonly hotHits: number;
-  readonly size: number;
-  readonly hotCount: number;
-  readonly maxEntries: number;
-  /** How many entries like the present ones fit in the budget. */
-  readonly capacity: number;
-  /** The hits so far of the hot value in a slot, if that is this key's. */
-  readsOf(slot: number, hash: number): number | undefined;
-  isFresh(expiresAt: number): boolean;
+/** What the forecast reads of its cache. `capacity` is how many entries like the present ones fit in the budget. */
+export interface Observed extends Readonly<Record<'capacity' | 'maxEntries', number>> {
+  readonly memory: { total: number };
+  readonly entries: { size: number };
+  readonly hot: { hits: number; all: { count: number }; values: ({ hash: number; reads: number } | undefined)[] };
+  readonly expiry: { isWithin(expiresAt: number, allowance: number): boolean };
 }
 
 /** A sample is four numbers: its key's hash, its slot, the hot hits that have been counted, and its expiry. */
@@ -79,15 +73,15 @@ export class Forecast {
   /** A read has found no value, or has had to load one. */
   miss(hash: number): void {
     const depth = this.#find(hash);
-    if (depth >= 0 && this.#cache.isFresh(this.#floats[depth * FIELDS + EXPIRY] + (this.#firstExpiry ?? 0)))
-      this.#note(depth);
+    if (depth < 0) return;
+    const expiresAt = this.#floats[depth * FIELDS + EXPIRY] + (this.#firstExpiry ?? 0);
+    if (this.#cache.expiry.isWithin(expiresAt, 0)) this.#note(depth);
   }
 
   /** An entry has been written, or `isRead` from its blob. */
   use(hash: number, slot: number, expiresAt: number, isRead: boolean): void {
-    const { hotHits, size } = this.#cache;
-    const hits = hotHits - this.#polledHits;
-    if (++this.#usesSincePoll + hits > POLLED_SHARE * size && hits > 0) this.#poll();
+    const hits = this.#cache.hot.hits - this.#polledHits;
+    if (++this.#usesSincePoll + hits > POLLED_SHARE * this.#cache.entries.size && hits > 0) this.#poll();
     if (rankOf(hash) > this.#rate) return;
     this.fit();
     let depth = this.#find(hash);
@@ -115,10 +109,10 @@ export class Forecast {
 
   /** Follows the budget, and the number of entries that fit in it. */
   fit(): void {
-    const { total, capacity, maxEntries } = this.#cache;
+    const { memory, capacity, maxEntries } = this.#cache;
     const keys = Math.max(1, Math.min(maxEntries, LARGEST_SCALE * capacity));
-    const searchable = Math.sqrt(keys * (SEARCHED + total / Math.max(1, capacity) / BYTES_A_SEARCHED));
-    const affordable = Math.min(MOST_SAMPLES, (MEMORY_SHARE * total) / SAMPLE_BYTES);
+    const searchable = Math.sqrt(keys * (SEARCHED + memory.total / Math.max(1, capacity) / BYTES_A_SEARCHED));
+    const affordable = Math.min(MOST_SAMPLES, (MEMORY_SHARE * memory.total) / SAMPLE_BYTES);
     this.#mostSamples = affordable < LEAST_SAMPLES ? 0 : Math.floor(Math.min(searchable, affordable));
     if (this.bytes > affordable * SAMPLE_BYTES) this.#resize(this.#mostSamples);
     const mostRate = this.#mostSamples / keys;
@@ -149,21 +143,23 @@ export class Forecast {
 
   /** Takes in the hot hits since the last call. */
   #poll(): void {
-    const [cache, samples, counts] = [this.#cache, this.#samples, [] as number[]];
+    const [{ hot, capacity }, samples, counts] = [this.#cache, this.#samples, [] as number[]];
     let hotSamples = 0;
     this.#usesSincePoll = 0;
-    this.#polledHits = cache.hotHits;
+    this.#polledHits = hot.hits;
     for (let depth = 0, at = 0; depth < this.#count; depth++, at += FIELDS) {
-      const reads = cache.readsOf(samples[at + SLOT], samples[at + HASH]);
-      if (reads !== undefined) hotSamples++;
-      if (reads === undefined || (reads | 0) === samples[at + READS]) continue;
+      const value = hot.values[samples[at + SLOT]];
+      if (value?.hash !== samples[at + HASH]) continue;
+      hotSamples++;
+      const { hash, reads } = value;
+      if ((reads | 0) === samples[at + READS]) continue;
       counts.push((reads - samples[at + READS]) >>> 0);
       this.#note(depth);
-      this.#putFirst(depth, samples[at + HASH], samples[at + SLOT], reads, this.#floats[at + EXPIRY]);
+      this.#putFirst(depth, hash, samples[at + SLOT], reads, this.#floats[at + EXPIRY]);
     }
     // The share of the hot entries that are sampled differs from the rate by chance.
-    const [half, rate] = [FORECAST_SCALES[0] * cache.capacity, hotSamples / cache.hotCount];
-    if (half < cache.hotCount && rate > 0) this.#gains[0] -= missedRepeats(counts, rate * half) / rate;
+    const [half, rate] = [FORECAST_SCALES[0] * capacity, hotSamples / hot.all.count];
+    if (half < hot.all.count && rate > 0) this.#gains[0] -= missedRepeats(counts, rate * half) / rate;
   }
 
   /** Replaces the sample at `depth` by one in front of all others. */

@@ -105,10 +105,8 @@ export class Store<K> {
 
   /** Up to `count` keys of the entries that were used last, oldest first. */
   recentKeys(count: number): K[] {
-    const [{ order }, keys] = [this.#entries, [] as K[]];
-    for (let slot = order.newest; slot !== NONE && keys.length < count; slot = order.older[slot])
-      keys.push(this.#entries.keyAt(slot));
-    return keys.reverse();
+    const slots = this.#entries.order.slots(count).reverse();
+    return slots.map((slot) => this.#entries.keyAt(slot));
   }
 
   /** Whether `keys` would have this one. */

@@ -74,33 +74,10 @@ export class Tiers<K> implements Holdings, Observed {
     return entries.bytes + tags.bytes + hot.all.valueBytes + hot.leasedOnlyBytes + cold.bytes + pool.bytes + samples;
   }
 
-  get total(): number {
-    return this.memory.total;
-  }
-
-  get size(): number {
-    return this.entries.size;
-  }
-
-  get hotCount(): number {
-    return this.hot.all.count;
-  }
-
-  get hotHits(): number {
-    return this.hot.hits;
-  }
-
   get capacity(): number {
-    return (this.total * this.size) / Math.max(1, this.held - this.pool.bytes - this.hot.leasedOnlyBytes);
-  }
-
-  readsOf(slot: number, hash: number): number | undefined {
-    const decoded = this.hot.values[slot];
-    return decoded?.hash === hash ? decoded.reads : undefined;
-  }
-
-  isFresh(expiresAt: number): boolean {
-    return this.expiry.isWithin(expiresAt, 0);
+    return (
+      (this.memory.total * this.entries.size) / Math.max(1, this.held - this.pool.bytes - this.hot.leasedOnlyBytes)
+    );
   }
 
   get heldOnHeap(): number {

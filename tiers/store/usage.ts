@@ -96,7 +96,7 @@ export class Usage<K> implements Bounds {
   review(): void {
     const tiers = this.#tiers;
     this.#reach(tiers.hot.keptBytes);
-    if (tiers.size === 0) tiers.forecast.clear();
+    if (tiers.entries.size === 0) tiers.forecast.clear();
     const half = Math.min(this.reached, this.total, this.hotLimit) / 2;
     if (tiers.sizer && this.#allHot <= half && tiers.free >= half) tiers.sizer = undefined;
   }

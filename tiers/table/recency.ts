@@ -101,9 +101,9 @@ export class RecencyList extends Links {
   }
 
   /** Newest first. */
-  slots(): number[] {
+  slots(most: number = Infinity): number[] {
     const slots: number[] = [];
-    for (let slot = this.newest; slot !== NONE; slot = this.older[slot]) slots.push(slot);
+    for (let slot = this.newest; slot !== NONE && slots.length < most; slot = this.older[slot]) slots.push(slot);
     return slots;
   }
 

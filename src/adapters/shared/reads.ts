@@ -1,3 +1,4 @@
+import { Semaphore } from '../../../tiers/platform/semaphore.js';
 import type {
   Abortable,
   ReadPurpose,
@@ -7,12 +8,18 @@ import type {
   Stamp,
 } from '../../../tiers/shared/contract.js';
 import { KeyMap } from '../../../tiers/table/key-map.js';
-import { Allowance } from './allowance.js';
 import type { Answer, Backend, Query, Version } from './backend.js';
 import type { Calls } from './calls.js';
 import type { Changes } from './changes.js';
 import type { Debt } from './deletes.js';
 import type { LoadWait } from './load-wait.js';
+
+/** The blobs of all reads in flight take up to this, unless one alone is larger. */
+const TOTAL_BYTES = 16 * 1024 * 1024;
+/** A read cannot know the length of its blob, so it gets this much, and asks again if that is too little. */
+const USUAL_BYTES = 32 * 1024;
+/** While few reads are in flight, each gets this much, which saves a large one the second trip. */
+const GENEROUS_BYTES = TOTAL_BYTES / 8;
 
 /** A read that is under way. Word of a write often arrives during the very read that finds it. */
 interface Read extends Pick<Query, 'key' | 'purpose'> {
@@ -36,7 +43,7 @@ interface Parts {
 /** A link's reads: after its own changes, within the allowance, and waiting for the loads of others. */
 export class Reads {
   readonly #parts: Parts;
-  readonly #allowance = new Allowance();
+  readonly #allowance = new Semaphore(TOTAL_BYTES);
   /** Each key's latest. */
   readonly #underWay = new KeyMap<SharedKey, Read>();
 
@@ -104,21 +111,23 @@ export class Reads {
     patience: number | undefined,
     bytes: number = 0,
   ): Promise<SharedEntry | number | undefined> {
-    const granted = this.#allowance.take(bytes);
-    const mostBytes = typeof granted === 'number' ? granted : await granted;
+    const isQuiet = this.#allowance.free > TOTAL_BYTES - 2 * GENEROUS_BYTES;
+    const mostBytes = Math.max(bytes, isQuiet ? GENEROUS_BYTES : USUAL_BYTES);
+    const turn = this.#allowance.acquire(mostBytes);
+    if (turn) await turn;
     let answer: Answer | undefined;
     let heldBytes = 0;
     try {
       if (!read.fetch.isAbandoned) answer = await this.#call(read, patience, mostBytes);
       if (answer && 'ttl' in answer && answer.blob) heldBytes = answer.blob.length;
     } finally {
-      this.#allowance.give(mostBytes - heldBytes);
+      this.#allowance.release(mostBytes - heldBytes);
     }
     if (!answer || 'waitMs' in answer) return answer?.waitMs;
     if ('neededBytes' in answer) return this.#askInTurn(read, patience, answer.neededBytes);
     const free = answer.end;
     answer.end = (): void => {
-      this.#allowance.give(heldBytes);
+      this.#allowance.release(heldBytes);
       heldBytes = 0;
       free?.();
     };
