@@ -14,7 +14,7 @@ export interface Contents {
   hasOwnTtl: boolean;
 }
 
-/** A blob with nothing to say goes bare. */
+/** A blob with no version and no `ttl` of its own gets no envelope. */
 export function seal({ blob, version, hasOwnTtl }: Contents): Uint8Array {
   if (!version && !hasOwnTtl) return blob;
   const name = new TextEncoder().encode(version);

@@ -44,9 +44,9 @@ export class Load extends Flight {
   loadMs = 0;
   /** Whether the loader has been called and has not returned yet, so that any fetch is its own. */
   isInLoader = false;
-  /** Those that are running: the first, which may only be slow, and the latest. */
+  /** The running calls of the loader: the first, which may only be slow, and the latest. */
   #attempts: Attempt[] = [];
-  /** Has the result of another attempt compete with the first's. */
+  /** Adds an attempt to the race against the first. */
   #enter: ((attempt: Attempt, run: () => unknown) => void) | undefined;
 
   constructor(hasLoader: boolean, isFresh: boolean) {

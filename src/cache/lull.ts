@@ -2,12 +2,12 @@ import { platform } from '#platform';
 
 const LONGEST_WAIT_MS = 20;
 
-/** A moment when background work holds up no fetch: a loader is at work, or a caller waits for that work anyway. */
+/** A pause in which background work delays no fetch: a loader is running, or a caller is waiting for that work anyway. */
 export class Lull {
   #next: Promise<void> | undefined;
   #begin: (() => void) | undefined;
 
-  /** Resolves at the next one, or soon if none comes. */
+  /** Resolves at the next lull, or after a short wait if none comes. */
   wait(): Promise<void> {
     this.#next ??= new Promise<void>((begin) => {
       this.#begin = begin;
@@ -18,7 +18,7 @@ export class Lull {
     return this.#next;
   }
 
-  /** After a turn, by when a loader has set its own work going. */
+  /** Starts a lull after one turn of the event loop, by which time a loader has started its own work. */
   begin(): void {
     if (this.#begin) platform.pause().then(this.#begin);
   }

@@ -41,7 +41,7 @@ export class Notifier<K> {
     else console.warn(`coldpack: ${error.message}`);
   }
 
-  /** `failed`, at a moment when the cache is consistent. */
+  /** Like `failed`, but calls `onError` now. Use it only when the cache is consistent. */
   report(error: unknown, key?: K): void {
     this.failed(error, key);
     this.deliver();

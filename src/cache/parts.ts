@@ -18,7 +18,7 @@ export class CacheParts<K> {
   readonly version: string;
   readonly notifier: Notifier<K>;
   readonly shared: SharedLink | undefined;
-  /** Those that the store does not keep. */
+  /** The counts that the store does not keep itself. */
   readonly counts = { sharedHits: 0, misses: 0, loads: 0, loadErrors: 0, refusals: 0 };
   /** What `hitRatio` and `saved` have beyond the store's hits: joined loads and shared hits, less stale hits that loaded. */
   readonly extra = { hits: 0, savedMs: 0 };
@@ -28,7 +28,7 @@ export class CacheParts<K> {
   readonly underWay = new Set<Promise<unknown>>();
   readonly lull = new Lull();
   readonly #tags: Tags<K>;
-  /** What to say when a value first does not fit, if the budget looks like a slip. */
+  /** The warning for the first value that does not fit, if `maxBytes` looks like a size with its unit left out. */
   #doubt: Error | undefined;
 
   constructor(options: Settings<K>) {
@@ -121,7 +121,7 @@ export class CacheParts<K> {
     this.#doubt = undefined;
   }
 
-  /** Counts the miss of a synchronous read. An entry that is past all use leaves when a read finds it. */
+  /** Counts the miss of a synchronous read. It removes the key's entry if that is too old to serve stale. */
   missed(key: K): undefined {
     this.counts.misses++;
     this.store.noteMiss(key);

@@ -19,7 +19,7 @@ export class Writing<K> {
   readonly long = new LongWrites();
   readonly #parts: CacheParts<K>;
   readonly #semaphore = new Semaphore(platform.threads);
-  /** The values that wait to be committed, which are not charged yet. */
+  /** The size of the values that are waiting to be committed, which are not charged yet. */
   #waitingBytes = 0;
 
   constructor(parts: CacheParts<K>) {
@@ -106,7 +106,7 @@ export class Writing<K> {
   #deadlineOf(key: K, value: unknown, options: SetSettings<K> | undefined): number | undefined {
     const parts = this.#parts;
     parts.checkKey(key);
-    // Word of an earlier change would otherwise remove this value.
+    // A late notice of an earlier change would otherwise remove this value.
     parts.shared?.catchUp();
     return parts.lifetimes.deadline(key, value, options?.ttl);
   }
@@ -132,7 +132,7 @@ export class Writing<K> {
     return isCalm && !link.isImmediate && write.isSlow(true) && !write.isSlow(false);
   }
 
-  /** For such a value, once it is committed. Any change since then has taken the claim, so the tier would refuse it too. */
+  /** Shares a value that is already committed. It is dropped if the key has changed since, as the tier would refuse it. */
   async shareLater(write: Write<K>, sharing: Sharing): Promise<void> {
     const { store, lifetimes, notifier, lull } = this.#parts;
     const { key, tags, expiresAt } = write;

@@ -12,10 +12,10 @@ function bytesIn(buffers: ArrayBufferLike[]): number {
   return bytes;
 }
 
-/** A view is only a part of a buffer that is this many times as long. The pool's are up to a quarter longer. */
+/** A buffer this many times as long as its views is a shared parent. The pool's buffers are at most a quarter longer. */
 const PARENT_FROM = 1.5;
 
-/** The buffers of which these views leave much to others, who may be in the cache too. */
+/** The buffers that are much larger than these views of them, and so may be shared with other values. */
 function parentsOf(binaries: Binary[]): ArrayBufferLike[] {
   const viewed = new Map<ArrayBufferLike, number>();
   for (const binary of binaries) {
@@ -61,7 +61,7 @@ export class Decoded {
   /** Listed once, so that changing the value in place cannot change them. Undefined if there are none. */
   buffers: ArrayBufferLike[] | undefined = undefined;
   private bufferBytes = 0;
-  /** Its maker, the hot tier, each lease and each job that reads it. */
+  /** Counts those who hold it: its maker, the hot tier, each lease, and each job that reads it. */
   private holders = 1;
 
   /** `isOurs` says that nobody outside the cache will use the value's buffers. */
@@ -86,12 +86,12 @@ export class Decoded {
     else this.giveAway();
   }
 
-  /** What it takes beside its slabs. */
+  /** Its size without the buffers that it may share with other values. */
   get ownBytes(): number {
     return this.bytes - this.parentBytes;
   }
 
-  /** What such a value adds to the hot tier, where others have parts of the same parents. */
+  /** What a value like this adds to the hot tier, assuming that its parent buffers are shared with others. */
   get footprint(): number {
     return (this.parentBytes > 0 ? this.decodedBytes : this.bytes) + DECODED_OVERHEAD;
   }

@@ -165,7 +165,7 @@ export class HotTier<K> implements SlotOwner {
     if (from === 'trial' || place === 'trial') this.trialBytes += (from === 'trial' ? -1 : 1) * decoded.ownBytes;
   }
 
-  /** A leased value that is not hot pays for its parents itself. */
+  /** A leased value that is not hot is also charged for the larger buffers that it views. */
   #countLeased({ place, bytes, ownBytes, isLeaseFree }: Decoded, sign: 1 | -1): void {
     const charge = place !== 'none' ? ownBytes : isLeaseFree ? 0 : bytes;
     this.leasedBytes += sign * charge;

@@ -4,7 +4,7 @@
 // between caches or processes: each counts the others among all else, so those that want more end at the same size.
 import { platform } from '#platform';
 
-/** The nearer to 1, the more one cache holds, and the longer several take to level out. */
+/** A cache's share of the room. The nearer to 1, the more one cache holds, and the longer several take to level out. */
 const SHARE = 0.95;
 /** This share of a limit is kept free, for what is gained between two readings. */
 const MARGIN = 1 / 32;
@@ -18,7 +18,7 @@ const [RISEN_AT_ONCE, RISE] = [3 / 4, 1 / 32];
 /** Every cache reads this often, for what the host and the other caches take while it rests. */
 const TICK_MS = 50;
 
-/** Those of this thread. Nothing here keeps a cache alive. */
+/** The callbacks of this thread's caches. They are weak, so that they keep no cache alive. */
 const ticks = new Set<WeakRef<() => void>>();
 let stopTimer: (() => void) | undefined;
 let tickedAt = 0;
@@ -49,7 +49,7 @@ export class Ceiling {
   readonly bytes: number;
   /** What the cache may hold. At least 1. */
   budget = 1;
-  /** Whether all else is over the ceiling by itself, or has been and has not left room since. */
+  /** Whether the rest of the process has gone over the ceiling by itself, and has left no room since. */
   isPassed = false;
   readonly #container = platform.container();
   readonly #containerLimit: number;

@@ -10,7 +10,7 @@ import type { Discard } from './detach.js';
 const MiB = 1024 * 1024;
 /** Dropped buffers that are worth a scavenge. It is well under those 8 MiB, which hot values also add to. */
 const YOUNG_BUFFERS = 3 * MiB;
-/** So many would set off a full collection by themselves, unless V8 has counted them as freed. */
+/** This many bytes of buffers would trigger a full collection, so we wait until V8 has counted them as freed. */
 const AWAITED_BUFFERS = 7 * MiB;
 /** The young objects that are worth one. Node 20 collects at this size. Node 24 waits for 64 MiB, and keeps twice that. */
 const YOUNG_OBJECTS = 16 * MiB;
@@ -29,7 +29,7 @@ export class Collector {
   /** Young buffers that the cache has let go of. The last may still be with its caller. */
   #dropped = 0;
   #lastDropped = 0;
-  /** What has passed since each kind of collection. Garbage beyond that is the host's own business. */
+  /** The bytes that have gone through the cache since each kind of collection. Any more garbage is the program's own. */
   #passedYoung = 0;
   #passedOld = 0;
   /** The least that V8's old generation has had beside the cache, since the last prompt: without buffers, and with. */
@@ -46,7 +46,7 @@ export class Collector {
     this.#lastDropped = bytes;
   }
 
-  /** Frees the dropped buffers, if there are enough. The best time `isBeforeValue`, when callers are done with the last. */
+  /** Frees the dropped buffers, if there are enough. With `isBeforeValue` the last counts too, as its caller is done. */
   freeDropped(isBeforeValue: boolean): void {
     const bytes = this.#dropped + (isBeforeValue ? this.#lastDropped : 0);
     if (bytes < YOUNG_BUFFERS) return;

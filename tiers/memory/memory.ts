@@ -52,7 +52,7 @@ export class Memory {
   readonly #ceiling: Ceiling | undefined;
   #maxBytes: number;
   #mostRoom = 0;
-  /** What has passed since the process was read, and since the heap was: in all, and in objects and strings. */
+  /** The bytes that have gone through the cache since the last reading of the process, and of the heap. */
   #passed = 0;
   #sinceHeap = { all: 0, objects: Infinity };
 

@@ -1,7 +1,7 @@
 // Where pages come from. malloc seldom gives memory back to the system, since one small block keeps all below it.
 // A resizable buffer is mapped by itself, and goes back at once.
 
-/** Less is not worth a call into the kernel, which also rounds up. */
+/** A smaller page is not worth a system call, which also rounds its size up. */
 const WORTH_MAPPING = 32 * 1024;
 
 export const pageSource = {

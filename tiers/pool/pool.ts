@@ -8,7 +8,7 @@ const MAX_BUFFERS = 256;
 const MAX_MISSES = 24;
 /** Or once this many have taken others. */
 const MAX_PASSES = 2 * MAX_BUFFERS;
-/** After this many buffers come in with no request between, nobody is taken to want them. */
+/** Once this many buffers have come in with no request between, the pool counts as unused. */
 const MAX_UNASKED = 8;
 
 interface Idle {
@@ -91,7 +91,7 @@ export class Pool {
     if (mayRelease(view, this.#detaches)) this.recycle(view.buffer as ArrayBuffer);
   }
 
-  /** Takes a buffer that nobody has a right to any more. */
+  /** Takes a buffer that nobody may use any more. */
   recycle(given: ArrayBuffer): void {
     markUnrecyclable(given);
     if (given.byteLength === 0) return;

@@ -54,10 +54,10 @@ export function isLocal(key: unknown): boolean {
 export interface SharedListener {
   /** Another thread or process has set or deleted this key, so the copy here is out of date. */
   changed(key: SharedKey, deleted: boolean): void;
-  /** So is whatever a load of this key that is under way will find. */
+  /** A load of this key that is in flight will find a value that is out of date too. */
   overtaken(key: SharedKey): void;
   tagDeleted(tag: string): void;
-  /** Changes may have gone unheard. */
+  /** Some changes may have been missed, so nothing that the cache holds can be trusted. */
   distrust(): void;
   /** Tells `onError` a moment later, or if the process `isEnding` at once. */
   failed(error: unknown, key?: SharedKey, isEnding?: boolean): void;
@@ -82,7 +82,7 @@ export interface SharedLink {
   read(key: SharedKey, purpose: ReadPurpose, fetch: Abortable): Promise<SharedEntry | undefined>;
   /** Queues a write. One that `hasWaited` until the queue was not full is never turned away. */
   write(key: SharedKey, write: SharedWrite, hasWaited: boolean): void;
-  /** It is owed until it is applied. Unless it `isAsked` for, it stands in for a write, and `flush` does not reject for it. */
+  /** Retried until it is applied. Unless it `isAsked` for, it stands in for a write, and `flush` does not reject for it. */
   delete(deletion: Deletion, isAsked: boolean): void;
   /** What tells this tier from others, if that can be found out. */
   identify(): Promise<string | undefined>;

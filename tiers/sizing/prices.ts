@@ -28,7 +28,7 @@ class Mean {
     this.#bytes *= kept;
   }
 
-  /** Down to half with less evidence than `bytes`. So a cache that makes no blobs tries again where they might pay. */
+  /** The mean, discounted by up to half while the evidence is under `bytes`, so that a cache tries compression again. */
   hopedPerByte(bytes: number): number {
     return this.#bytes && this.perByte * (1 - bytes / 2 / (this.#bytes + bytes));
   }
@@ -66,7 +66,7 @@ export class Prices {
     return this.#futile <= FUTILE_STREAK - 1;
   }
 
-  /** The further uses that repay the garbage of replacing one hot value by another, which else `hasBlob` or is lost. */
+  /** How many more uses a value needs to repay the garbage collection of the hot value that it would replace. */
   marginOver(hasBlob: boolean): number {
     const saved = (hasBlob ? this.coldHit : this.miss).perByte;
     return saved && Math.min(MOST_MARGIN, Math.floor(this.garbageMs / saved));

@@ -19,7 +19,7 @@ export function sampleOf(hash: number, bytes: number, isLoaded: boolean): Sample
 /** What the shadows of one sizer share. `dropped` gets the samples that none of them holds any more. */
 export type Common = Readonly<{ ring: Sample; dropped: Sample[]; sketch: Sketch; prices: Prices }>;
 
-/** Where nothing dies young the cache asks for no scavenges, and V8 then collects about a quarter as often. */
+/** Under plain LRU no value dies young, so we ask for no scavenges and V8 collects about a quarter as often. */
 const GARBAGE_UNDER_LRU = 1 / 4;
 /** What it costs to collect a byte that dies young: a scavenge of 0.75 ms for every 3 MiB. */
 const YOUNG_GARBAGE_MS = 0.25 / (1024 * 1024);

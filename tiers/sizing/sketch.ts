@@ -1,6 +1,6 @@
 const COUNTERS_PER_ENTRY = 16;
 export const MAX_COUNT = 15;
-/** All counts halve after this many accesses for each entry, so that old fame fades. */
+/** All counts halve after this many accesses for each entry, so that old uses count for less. */
 const PERIOD = 16;
 
 function counterOf(hash: number, row: number): number {

@@ -19,7 +19,7 @@ export class Admission<K> {
     this.#usage = usage;
   }
 
-  /** What the hot tier may still grow by. Values on trial are beside it. */
+  /** What the hot tier may still grow by. Values on trial do not count against it. */
   get hotRoom(): number {
     const [{ hot, memory, hotRatio }, { reached, prices }] = [this.#tiers, this.#usage];
     if (hot.staying.heapBytes > memory.heapLimit) return memory.heapLimit - hot.staying.heapBytes;
@@ -52,14 +52,14 @@ export class Admission<K> {
     return isWorthBlob && decoded.isMostlyHeap && decoded.decodedBytes < INLINE_BYTES ? 'cold' : 'trial';
   }
 
-  /** Whether a cold entry that is being read should be hot. This one read is no reason to displace another. */
+  /** Whether to promote a cold entry that is being read. One read alone does not justify demoting another entry. */
   promotes(key: K, slot: number, { bytes, isOpaque }: Decoded): boolean {
     const { hot, cold, memory, hotRatio } = this.#tiers;
     if (isOpaque || !this.#tiers.couldHold(key, cold.bytesAloneOf(slot), bytes)) return false;
     return hotRatio !== 'auto' || (bytes <= memory.hotLimit && this.#earns(key, hot.charge(key, bytes), true, 1));
   }
 
-  /** By the plan, and if it compresses. A value that was set always is. */
+  /** Whether the plan says to compress this value rather than evict it. Always true for a value that was `set`. */
   isWorthBlob(key: K, isLoaded: boolean): boolean {
     const [{ sizer }, { leastUses }] = [this.#tiers, this.#usage.plan];
     return !sizer || !isLoaded || leastUses === 0 || sizer.sketch.estimate(hashKey(key)) >= leastUses;
@@ -70,7 +70,7 @@ export class Admission<K> {
     return !this.#tiers.sizer || (this.#usage.plan.keepsBlob && !this.#usage.fitsDecoded);
   }
 
-  /** The value on trial that has to make way for `incoming` bytes more, or `NONE`. */
+  /** The oldest value on trial, if it must leave to make room for `incoming` bytes. Otherwise `NONE`. */
   failedTrial(spared: number, incoming: number): number {
     const { hot, memory } = this.#tiers;
     const isOver = hot.trialBytes > 0 && hot.trialBytes + incoming > Math.min(TRIAL_BYTES, TRIAL_SHARE * memory.total);
@@ -90,7 +90,7 @@ export class Admission<K> {
     return shareOf(this.#usage.plan, this.#tiers.memory);
   }
 
-  /** Whether there is room for a value and the next, or its key leads the oldest hot one by enough to displace that. */
+  /** Whether a value may be hot: there is room for it and one more, or its key is used more than the oldest hot key. */
   #earns(key: K, bytes: number, hasBlob: boolean, margin: number): boolean {
     const [{ hot, sizer, free }, usage] = [this.#tiers, this.#usage];
     if (usage.plan.isLru || (bytes <= this.hotRoom && bytes + (sizer ? usage.prices.typicalBytes : 0) <= free))

@@ -34,7 +34,7 @@ export async function exportEntry<K>(parts: Parts<K>, slot: number): Promise<Arc
   };
 }
 
-/** Throws if the blob is damaged, wanted or not. Either way its buffer is used up. */
+/** Throws if the blob is damaged, even for an entry that is not wanted. Always frees the blob's buffer. */
 export function restoreEntry<K>(
   { tiers, placement, room }: Parts<K>,
   key: K,

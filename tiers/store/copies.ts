@@ -15,7 +15,7 @@ export function copying<K, T>({ tiers, room }: Parts<K>, handover: Handover<T>):
     }
   };
   const give = (decoded: Decoded): T => {
-    // Any who wait with this caller copy it before the caller's code runs.
+    // The first caller can have the original, since other waiters copy it before that caller's code runs.
     const isSpare = decoded.isUnseen && decoded.place === 'none';
     decoded.isUnseen = false;
     const copy = isSpare ? undefined : copyOf(decoded);

@@ -1,4 +1,4 @@
-// The door: all that a TieredCache may know of its tiers.
+// All that a TieredCache may import from its tiers.
 export type { Compressor } from '../platform/compressor.js';
 export type { Policy, PolicyName } from '../policies/policy.js';
 export type { BareClass, ClassCodec } from '../values/classes.js';

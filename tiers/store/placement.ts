@@ -56,7 +56,7 @@ export type PlacementParts<K> = Readonly<{
 /** How entries come in, move between the tiers, and leave. It speaks in slots, and is used only within a change. */
 export class Placement<K> {
   readonly counts = { coldHits: 0, evictions: 0, demotions: 0, promotions: 0, skipped: 0 };
-  /** Whether the change under way is about the newest entry. */
+  /** Whether the newest entry is the one being written or read. */
   #sparesNewest = false;
   readonly #parts: PlacementParts<K>;
   readonly #tiers: Tiers<K>;
@@ -75,7 +75,7 @@ export class Placement<K> {
     if (this.#policy) entries.attach(this.#policy);
   }
 
-  /** The entry that the change under way is about, or `NONE`. It leaves only if all else has. */
+  /** The entry that is being written or read, or `NONE`. It is evicted last. */
   get spared(): number {
     return this.#sparesNewest ? this.#tiers.entries.order.newest : NONE;
   }
@@ -248,7 +248,7 @@ export class Placement<K> {
     this.#parts.usage.prices.noteBlob(this.#tiers.cold.bytesOf(slot) + this.#tiers.entries.slotBytes, footprint);
   }
 
-  /** An entry that had expired was not there to be replaced or deleted. */
+  /** An entry that had already expired is reported as `'expired'`, not as replaced or deleted. */
   #reasonFor(slot: number, reason: RemovalReason): RemovalReason {
     try {
       const hadExpired = (reason === 'replaced' || reason === 'deleted') && !this.#tiers.expiry.isUsable(slot, 0);

@@ -1,9 +1,9 @@
 // Says what to free next. It changes nothing, and knows only numbers.
 
-/** What room may cost: no entry, only a value that is not worth a blob, or any entry. */
+/** What may be evicted to make room: nothing, only a value that is not worth compressing, or any entry. */
 export type Loss = 'none' | 'skips' | 'any';
 
-/** Of a hot value: it has a blob or is worth one, it may just go, or neither. */
+/** What happens to a value that leaves the hot tier: it is demoted, it is evicted uncompressed, or it should stay hot. */
 export type Fate = 'blob' | 'skip' | 'stay';
 
 export interface Situation {
@@ -33,10 +33,10 @@ export type Step = 'trim' | 'expire' | 'finish' | 'demote' | 'queue' | 'skip' | 
 /** Until its blob is made, a demotion is taken to free this share of its value. */
 export const FREED_BY_DEMOTION = 1 / 2;
 
-/** The cheapest means that is left, or `undefined` if there is no need or no means. */
+/** The cheapest step that frees memory, or `undefined` if none is needed or possible. */
 export function nextStep(now: Situation): Step | undefined {
   if (now.extraEntries > 0) return now.mayHaveExpired ? 'expire' : 'evict';
-  // The budget itself cannot wait.
+  // An overdrawn budget cannot wait for background compression.
   const canWait = now.isBackground && now.free >= 0;
   const isShort = now.wanted > now.free + (canWait ? FREED_BY_DEMOTION * now.queued : 0);
   if (isShort && now.hasIdleBuffers) return 'trim';

@@ -82,7 +82,7 @@ export class Reads<K> {
     else {
       this.#coldHit(tiers.entries.loadMs(slot));
       placement.useCold(key, slot);
-      // An entry that only just fits would be evicted for them.
+      // The checkpoints would push out an entry that only just fits.
       if (!tiers.couldHold(key, cold.bytesAloneOf(slot))) cold.dropCheckpoints(slot);
     }
     return crop;

@@ -13,7 +13,7 @@ const QUEUE_SHARE = 1 / 16;
 /** Idle buffers up to this share of the budget stay when room is short, since the next values will want them. */
 const POOL_RESERVE = 1 / 32;
 
-/** Room for `bytes` more, and among the values on trial for `trialBytes`. With none of those, the bytes will stay hot. */
+/** Asks for `bytes` of the budget, and `trialBytes` among the values on trial. A `trialBytes` of 0 means a hot value. */
 export type Need = Readonly<{ bytes: number; trialBytes: number; loss: Loss }>;
 
 const WITHIN_LIMITS: Need = { bytes: 0, trialBytes: 0, loss: 'any' };
@@ -73,7 +73,7 @@ export class Room<K> {
     }
   }
 
-  /** For what the user's code may do even in the middle of other work, whose own change then takes it in. */
+  /** For calls that the user's code may make in the middle of a change. That change then enforces the limits. */
   changeAnyTime(work: () => void): void {
     if (this.#parts.placement.isInUserCode) work();
     else this.change('background', work);
@@ -87,7 +87,7 @@ export class Room<K> {
     return isReady ? undefined : this.demotions.progress();
   }
 
-  /** A value is being loaded or inflated. Those on trial make way for it now, while they are young. */
+  /** Makes room ahead of a load or an inflation. Values on trial leave now, while a scavenge can still free them. */
   expect(bytes: number, trialBytes: number): void {
     this.change('background', () => this.make('background', { bytes, trialBytes, loss: 'skips' }));
     this.#parts.tiers.memory.collector.freeDropped(true);
@@ -160,7 +160,7 @@ export class Room<K> {
     this.fitLimits();
   }
 
-  /** The last resort. If it is not enough, the one entry that is left goes too, and the result is true. */
+  /** The last resort: frees all that no entry needs. If that is not enough, it evicts the last entry and returns true. */
   #strip(): boolean {
     const { tiers, placement } = this.#parts;
     this.freeUnused();

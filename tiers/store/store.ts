@@ -26,7 +26,7 @@ import type { Limits, Tiers } from './tiers.js';
 import { Write } from './writes.js';
 
 const INFLATION: readonly Work[] = ['inflation'];
-/** Values that wait are decoded too, and in the same way leave memory that malloc keeps. */
+/** The share of the hot limit that waiting writes may take. Like hot values, they leave memory that malloc keeps. */
 const WAITING_OF_HOT = 1 / 4;
 
 function* chain<T>(first: Iterable<T>, second: Iterable<T>): Generator<T> {
@@ -47,7 +47,7 @@ export class Store<K> {
   readonly #tiers: Tiers<K>;
   readonly #reads: Reads<K>;
   readonly #copies: boolean;
-  // Shortcuts for `useIfHot`. The hot tier is one only under `'lru'`.
+  // Shortcuts for `useIfHot`. `#plainHot` is set only under `'lru'` and without `copy`, where that fast path applies.
   readonly #entries: Entries<K>;
   readonly #plainHot: HotTier<K> | undefined;
 
@@ -96,7 +96,7 @@ export class Store<K> {
     return this.#parts.room.change(pace, work);
   }
 
-  /** Those of waiting writes and of entries, as they stand now and newest first, that pass a test within this call. */
+  /** A snapshot of the keys of waiting writes and entries, newest first. `test` filters them within this call. */
   keys(test?: (key: K) => boolean): Iterable<K> {
     const [waiting, snapshot] = [this.tickets.keysWith('write').reverse(), this.#entries.snapshot()];
     if (test) snapshot.narrow(test);
@@ -243,7 +243,7 @@ export class Store<K> {
     });
   }
 
-  /** Removes a key's entry if it is past all use. */
+  /** Removes a key's entry if it has expired and can no longer be served stale. */
   purge(key: K): boolean {
     const slot = this.#entries.expiries ? this.#entries.find(key) : NONE;
     if (slot === NONE || this.#tiers.expiry.isUsable(slot, this.#tiers.expiry.grace)) return false;
@@ -284,7 +284,7 @@ export class Store<K> {
   expectWrite(key: K): void {
     const [{ room }, { typicalBytes }] = [this.#parts, this.#parts.usage.prices];
     if (!this.#tiers.sizer || typicalBytes < INLINE_BYTES) return;
-    // After a turn, by when the loader has set its own work going. One that answers sooner leaves no time free.
+    // Waits one turn, so that the loader can start its own work. If it has answered by then, there is no idle time to use.
     platform.pause().then(() => this.tickets.find(key, 'load') && room.expect(typicalBytes, typicalBytes));
   }
 
@@ -340,7 +340,7 @@ export class Store<K> {
     return accountsOf(this.#parts);
   }
 
-  /** Apart from `useIfHot`, which must stay small enough for V8 to inline. */
+  /** Kept out of `useIfHot`, which must stay small enough for V8 to inline. */
   #renewIfSound(slot: number): boolean {
     if (!this.#tiers.hot.values[slot]?.isIntact || !this.#tiers.expiry.isUsable(slot, 0)) return false;
     this.#tiers.expiry.renew(slot);

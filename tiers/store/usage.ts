@@ -7,11 +7,11 @@ import { NONE } from '../table/columns.js';
 import { hashKey } from '../table/hash.js';
 import type { Tiers } from './tiers.js';
 
-/** What any hot tier may take from the start, up to this share of its limit. So little leaves no holes that matter. */
+/** What the hot tier may take from the start, up to this share of its limit. So little does not fragment malloc's heap. */
 const [FIRST_HOT_BYTES, FIRST_OF_LIMIT] = [8 * 1024 * 1024, 1 / 8];
-/** After this many cold hits with no write, or one for each entry, no blob is taken to want the free room. */
+/** After this many cold hits with no write, or one for each entry, promotions may use the free room. */
 const CALM_HITS = 64;
-/** The same goes while blobs could grow by this many times. */
+/** They may also use it while it is this many times the size of the cold tier. */
 const BLOB_GROWTH = 4;
 /** To keep each call short: the most entries that a new sizer hears of, and the most hot hits in one go. */
 const [MOST_SEEDED, MOST_REPORTED] = [2048, 32];
@@ -85,7 +85,7 @@ export class Usage<K> implements Bounds {
     if (bytes > this.reached) this.#reach(bytes + this.#firstHot);
   }
 
-  /** A key's value has gone, and not for want of room. */
+  /** A key's value has been deleted or has expired, which no budget could have prevented. */
   forget(key: K): void {
     const hash = hashKey(key);
     this.catchUp(false)?.forget(hash);

@@ -38,7 +38,7 @@ export class Write<K> implements Arrival<K> {
   #given: Blob | undefined;
   #made: Encoded | undefined;
   readonly #slices: Slice[];
-  /** Unless it is taken over, a value stays whole for its caller, despite `transfer`. */
+  /** Whether the cache now owns the value. If it does not, the buffers stay the caller's despite `transfer`. */
   #isTakenOver = false;
   #place: Place | undefined;
 
@@ -52,14 +52,14 @@ export class Write<K> implements Arrival<K> {
     parts.tiers.memory.notePassed(parts.tiers.hot.charge(key, decoded.decodedBytes), decoded.isMostlyHeap);
   }
 
-  /** Its tier is decided once, when that is first asked. It is then cold only if the limits have ruled out hot. */
+  /** The tier is chosen at the first call. After that it changes only to cold, if the value no longer fits hot. */
   get place(): Place {
     const { tiers, admission } = this.#parts;
     this.#place ??= admission.placeOf(this.key, this.decoded, this.missMs !== undefined);
     return tiers.couldHold(this.key, 0, this.decoded.bytes) ? this.#place : 'cold';
   }
 
-  /** Whether `commit`, or for a write that `isShared` the making of its blob, would take long without `prepare`. */
+  /** Whether compressing or copying the value would block for long, so that it should go through `prepare` first. */
   isSlow(isShared: boolean): boolean {
     if (this.#made || this.isUncached) return false;
     if (this.#given) return this.#given.bytes.length > INLINE_COPY_BYTES;

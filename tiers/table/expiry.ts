@@ -76,7 +76,7 @@ export class Expiry<K> implements SlotOwner {
     return slot !== NONE && this.isUsable(slot, allowance) ? slot : NONE;
   }
 
-  /** An entry that is past all use, or `NONE`. Each call looks at some more, if any can have expired. */
+  /** An expired entry that can no longer be served stale, or `NONE`. Each call scans some more slots, if any can have expired. */
   findSpent(spared: number): number {
     const { expiries, order } = this.#entries;
     if (expiries === undefined || this.#earliest === Infinity) return NONE;

@@ -30,7 +30,7 @@ export function mapBytesOf(key: unknown): number {
 /**
  * Each slot's key, and each key's slot. A chained hash table in typed arrays has the integers, for which it is
  * faster than a `Map`, and the strings that are seldom looked up, for which it takes a tenth of the memory.
- * So it has the strings that are too long for V8 to hash.
+ * It also has the strings that are too long for V8 to hash.
  * A `Map` has the rest.
  */
 export class KeyIndex<K> {

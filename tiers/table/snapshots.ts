@@ -23,7 +23,7 @@ export class Snapshots implements SlotOwner {
   #taken = 0;
   /** Absent if no snapshot has been taken yet. */
   #numbering: Numbering | undefined;
-  /** Those of the renumbering under way. */
+  /** The moves of the renumbering that is in progress. */
   #moves: Int32Array | undefined;
 
   take<K>(order: RecencyList, keyAt: (slot: number) => K): Snapshot<K> {

@@ -195,7 +195,7 @@ export class DiskBackend implements Backend {
     this.rest();
   }
 
-  /** If it `isDue` by what has been written, they are told with no new hit too, since writes may have queued up since the last. */
+  /** Marks the cache's recent keys as used on the disk. If it `isDue` they are sent even with no new hit, as writes may have queued. */
   #tellUses(isDue: boolean = false): void {
     const hits = this.#host.hits();
     const count = Math.min(MOST_USES, this.#setup.maxBytes / BYTES_A_USE);

@@ -30,7 +30,7 @@ export function findSqlite(): string {
 
 /** How long a process that is ending waits for the thread to finish a step. */
 const STOP_MS = 2000;
-/** So many go without waiting for more, which gives the thread work while the caller makes the rest. */
+/** This many requests are sent at once, so that the thread has work while the caller makes the rest. */
 const REQUESTS_A_MESSAGE = 128;
 
 /** The worker thread of one tier. It keeps no process alive. */

@@ -87,7 +87,7 @@ export function anyOf(tests: KeyTest[]): KeyTest {
 }
 
 export interface Backend {
-  /** Whether asking is known to be no use. */
+  /** Whether the tier is known to be unreachable. */
   readonly isDown?: boolean;
   /** Whether it has gone for good. */
   readonly isGone?: boolean;

@@ -10,7 +10,7 @@ const SETTLE_MS = 1000;
 /** A cache's writes and deletes on their way to the tier, until they are sure to last. */
 export class Changes {
   readonly deletes: Deletes;
-  /** It has one of these two. */
+  /** A tier has either an outbox or a pipe. */
   readonly outbox: Outbox | undefined;
   readonly pipe: Pipe | undefined;
   readonly #settings: Settings;
@@ -122,7 +122,7 @@ export class Changes {
     return (this.outbox ?? this.pipe)?.bytes ?? 0;
   }
 
-  /** An outbox always empties in the end, if only by failing. */
+  /** A pipe to a silent tier may never empty. An outbox always does, if only by failing. */
   get #isWorthWaitingFor(): boolean {
     return !this.pipe || !this.#calls.isSilent;
   }

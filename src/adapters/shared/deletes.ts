@@ -31,9 +31,9 @@ export interface DeleteParts {
   failed(error: unknown, key?: SharedKey): void;
 }
 
-/** Keys that no cache has. */
+/** The ids of a `deleteWhere` and of a `clear`. No cache has such keys. */
 const [WHERE, ALL] = [`${LOCAL_PREFIX}?`, `${LOCAL_PREFIX}*`];
-/** Debts that take more, about 90,000 keys or 1,000 tests, become one clear: too much deleted is safe. */
+/** Debts that take more, about 90,000 keys or 1,000 tests, become one clear, since it is safe to delete too much. */
 const MOST_BYTES = 16 * 1024 * 1024;
 const [DEBT_BYTES, TEST_BYTES] = [160, 16 * 1024];
 const MOST_SENT = 512;
@@ -53,7 +53,7 @@ export class Deletes {
   readonly #due = new KeyMap<SharedKey, Debt>();
   readonly #failed = new KeyMap<SharedKey, Debt>();
   readonly #sent = new KeyMap<SharedKey, Debt>();
-  /** Of those that are not sent. */
+  /** The size of the debts that are not sent. */
   #bytes = 0;
   readonly #waves = new Waves();
   readonly #backoff = new Backoff();
@@ -97,7 +97,7 @@ export class Deletes {
     return debts;
   }
 
-  /** Tries those again that have failed. */
+  /** Retries those of these debts that have failed. */
   retry(debts: Iterable<Debt>): void {
     for (const debt of debts) {
       if (this.#failed.get(debt.id) !== debt) continue;
@@ -136,7 +136,7 @@ export class Deletes {
 
   /** Resolves when all that are due have been tried, to the error of one that was asked for and has failed. */
   async tried(): Promise<Error | undefined> {
-    // The second time for those that a probe has set going.
+    // Twice, since a probe that succeeds starts retries of its own.
     await this.#waves.ended();
     await this.#waves.ended();
     return this.#firstAsked()?.error;

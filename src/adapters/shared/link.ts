@@ -16,7 +16,7 @@ import { atExit, isEnding } from './exit.js';
 import { LoadWait } from './load-wait.js';
 import { Reads } from './reads.js';
 
-/** A view would take all of its buffer along, uncounted. */
+/** Copies a view, which would otherwise keep its whole buffer alive without being counted. */
 function unshared(blob: Uint8Array): Uint8Array {
   return blob.length === blob.buffer.byteLength ? blob : new Uint8Array(blob);
 }
@@ -136,7 +136,7 @@ export class Link implements SharedLink {
     if (cause) throw new Error(`a delete has not reached ${this.#name}: ${cause.message}`, { cause });
   }
 
-  /** Only those who call it before it has ended hear of a delete that is lost. */
+  /** Rejects if a delete is lost. Calls after it has ended resolve. */
   close(): Promise<void> {
     this.#closing ??= this.#close().finally(() => {
       this.#closing = Promise.resolve();

@@ -200,7 +200,7 @@ export class Outbox {
     if (this.#queue.size > 0) this.#planSend('now');
   }
 
-  /** With no error, one of its tags has been deleted. */
+  /** Drops a write that has failed, or with no error one whose tag has been deleted. */
   #drop(write: Queued | undefined, error: Error | undefined): void {
     if (!write) return;
     if (error) this.#parts.listener.failed(error, write.key);

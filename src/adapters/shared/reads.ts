@@ -44,7 +44,7 @@ interface Parts {
 export class Reads {
   readonly #parts: Parts;
   readonly #allowance = new Semaphore(TOTAL_BYTES);
-  /** Each key's latest. */
+  /** The latest read of each key that is in flight. */
   readonly #underWay = new KeyMap<SharedKey, Read>();
 
   constructor(parts: Parts) {

@@ -89,7 +89,7 @@ export class HubBackend implements Backend, Pipe {
     return undefined;
   }
 
-  /** Only a delete by a test can be waiting here, and there is no time left for its test. */
+  /** Only a `deleteWhere` can be waiting here. There is no time left to run its test, so all is cleared. */
   deleteNow(): void {
     this.post({ kind: 'all' });
   }

@@ -91,7 +91,7 @@ export interface Found {
 
 export interface Reply extends Found {
   id: number;
-  /** That of the last notice before it. */
+  /** The version of the last notice before this reply. */
   version: number;
 }
 

@@ -49,7 +49,7 @@ export class Switchboard {
   #notices: Channel<never, Notice>;
   readonly #lines = new Set<OpenLine>();
   #inbox: Received[] = [];
-  /** Those whose turn is settled, the first last. */
+  /** The requests whose order is settled, with the next one at the end. */
   #due: Received[] = [];
   #isStepPlanned = false;
   #version = 0;

@@ -46,7 +46,7 @@ export class ChunkReader {
     }
   }
 
-  /** A copy of the next `length` bytes. Memory is taken as they arrive, not on the word of `length`. */
+  /** A copy of the next `length` bytes. The buffer grows as they arrive, since a damaged `length` could be huge. */
   async read(length: number): Promise<Uint8Array> {
     let bytes: Uint8Array = new Uint8Array(Math.min(length, 1024 * 1024));
     let at = 0;

@@ -53,7 +53,7 @@ export class BlobFiles {
     removeFile(this.#path(number));
   }
 
-  /** Those that a transaction wrote and did not live to commit. The last goes first, so that this can be cut short too. */
+  /** Removes the files of a transaction that never committed. It starts with the last, so that it is safe to interrupt. */
   removeAfter(last: number): void {
     let end = last;
     while (existsSync(this.#path(end + 1))) end++;

@@ -12,7 +12,7 @@ export function removeFile(path: string): void {
   }
 }
 
-/** What root makes goes to the owner of the folder that it is in, who could not use it otherwise. */
+/** When running as root, gives a new file to the owner of its folder, who could not use it otherwise. */
 export function handOver(path: string): void {
   if (process.geteuid?.() !== 0) return;
   const { uid, gid } = statSync(dirname(path));

@@ -21,7 +21,7 @@ import { isBusy, isDamage, isOutOfRoom, isReadOnly } from './sql.js';
 const LISTEN_MS = 40;
 /** For a host that is too busy to take more, the rest wait in the log. */
 const MOST_UNREAD = 50_000;
-/** How long a miss waits for a lock that is never free, and how long a folder is let be after an error. */
+/** How long a miss waits for the lock, and how long the thread waits after an error before it tries again. */
 const PATIENCE_MS = 1000;
 /** A delete waits a little less than the host does, which tries again. A fetch waits for it only as long as a transaction takes. */
 const [DELETE_PATIENCE_MS, TRANSACTION_MS] = [4500, 150];

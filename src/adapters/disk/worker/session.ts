@@ -32,7 +32,7 @@ export class Session {
     this.requests = new Requests(this.folder, this.#entries, this.#claims, this.log, complain);
   }
 
-  /** Whether a transaction is worth its while with no job in it. */
+  /** Whether there is enough upkeep to start a transaction with no job in it. */
   get needsUpkeep(): boolean {
     const { waiting } = this.requests.uses;
     if (this.isUntidy || waiting.size >= this.#entries.mostChanged) return true;

@@ -2,7 +2,7 @@
 // entry is in the half of the folder that would leave first.
 import type { Entries, Row } from './entries.js';
 
-/** So many uses in this time all count. */
+/** Up to this many uses in each period are all recorded. */
 const [FREE_USES, PERIOD_MS] = [256, 500];
 const MOST_WAITING = 4096;
 
