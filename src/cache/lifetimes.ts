@@ -54,7 +54,12 @@ export class Lifetimes<K> {
   /** An entry that another cache wrote has no more life left than this one would give it. */
   shortened(key: K, readValue: () => unknown, expiresAt: number): number {
     const value = typeof this.#ttl === 'function' ? readValue() : undefined;
-    return Math.min(expiresAt, this.deadline(key, value) ?? -Infinity);
+    try {
+      return Math.min(expiresAt, this.deadline(key, value) ?? -Infinity);
+    } catch {
+      // The function is for this cache's own values. It need not know those of others on the tier.
+      return expiresAt;
+    }
   }
 
   after(ms: number): number {

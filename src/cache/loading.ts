@@ -140,9 +140,9 @@ export class Loading<K> {
       const answer = isLate ? this.#joinLate(request, current) : this.#join(request, current);
       // Callers that come and go would otherwise keep a loader that hangs alive for ever.
       if (load && current.starter?.aborted) {
-        const starter = { aborted: false };
-        current.starter = starter;
-        answer.catch(() => Object.assign(starter, { aborted: true }));
+        current.starter = options.signal;
+        // It may also leave by its `loadTimeout`.
+        answer.catch(() => options.signal?.aborted || Object.assign(current, { starter: { aborted: true } }));
         const isCalled = current.callAgain(key, load);
         if (isCalled) this.#parts.counts.loads++;
         request.hasLoaded ||= isCalled;

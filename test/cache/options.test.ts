@@ -323,7 +323,7 @@ describe.each([
   });
 });
 
-test("the shared tier gets a ttl function's result and not maxIdle, and its hits run no ttl function", async () => {
+test("the shared tier gets a ttl function's result and not maxIdle, and a reader's that throws leaves it", async () => {
   const shared = fakeTier();
   new TieredCache({ maxBytes: '1MiB', shared, ttl: (value) => value, maxIdle: 5 }).set('k', 70);
   const other = new TieredCache({ maxBytes: '1MiB', shared: fakeTier(shared.entries), ttl: breaks });
