@@ -63,6 +63,10 @@ export class Ceiling {
     this.#containerLimit = this.#container && isShare ? bytes : limit;
   }
 
+  noteValue(bytes: number): void {
+    this.#largest = Math.max(this.#largest, bytes);
+  }
+
   /** `passed` is what has come in since the last reading, and `burst` what the cache may have to allocate in one go. */
   read(held: number, passed: number, burst: number): void {
     const rss = platform.rss();
@@ -72,7 +76,7 @@ export class Ceiling {
     // What has been swapped out is held and not resident, which could otherwise make the room exceed the ceiling.
     const left = Math.min(this.bytes, free + held);
     const room = left - MARGIN * this.bytes - burst;
-    this.#largest = Math.max(passed, this.#largest * (1 - passed / (LARGEST_LASTS * this.bytes)));
+    this.#largest *= Math.max(0, 1 - passed / (LARGEST_LASTS * this.bytes));
     this.isPassed = this.isPassed ? room <= 0 : left < 0;
     // One value that is too large for any room must not keep the cache empty.
     const allowed = SHARE * Math.max(room / 2, room - this.#largest);

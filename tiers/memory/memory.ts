@@ -85,6 +85,7 @@ export class Memory {
 
   /** A value has come in or been inflated, hot or not. */
   notePassed(bytes: number, isMostlyHeap: boolean): void {
+    this.#ceiling?.noteValue(bytes);
     this.#passed += bytes + CALL_BYTES;
     this.#sinceHeap.all += bytes + CALL_BYTES;
     this.#sinceHeap.objects += (isMostlyHeap ? bytes : 0) + CALL_BYTES;
