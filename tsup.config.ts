@@ -1,5 +1,8 @@
 import { rmSync } from 'node:fs';
 import { defineConfig, type Options } from 'tsup';
+import { generate } from './scripts/generate.js';
+
+generate();
 
 // Not tsup's `clean`: the builds below run side by side, and one would delete another's output.
 rmSync('dist', { recursive: true, force: true });

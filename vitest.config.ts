@@ -1,6 +1,9 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 import { plantBug } from './scripts/bugs.js';
+import { generate } from './scripts/generate.js';
+
+generate();
 
 const source = fileURLToPath(new URL('src', import.meta.url));
 

@@ -3,8 +3,6 @@ import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statS
 import { dirname } from 'node:path';
 import { diskTier } from 'coldpack/disk';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { buildWorkerCode } from '../../scripts/build-disk.js';
-import { WORKER_CODE } from '../../src/adapters/disk/worker-code.js';
 import { noise, photo, ROOT, random, record, retained, tick } from '../support/data.js';
 import { taggedFixtureEntries } from '../support/fixture.js';
 import { cacheIn, hasSqlite, listing, newFolder, openIndex, query } from './disk-setup.js';
@@ -13,10 +11,6 @@ import { eventually, store } from './shared-setup.js';
 const sizeOf = (folder) => listing(folder).reduce((sum, [, { size, blocks }]) => sum + Math.max(size, 512 * blocks), 0);
 const contentsOf = (folder) =>
   listing(folder).map(([name, stat]) => [name, stat.isFile() && readFileSync(`${folder}/${name}`, 'hex')]);
-
-test("the thread's code is built from its source", () => {
-  expect(WORKER_CODE === buildWorkerCode(), 'run "npm run build:disk"').toBe(true);
-});
 
 test.each([
   [['', { maxBytes: '1GB' }], /^path must be a folder's path/],

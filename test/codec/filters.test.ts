@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import zlib from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
@@ -8,7 +7,7 @@ import { MAX_WIDTH, STRIP_BYTES } from '../../tiers/codec/format/limits.js';
 import { kernel, usesSimd } from '../../tiers/codec/kernels/best.js';
 import { plainKernel } from '../../tiers/codec/kernels/plain.js';
 import { atOnce } from '../../tiers/platform/steps.js';
-import { noise, photo, ROOT, same } from '../support/data.js';
+import { noise, photo, same } from '../support/data.js';
 
 function expectTwinsAgree(strip, filter) {
   const planes = plainKernel.applyFilter(strip, filter).slice();
@@ -25,8 +24,7 @@ function expectPixelsAgree(width, rows, channels, flat) {
   expectTwinsAgree(pixels, { kind: 'pixels', width, channels });
 }
 
-test('the embedded WebAssembly is what its source compiles to, and it runs here', () => {
-  execFileSync(process.execPath, ['--import', 'tsx', 'scripts/build-wasm.ts', '--check'], { cwd: ROOT });
+test('the embedded WebAssembly runs here', () => {
   expect(usesSimd()).toBe(true);
 });
 

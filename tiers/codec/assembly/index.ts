@@ -1,4 +1,4 @@
-// AssemblyScript, which `npm run build:wasm` compiles into ../kernels/simd-code.ts.
+// AssemblyScript, which `npm run generate` compiles into ../kernels/simd-code.ts.
 export { foldChecksum } from './checksum';
 export { deflateShort } from './deflate/blocks';
 export { deflate } from './deflate/deflate';

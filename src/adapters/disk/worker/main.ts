@@ -1,4 +1,4 @@
-// The thread of a disk tier. `npm run build:disk` turns it into the text of worker-code.ts, which no bundler can lose.
+// The thread of a disk tier. `npm run generate` turns it into the text of worker-code.ts, which no bundler can lose.
 // It never waits for a lock, so hits and word of changes go on while another process writes.
 import { type MessagePort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import { now } from '../../shared/clock.js';
