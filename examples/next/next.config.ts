@@ -12,6 +12,6 @@ export default {
   cacheComponents: !isPlain,
   partialPrefetching: !isPlain,
   cacheHandler: resolve('cache/handler.cjs'),
-  cacheHandlers: { default: useCache, remote: useCache },
+  cacheHandlers: isPlain ? {} : { default: useCache, remote: useCache },
   images: { customCacheHandler: true },
 } satisfies NextConfig;

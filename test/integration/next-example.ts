@@ -10,7 +10,7 @@ import { expect } from 'vitest';
 import { buildNext, NextServer } from '../../bench/lib/next-server.js';
 import { ROOT } from '../support/data.js';
 
-/** The example names the version of 16. COLDPACK_NEXT=16.0 tries another. */
+/** The example names the version of 16. COLDPACK_NEXT=16.3 tries another. */
 const VERSIONS = { 15: '15.5.31', 16: process.env.COLDPACK_NEXT };
 
 const TEST_ROUTES = {

@@ -26,7 +26,7 @@ export function tagsIn(headers: Headers | undefined): string[] {
   return typeof header === 'string' ? header.split(',') : [];
 }
 
-function attempt<T>(job: () => T): T | undefined {
+export function attempt<T>(job: () => T): T | undefined {
   try {
     return job();
   } catch {

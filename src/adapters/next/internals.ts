@@ -1,6 +1,6 @@
 // All that depends on the private modules of Next.js. Without them, pages are rendered again, which is slower but right.
 import { createRequire } from 'node:module';
-import type { Build } from './build.js';
+import { attempt, type Build } from './build.js';
 
 export interface Internals {
   /** Reads a page or route that `next build` wrote. */
@@ -25,6 +25,7 @@ export function loadInternals({ folder }: Build): Internals {
     const { default: FileSystemCache } = load('next/dist/server/lib/incremental-cache/file-system-cache.js');
     const { tagsManifest, isStale } = load('next/dist/server/lib/incremental-cache/tags-manifest.external.js');
     const { nodeFs } = load('next/dist/server/lib/node-fs-methods.js');
+    const { version = '16.3' } = attempt(() => load('next/package.json')) ?? {};
     const files = new FileSystemCache({ fs: nodeFs, serverDistDir: folder, flushToDisk: false, revalidatedTags: [] });
     if (!(tagsManifest instanceof Map)) throw new TypeError('tagsManifest is not a Map');
     return {
@@ -36,9 +37,7 @@ export function loadInternals({ folder }: Build): Internals {
         tagsManifest.set(tag, { ...known, stale: Math.max(known?.stale ?? 0, madeAt + 0.001) });
         return true;
       },
-      get waitsForExpired() {
-        return load('next/package.json').version.localeCompare('16.3', 'en', { numeric: true }) >= 0;
-      },
+      waitsForExpired: version.localeCompare('16.3', 'en', { numeric: true }) >= 0,
     };
   } catch (error) {
     console.warn(
