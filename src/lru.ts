@@ -6,7 +6,7 @@ import { NONE, resized, resizedArray } from '../tiers/table/columns.js';
 import { KeyIndex } from '../tiers/table/key-index.js';
 import { RecencyList } from '../tiers/table/recency.js';
 import * as is from './input/check.js';
-import { checkPolicy } from './input/plugins.js';
+import { checkPolicy } from './input/policy.js';
 
 /** The limits of an `LRU`, which `resize` can change. `Infinity` lifts one. */
 export interface LRULimits {

@@ -2,7 +2,8 @@ import { CONNECT, type SharedTier } from '../../tiers/shared/contract.js';
 import type { BareClass, ClassCodec, Compressor, Policy, PolicyName, RemovalReason } from '../../tiers/store/index.js';
 import type { Checked, Duration } from '../input/check.js';
 import * as is from '../input/check.js';
-import { checkClasses, checkCompressor, checkPolicy } from '../input/plugins.js';
+import { checkClasses, checkCompressor } from '../input/plugins.js';
+import { checkPolicy } from '../input/policy.js';
 import { readTags } from '../input/tags.js';
 
 /** The limits of a `TieredCache`, which `resize` can change. */

@@ -1,18 +1,10 @@
 // Checks of the options that bring the user's own code.
 import type { Compressor } from '../../tiers/platform/compressor.js';
-import { POLICY_NAMES } from '../../tiers/policies/create.js';
-import type { PolicyName } from '../../tiers/policies/policy.js';
 import { baseNameOf } from '../../tiers/values/builtins.js';
 import { type BareClass, nameOf } from '../../tiers/values/classes.js';
 import { hasPrivateFields } from '../../tiers/values/instances.js';
 import { canBeBare } from '../../tiers/values/refusals.js';
 import * as is from './check.js';
-
-export const checkPolicy: is.Check = is.check(
-  `one of ${POLICY_NAMES.map(is.quote).join(', ')}, or an object with the methods added, accessed, removed and victim`,
-  (policy) =>
-    POLICY_NAMES.includes(policy as PolicyName) || is.hasMethods(policy, 'added', 'accessed', 'removed', 'victim'),
-);
 
 function checkBare(name: string, { name: className, prototype }: BareClass): void {
   if (!prototype) throw is.wrong(name, () => {}, 'a class');

@@ -87,10 +87,10 @@ describe.runIf(app)('the package', { timeout: 900_000 }, () => {
     const folder = install(`${home}/${source}`, source === 'git' ? `git+${pathToFileURL(ROOT)}` : tarball);
     const { dependencies } = JSON.parse(readFileSync(`${folder}/node_modules/coldpack/package.json`, 'utf8'));
     expect(Object.keys(dependencies)).toEqual(['fflate', 'msgpackr']);
-    expect(compileAndRun(folder, ROOT)).toEqual(Array(2).fill('7 function function undefined\n'));
     const command = (...args) => JSON.parse(run(folder, `${folder}/node_modules/.bin/coldpack`, ...args, '--json'));
     expect(command('try', 'package.json').values).toBe(1);
     expect(command('inspect', `${ROOT}test/fixtures/v2-tags.dump`).entries).toBe(4);
+    expect(compileAndRun(folder, ROOT)).toEqual(Array(2).fill('7 function function undefined\n'));
   });
 
   test('the stores for undici and unstorage work by import and by require, with types', () => {
