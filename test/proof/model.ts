@@ -363,7 +363,7 @@ export class Model {
     else if (name === 'deleteTag') this.deleteTag(n % 2 ? 'x' : 'y');
     else if (name === 'purge') cache.purgeExpired();
     else if (name === 'demote') n % 4 ? cache.demote(key) : cache.demote();
-    else if (name === 'resize') cache.resize(call.limits);
+    else if (name === 'resize') cache.resize({ ...call.limits, maxBytes: `${call.limits.maxBytes}B` });
     else if (name === 'react')
       this.reactions.push({
         ...call,
