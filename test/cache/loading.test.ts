@@ -6,9 +6,9 @@ import { kernel } from '../../tiers/codec/kernels/best.js';
 import { THREADED_BYTES } from '../../tiers/codec/strips/strips.js';
 import { platform } from '../../tiers/platform/node.js';
 import { scheduledCompressor } from '../support/compressors.js';
-import { startThreads } from '../support/crew.js';
 import { deferred, MiB, noise, photo, same, tick } from '../support/data.js';
 import { audit, storeOf } from '../support/inside.js';
+import { startThreads } from '../support/worker-pool.js';
 
 const create = (options) => new TieredCache({ maxBytes: '4MiB', hotRatio: 0.2, ...options });
 const pixels = (seed) => photo(400, 400, seed).data;

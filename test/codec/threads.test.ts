@@ -5,13 +5,13 @@ import { TieredCache } from 'coldpack';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { writeUint32 } from '../../tiers/codec/format/bytes.js';
 import { kernel } from '../../tiers/codec/kernels/best.js';
-import { Crew, crew } from '../../tiers/codec/threads/crew.js';
 import { SLOTS, Thread } from '../../tiers/codec/threads/thread.js';
+import { WorkerPool, workerPool } from '../../tiers/codec/threads/worker-pool.js';
 import { platform } from '../../tiers/platform/node.js';
 import { scheduledCompressor } from '../support/compressors.js';
-import { startThreads } from '../support/crew.js';
 import { deferred, noise, photo, record, same, tick } from '../support/data.js';
 import { audit, storeOf, tamper } from '../support/inside.js';
+import { startThreads } from '../support/worker-pool.js';
 
 const workers = new Set();
 process.on('worker', (worker) => workers.add(worker.once('exit', () => workers.delete(worker))));
@@ -33,7 +33,7 @@ describe('with two threads', () => {
   /** For each thread, how many strips it has been given. */
   function watchThreads() {
     const run = vi.spyOn(Thread.prototype, 'run');
-    return () => crew.threads.map((thread) => run.mock.contexts.filter((each) => each === thread).length);
+    return () => workerPool.threads.map((thread) => run.mock.contexts.filter((each) => each === thread).length);
   }
 
   test.each(Object.keys(VALUES))('they make the same blob of %s as the event loop, and read it', async (kind) => {
@@ -63,7 +63,7 @@ describe('with two threads', () => {
     const order = [];
     const reads = ['large', 'small'].map((key) => cache.fetch(key).then(() => order.push(key)));
     let most = 0;
-    for (; order.length < 2; await tick()) most = Math.max(most, ...crew.threads.map(({ jobs }) => jobs));
+    for (; order.length < 2; await tick()) most = Math.max(most, ...workerPool.threads.map(({ jobs }) => jobs));
     await Promise.all(reads);
     expect([order, given().every((strips) => strips > 0), most <= 2 * SLOTS + 1]).toEqual([
       ['small', 'large'],
@@ -96,7 +96,7 @@ describe('with two threads', () => {
     if (call === 'write') await cache.setAsync('k', frame);
     expect([same(await cache.fetch('k'), frame), errors]).toEqual([true, []]);
     await Promise.all(exits);
-    expect(crew.threads).toEqual([]);
+    expect(workerPool.threads).toEqual([]);
     audit(cache);
   });
 
@@ -110,7 +110,7 @@ describe('with two threads', () => {
       return bytes;
     });
     expect([await cache.fetch('damaged'), same(await cache.fetch('whole'), frame)]).toEqual([undefined, true]);
-    expect([errors, crew.threads.map(({ jobs }) => jobs)]).toEqual([
+    expect([errors, workerPool.threads.map(({ jobs }) => jobs)]).toEqual([
       [expect.stringMatching(/damaged: a strip/)],
       [0, 0],
     ]);
@@ -140,7 +140,7 @@ describe('a thread starts', () => {
   function started(count, ms, gap, limit, start = () => ({})) {
     const helper = vi.spyOn(platform, 'startHelper').mockImplementation(start);
     helper.mockClear();
-    const fresh = new Crew();
+    const fresh = new WorkerPool();
     for (let i = 0; i < count; i++) fresh.earn(ms, limit, i * gap);
     return helper.mock.calls.length;
   }

@@ -14,7 +14,8 @@ images.set('k', { width: 1 }, { ttl: (image) => image.width });
 
 export const widened: [TieredCache<string, unknown>, TieredCache<string, Image | string>] = [images, images];
 export const create = (options: TieredCacheOptions<string>): TieredCache<string, Image> => new TieredCache(options);
-export const ttlOf = (options: SetOptions | FetchOptions | TieredCacheOptions): number | undefined => options.ttl;
+export const ttlOf = (options: SetOptions | FetchOptions | TieredCacheOptions): number | string | undefined =>
+  options.ttl;
 
 export async function widthOf(): Promise<number> {
   const cache = new TieredCache({ maxBytes: 1 });

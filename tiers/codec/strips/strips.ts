@@ -8,8 +8,8 @@ import type { Strip } from '../format/long-blob.js';
 import { kernel } from '../kernels/best.js';
 import type { Packed } from '../kernels/kernel.js';
 import { inflated, inflating, packed, packing, type Task } from '../kernels/simd.js';
-import { crew } from '../threads/crew.js';
 import { SLOTS } from '../threads/thread.js';
+import { workerPool } from '../threads/worker-pool.js';
 import type { Pipeline } from './pipeline.js';
 
 /** With a shorter input, a trip to another thread costs more than it saves. */
@@ -40,7 +40,7 @@ export function restore(bytes: Uint8Array, length: number, filter: Filter): Uint
   return filter.kind === 'none' ? bytes : kernel().undoFilter(bytes, filter);
 }
 
-/** Deflates and restores single strips. Given a `pipeline`, it leaves that to the crew's threads, if they have started. */
+/** Deflates and restores single strips. Given a `pipeline`, it leaves that to the pool's threads, if they have started. */
 export class StripCodec {
   /** As it stands in a blob. */
   readonly name: string = '';
@@ -78,14 +78,14 @@ export class StripCodec {
     read: (result: number, bytes: Uint8Array) => T,
     use: Use<T>,
   ): Steps<boolean> {
-    const thread = input.length >= THREADED_BYTES && crew.pick(this.#workers);
+    const thread = input.length >= THREADED_BYTES && workerPool.pick(this.#workers);
     if (!thread) return false;
     const [ahead, start] = [thread.jobs, performance.now()];
     const lasting = ahead >= SLOTS && task[0] === 'unpackStrip' ? copyOf(input, this.scratch.take) : input;
-    yield* pipeline.add(SLOTS * Math.min(this.#workers, crew.threads.length), async (inOrder) => {
+    yield* pipeline.add(SLOTS * Math.min(this.#workers, workerPool.threads.length), async (inOrder) => {
       await thread.run(task, lasting, (result, bytes) => inOrder(() => use(read(result, bytes))));
       if (lasting !== input) this.scratch.discard(lasting.buffer);
-      if (ahead > 0) crew.earn((performance.now() - start) / (ahead + 1), this.#workers);
+      if (ahead > 0) workerPool.earn((performance.now() - start) / (ahead + 1), this.#workers);
     });
     return true;
   }
@@ -94,7 +94,7 @@ export class StripCodec {
     if (!pipeline || input.length < THREADED_BYTES) return work();
     const start = performance.now();
     const result = work();
-    crew.earn(performance.now() - start, this.#workers);
+    workerPool.earn(performance.now() - start, this.#workers);
     return result;
   }
 }

@@ -11,7 +11,7 @@ const LEAST_SHARE = 1 / 50;
 const REST_MS = 60_000;
 
 /** The worker threads that the caches of one thread share. A cache with a `limit` uses only that many of them. */
-export class Crew {
+export class WorkerPool {
   readonly threads: Thread[] = [];
   #earnedMs = 0;
   #earnedAt = 0;
@@ -48,4 +48,4 @@ export class Crew {
   }
 }
 
-export const crew: Crew = /* @__PURE__ */ new Crew();
+export const workerPool: WorkerPool = /* @__PURE__ */ new WorkerPool();
