@@ -84,6 +84,9 @@ describe.runIf(app)('the package', { timeout: 900_000 }, () => {
   });
 
   test.each(['tarball', 'git'])('installs from its %s, and works by import and by require, with types', (source) => {
+    // For a git source npm installs the dev dependencies, and would spend minutes compiling SQLite, which is not needed.
+    vi.stubEnv('MAKE', 'true');
+    onTestFinished(() => vi.unstubAllEnvs());
     const folder = install(`${home}/${source}`, source === 'git' ? `git+${pathToFileURL(ROOT)}` : tarball);
     const { dependencies } = JSON.parse(readFileSync(`${folder}/node_modules/coldpack/package.json`, 'utf8'));
     expect(Object.keys(dependencies)).toEqual(['fflate', 'msgpackr']);
