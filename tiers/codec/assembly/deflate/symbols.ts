@@ -69,11 +69,12 @@ function copyMatch(out: u32, length: u32, distance: u32, end: u32): void {
       v128.store(at + whole, repeated);
     }
   } else {
-    v128.store(out, v128.load(out - distance));
-    for (let at = out + 16; at < out + length; at += 32) {
+    let at = out;
+    do {
       v128.store(at, v128.load(at - distance));
       v128.store(at, v128.load(at - distance, 16), 16);
-    }
+      at += 32;
+    } while (at < out + length);
   }
 }
 
