@@ -8,13 +8,3 @@ export type AnyCache = TieredCache<any, any>;
 export function checkCache(cache: unknown): void {
   if (!hasMethods(cache, 'fetch', 'setAsync')) throw wrong('cache', cache, 'a TieredCache');
 }
-
-/** Only a cache with a shared tier refuses a symbol for a key. */
-export function hasSharedTier(cache: AnyCache): boolean {
-  try {
-    cache.delete(Symbol());
-    return false;
-  } catch {
-    return true;
-  }
-}

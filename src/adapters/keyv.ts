@@ -1,5 +1,5 @@
 import type { TieredCache } from 'coldpack';
-import { REPORT } from '../report.js';
+import { REPORT } from '../internal.js';
 import { type AnyCache, checkCache } from './any-cache.js';
 
 type Entries = { key: string; value: unknown; ttl?: number }[];

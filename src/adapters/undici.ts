@@ -4,7 +4,8 @@
 // and tags have only their digests, and values have neither.
 import { Writable } from 'node:stream';
 import type { interceptors } from 'undici';
-import { type AnyCache, checkCache, hasSharedTier } from './any-cache.js';
+import { IS_SHARED } from '../internal.js';
+import { type AnyCache, checkCache } from './any-cache.js';
 import { digest } from './digest.js';
 
 type Store = NonNullable<NonNullable<Parameters<typeof interceptors.cache>[0]>['store']>;
@@ -58,7 +59,7 @@ export function cacheStore(cache: AnyCache): Store {
   /** The tag of each body that is arriving. A delete takes it off, since it may be older than what caused the delete. */
   const arriving = new Map<Writable, string>();
   const askedAt = new WeakMap<Request, number>();
-  const isShared = hasSharedTier(cache);
+  const isShared = cache[IS_SHARED];
 
   function put(request: Request, key: string, entry: Entry): Promise<boolean> {
     return cache.setAsync(key, entry, { ttl: () => entry.deleteAt - Date.now(), tags: [tagOf(request)] });

@@ -6,7 +6,7 @@ import { type BufferPool, exposePool } from '../buffer-pool.js';
 import { parseByteSize } from '../input/byte-size.js';
 import { callback, checkOptions, flag } from '../input/check.js';
 import { checkTag } from '../input/tags.js';
-import { REPORT } from '../report.js';
+import { IS_SHARED, REPORT } from '../internal.js';
 import { type DataOf, readBox } from './box.js';
 import { clear, deleteKey, deleteTag, deleteWhere } from './deleting.js';
 import { dump } from './dump/dump.js';
@@ -288,6 +288,11 @@ export class TieredCache<K = unknown, V = unknown> {
   /** The same as `entries`. */
   [Symbol.iterator](): IterableIterator<[K, V]> {
     return this.entries();
+  }
+
+  /** @internal */
+  get [IS_SHARED](): boolean {
+    return this.#shared !== undefined;
   }
 
   /** @internal */

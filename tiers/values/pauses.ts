@@ -19,6 +19,17 @@ export function leave(thrown: unknown, place: string, resume: () => void): unkno
   return within(thrown, place);
 }
 
+/** Whether this is a pause inside the current item, which is then a container that is still to be filled. */
+export function isInside(thrown: unknown): thrown is Pause {
+  return thrown instanceof Pause && thrown.loops.length > 0;
+}
+
+/** `leave`, for a loop that fills a container. */
+export function leaveUnfilled(thrown: unknown, container: object, resume: () => void): unknown {
+  if (thrown instanceof Pause) thrown.container = container;
+  return leave(thrown, '', resume);
+}
+
 export class Pauser {
   /** What is left of this step. */
   items = STEP_ITEMS;

@@ -2,7 +2,8 @@
 // The marks are spread over a fixed number of lists, so a revalidation costs the same however many came before it.
 // Every server keeps the lists outside its cache, where nothing evicts them, and in files for a restart. With a shared
 // tier, one entry a list carries it between servers, and a server that finds it gone, or written over, writes it again.
-import { type AnyCache, hasSharedTier } from '../any-cache.js';
+import { IS_SHARED } from '../../internal.js';
+import type { AnyCache } from '../any-cache.js';
 import { type Build, now } from './build.js';
 import { Marks, type Origin, type Verdict } from './marks.js';
 
@@ -68,7 +69,7 @@ export class Revalidations {
   #sweeper: NodeJS.Timeout | undefined;
 
   constructor(cache: AnyCache) {
-    this.#shared = hasSharedTier(cache) ? cache : undefined;
+    this.#shared = cache[IS_SHARED] ? cache : undefined;
   }
 
   /** Reads the build's files, and from now on keeps up with other servers. */

@@ -3,7 +3,7 @@ import { type Binary, makeBinary, VIEW_KEYS } from '../../values/binary.js';
 import type { BareClass, ClassCodec, Classes } from '../../values/classes.js';
 import * as heap from '../../values/heap.js';
 import { Instances } from '../../values/instances.js';
-import { leave, Pause, Pauser } from '../../values/pauses.js';
+import { isInside, leaveUnfilled, Pause, Pauser } from '../../values/pauses.js';
 import { MAX_DEPTH } from '../../values/refusals.js';
 import { type Sized, sized } from '../../values/sized.js';
 import { type Layout, sectionBytesOf } from '../format/blob.js';
@@ -38,16 +38,6 @@ const SIMPLE = [tag.UNDEFINED, tag.NEGATIVE_ZERO, tag.UTF16, tag.BIGINT, tag.DAT
 
 function misshapen(): Error {
   return damaged('its structure has a part with the wrong number of items');
-}
-
-/** Whether this is a pause inside the current item, which is then a container that is still to be filled. */
-function isInside(thrown: unknown): thrown is Pause {
-  return thrown instanceof Pause && thrown.loops.length > 0;
-}
-
-function leaveUnfilled(thrown: unknown, container: object, resume: () => void): unknown {
-  if (thrown instanceof Pause) thrown.container = container;
-  return leave(thrown, '', resume);
 }
 
 /** Builds a value from an untrusted structure, and adds up its size on the way. */
