@@ -43,7 +43,7 @@ export async function against(path: string | null): Promise<number[]> {
     each((key) => JSON.stringify(values[key])),
     each(write),
   ];
-  return [...(await medians(jobs, ROUNDS)), reader.stats().bytes.total / texts.length];
+  return [...(await medians(jobs, ROUNDS)), reader.stats().bytes.cold / texts.length];
 }
 
 /** Milliseconds: one parse, and the longest stalls of a setAsync with its demotion and of a cold fetch. */

@@ -75,15 +75,18 @@ test('long lists come back exactly from any container, and are charged about the
   });
 });
 
-test.each(['rows', 'strings', 'table', 'table by number'])('plain data keeps its order around long %s', (name) => {
-  const value = {
-    data: { count: 2, items: LISTS[name](), pages: [[LISTS[name]()], 'x'.repeat(99999), {}] },
-    next: null,
-  };
-  const cache = new TieredCache({ maxBytes: '64MiB', hotRatio: 0 });
-  cache.set('k', value);
-  expect(JSON.stringify(cache.get('k'))).toBe(JSON.stringify(value));
-});
+test.each(['rows', 'strings', 'table', 'table by number'])(
+  'plain data keeps its order around long %s',
+  async (name) => {
+    const value = {
+      data: { count: 2, items: LISTS[name](), pages: [[LISTS[name]()], 'x'.repeat(600000), {}] },
+      next: null,
+    };
+    const cache = new TieredCache({ maxBytes: '64MiB', hotRatio: 0 });
+    cache.set('k', value);
+    expect(JSON.stringify(await cache.fetch('k'))).toBe(JSON.stringify(value));
+  },
+);
 
 test('a refusal far into a long value gives the whole path', () => {
   const rows = LISTS.rows();

@@ -199,7 +199,7 @@ export class Codec {
     const [structure, ...binaries] = wholes;
     const started =
       layout === format.PLAIN
-        ? unpackLongPlain(structure)
+        ? unpackLongPlain(structure, pipeline !== undefined)
         : startRebuilding(layout, structure, binaries, this.#classes, allocate);
     const value = 'value' in started ? started : yield* started;
     this.#strips.scratch.discard(structure.buffer);

@@ -13,7 +13,9 @@ import { isArray, isMap, isNumber, isString, Unpacker } from './unpacker.js';
 
 const UNUSED = 0xc1;
 /** A longer container is read a part of about this length at a time. */
-const STEP_BYTES = 64 * 1024;
+const STEP_BYTES = 32 * 1024;
+/** Finding the long containers surveys the start of each twice, which a shorter structure would feel. */
+const LEAST_IN_STEPS = 16 * STEP_BYTES;
 const TOO_LONG = Symbol('too long');
 
 /** msgpackr makes a `DataView` for each array that it reads from, so short structures are all copied into one. */
@@ -73,14 +75,19 @@ class Survey {
     this.heapBytes += structure.length - this.start;
   }
 
-  /** Surveys all of a short value. */
+  /** Surveys all of the value. */
   run(): void {
     this.#items(1, 0);
     this.#checkEnd();
   }
 
-  /** Surveys and reads a long value, part by part. */
-  *read(): Steps<unknown> {
+  /** Surveys and reads the value, and a long one part by part. */
+  *read(mayPause: boolean): Steps<unknown> {
+    const { length } = this.#bytes;
+    if (!mayPause || length < LEAST_IN_STEPS) {
+      this.run();
+      return unpackAll(this.#bytes.subarray(this.start), this.lists)[0];
+    }
     const values: unknown[] = [];
     yield* this.#readItems(1, -1, false, (value) => values.push(value));
     this.#checkEnd();
@@ -232,8 +239,8 @@ export function unpackPlain(structure: Uint8Array, dictionary?: Uint8Array): Siz
 }
 
 /** The same for any length. */
-export function* unpackLongPlain(structure: Uint8Array): Steps<Sized> {
+export function* unpackLongPlain(structure: Uint8Array, mayPause: boolean): Steps<Sized> {
   unpackr ??= createUnpackr();
   const survey = new Survey(structure, undefined);
-  return sizedAs(yield* survey.read(), survey);
+  return sizedAs(yield* survey.read(mayPause), survey);
 }
