@@ -1,5 +1,5 @@
 // npm run bench -- [PART...] [FOLDER] [--write]
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
 import { corpusFolder } from './lib/corpus.js';
@@ -14,16 +14,14 @@ const PARTS = [
 ];
 const PAGE = 'docs/benchmarks.md';
 
-/** Puts a part's figures between its markers on the page, and its charts beside it. */
-function publish(name: string, { text, charts = {} }: Report): void {
+/** Puts a part's figures between its markers on the page. */
+function publish(name: string, { text }: Report): void {
   const page = readFileSync(PAGE, 'utf8');
   const section = new RegExp(`(<!-- ${name} -->\n)[^]*?(<!-- /${name} -->)`);
   writeFileSync(
     PAGE,
     page.replace(section, (_all, start, end) => `${start}${text}\n${end}`),
   );
-  mkdirSync('docs/charts', { recursive: true });
-  for (const [file, svg] of Object.entries(charts)) writeFileSync(`docs/charts/${file}`, svg);
 }
 
 function readArguments(): { named: string[]; write: boolean } {

@@ -1,8 +1,6 @@
 export interface Report {
   /** Markdown. */
   text: string;
-  /** SVG, by file name. */
-  charts?: Record<string, string>;
 }
 
 export function table(head: string[], rows: (string | number)[][]): string {

@@ -1,4 +1,3 @@
-import { barChart } from '../lib/charts.js';
 import { atEqualMemory, type Pair, type Run } from '../lib/equal-memory.js';
 import { geometricMean, MiB } from '../lib/measure.js';
 import { percent, type Report, table, times } from '../lib/report.js';
@@ -29,7 +28,5 @@ export function tableOf(results: Result[]): string {
 export async function run(): Promise<Report> {
   const results: Result[] = [];
   for (const [name, service] of Object.entries(SERVICES)) results.push({ name, ...(await atEqualMemory(service)) });
-  const bars = results.map(({ name, own, peer }): [string, number] => [name, peer.ms / own.ms]);
-  const chart = barChart("Requests a second, against lru-cache's in the same resident memory", bars, 1);
-  return { text: tableOf(results), charts: { [`equal-node${Number.parseInt(process.versions.node, 10)}.svg`]: chart } };
+  return { text: tableOf(results) };
 }
