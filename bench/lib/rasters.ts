@@ -34,7 +34,7 @@ function tensor({ width, height, data }: Image, place: (pixel: number, channel: 
 }
 
 /** Kinds with few distinct values, which a search for matches suits better than a filter. */
-export const FEW_VALUES: Record<string, (photo: Image) => Promise<Sample>> = {
+const FEW_VALUES: Record<string, (photo: Image) => Promise<Sample>> = {
   tensor: async (photo) => tensor(photo, (pixel, channel) => 3 * pixel + channel),
   'tensor in planes': async (photo) => tensor(photo, (pixel, channel) => pixel + channel * photo.width * photo.height),
   'from GIF': async (photo) => raw(sharp(await asGif(photo)).removeAlpha()),

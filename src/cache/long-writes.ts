@@ -19,9 +19,8 @@ export class LongWrites {
     if (first.done) return first.value;
     if (this.#paused.size >= platform.threads) return atOnce(work);
     return new Promise((resolve, reject) => {
-      const steps: Steps<void> = this.#rest(key, work, () => check, resolve, reject);
-      const check = { steps, ended: Promise.resolve().then(() => runYielding(steps)) };
-      this.#paused.set(key, check);
+      const steps = this.#rest(key, work, resolve, reject);
+      this.#paused.set(key, { steps, ended: Promise.resolve().then(() => runYielding(steps)) });
     });
   }
 
@@ -38,19 +37,14 @@ export class LongWrites {
     return this.#paused.size > 0 ? this.#paused.get(key)?.ended : undefined;
   }
 
-  *#rest<T>(
-    key: unknown,
-    work: Steps<T>,
-    check: () => Check,
-    resolve: (result: T) => void,
-    reject: (error: unknown) => void,
-  ): Steps<void> {
+  *#rest<T>(key: unknown, work: Steps<T>, resolve: (result: T) => void, reject: (error: unknown) => void): Steps<void> {
+    const check = this.#paused.get(key) as Check;
     try {
       for (;;) {
         this.#paused.delete(key);
         const step = work.next();
         if (step.done) return resolve(step.value);
-        this.#paused.set(key, check());
+        this.#paused.set(key, check);
         yield;
       }
     } catch (error) {

@@ -12,7 +12,7 @@ const SPACING = 3;
 /** A row that is this many bits a sample rougher than the best, at first sight, is not looked at again. */
 const HOPELESS = 0.75;
 const FINALISTS = 6;
-const MAX_CHANNELS = 4;
+export const MAX_CHANNELS = 4;
 
 /** How unlike the samples `lag` bytes apart are: the mean bit length of their difference, before `end`. */
 function roughness(view: DataView, size: number, lag: number, end: number, spots: number): number {

@@ -1,9 +1,9 @@
-// Text gains from no filter. Seeing that takes a hundredth of the time that trying the filters does.
+// Text gains from no filter. A few hundred bytes show that, which is far quicker than trying the filters.
+import { MAX_CHANNELS } from './rows.js';
 
 const [SPOTS, SPOT_BYTES] = [5, 64];
 /** Letters are at least this far apart on average. In an image, a byte is nearer to that of the pixel before. */
 const LEAST_DIFFERENCE = 12;
-const MAX_CHANNELS = 4;
 
 /** Whether a binary of at least `SECTION_BYTES` is mostly ASCII. False for other scripts, whose filters are then tried. */
 export function isText(bytes: Uint8Array): boolean {
