@@ -20,7 +20,9 @@ test.each([
 ])('a synchronous loop of %s stays under the ceiling, and fills four fifths of the room', (_kind, value, count) => {
   const cache = world.create();
   expect(world.fill(cache, count, value)).toBeGreaterThan(0.8 * (CEILING - world.host));
-  expect([world.peak <= CEILING, cache.stats().evictions > 0, world.errors]).toEqual([true, true, []]);
+  expect(world.peak).toBeLessThanOrEqual(CEILING);
+  expect(cache.stats().evictions).toBeGreaterThan(0);
+  expect(world.errors).toEqual([]);
   expect(same(cache.get(world.time), value)).toBe(true);
 });
 
@@ -33,7 +35,8 @@ test('so do fetches of keys that never return, and a dump that is too large', as
   cache.clear();
   world.host += 10 * MiB;
   expect(await cache.load(dump)).toBeGreaterThan(100);
-  expect([world.rss, world.peak].map((bytes) => bytes <= CEILING)).toEqual([true, true]);
+  expect(world.rss).toBeLessThanOrEqual(CEILING);
+  expect(world.peak).toBeLessThanOrEqual(CEILING);
 });
 
 test('the budget goes down as the host grows, and up again', () => {
@@ -42,11 +45,9 @@ test('the budget goes down as the host grows, and up again', () => {
   const squeezed = world.fill(cache, 100, pixels, () => {
     world.host += 300 * KiB;
   });
-  expect([world.peak <= CEILING, squeezed < full - 25 * MiB, squeezed > 0.5 * (CEILING - world.host)]).toEqual([
-    true,
-    true,
-    true,
-  ]);
+  expect(world.peak).toBeLessThanOrEqual(CEILING);
+  expect(squeezed).toBeLessThan(full - 25 * MiB);
+  expect(squeezed).toBeGreaterThan(0.5 * (CEILING - world.host));
   world.host = 16 * MiB;
   expect(world.fill(cache, 1500) / full).toBeCloseTo(1, 1);
 });
@@ -72,11 +73,9 @@ test('when the host alone passes the ceiling, it answers uncached, says so once,
     world.host = CEILING + MiB;
     for (let i = 0; i < 5; i++) {
       tick();
-      expect([await cache.fetch('k', () => record(i)), cache.set('k', pixels), cache.size]).toEqual([
-        record(i),
-        false,
-        0,
-      ]);
+      expect(await cache.fetch('k', () => record(i))).toEqual(record(i));
+      expect(cache.set('k', pixels)).toBe(false);
+      expect(cache.size).toBe(0);
       world.host += i % 2 ? 6 * MiB : -6 * MiB;
       world.host = Math.max(world.host, CEILING - 2 * MiB);
     }
@@ -85,7 +84,8 @@ test('when the host alone passes the ceiling, it answers uncached, says so once,
     );
     world.host = 16 * MiB;
     tick();
-    expect([cache.set('k', 1), cache.get('k')]).toEqual([true, 1]);
+    expect(cache.set('k', 1)).toBe(true);
+    expect(cache.get('k')).toBe(1);
     cache.delete('k');
   }
 });
@@ -94,7 +94,8 @@ test('a cache that comes later gets its half, even in a loop that lets no timer 
   const [first, second] = [world.create(), world.create()];
   world.fill(first, 1000);
   const held = world.fill(second, 3000);
-  expect([held / first.stats().bytes.total, world.peak <= CEILING]).toEqual([expect.closeTo(1, 0.5), true]);
+  expect(held / first.stats().bytes.total).toBeCloseTo(1, 0.5);
+  expect(world.peak).toBeLessThanOrEqual(CEILING);
 });
 
 test('caches in worker threads, which all read at the same moment, come to rest at the same size', () => {
@@ -110,7 +111,8 @@ test('caches in worker threads, which all read at the same moment, come to rest 
     expect(total).toBeLessThanOrEqual(CEILING);
     if (step >= 39_000) history.push(...held);
   }
-  expect([Math.min(...history) > 7 * MiB, Math.max(...history) < 8 * MiB]).toEqual([true, true]);
+  expect(Math.min(...history)).toBeGreaterThan(7 * MiB);
+  expect(Math.max(...history)).toBeLessThan(8 * MiB);
 });
 
 test('room is kept for another large value, but one that could never fit does not empty the cache', () => {
@@ -182,7 +184,8 @@ describe('the option', () => {
     const cache = world.create({ maxBytes: '1MiB', hotRatio: 0 });
     const plain = new TieredCache({ maxBytes: '1MiB', hotRatio: 0 });
     for (let key = 0; key < 20_000; key++) for (const each of [cache, plain]) each.set(key, 1);
-    expect([cache.size, plain.stats().evictions > 0]).toEqual([plain.size, true]);
+    expect(cache.size).toBe(plain.size);
+    expect(plain.stats().evictions).toBeGreaterThan(0);
   });
 
   test("takes a share of the container's memory", () => {
@@ -199,6 +202,7 @@ describe('the option', () => {
     rss.mockReturnValue(undefined);
     expect(() => new TieredCache({ maxRss: '1GiB' })).toThrow(/cannot be read here: use maxBytes/);
     tick();
-    expect([cache.set('k', 1), world.errors]).toEqual([true, []]);
+    expect(cache.set('k', 1)).toBe(true);
+    expect(world.errors).toEqual([]);
   });
 });

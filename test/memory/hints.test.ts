@@ -28,7 +28,8 @@ test.each([{}, { hotRatio: 1 }, { hotRatio: 0 }])('with %j, a flow of buffers pr
   const cache = new TieredCache({ maxBytes: '32MiB', ...options });
   const { data } = photo(500, 500);
   for (let i = 0; i < 300; i++) cache.set(i, data.slice()) && cache.get(i - 40);
-  expect([cache.stats().evictions > 100, prompt.mock.calls]).toEqual([true, []]);
+  expect(cache.stats().evictions).toBeGreaterThan(100);
+  expect(prompt).not.toHaveBeenCalled();
 });
 
 test('objects do prompt one, and where there is no memory for the prompt nothing throws or is lost', () => {
@@ -41,7 +42,8 @@ test('objects do prompt one, and where there is no memory for the prompt nothing
   audit(cache);
   expect(cache.get(599)).toBe(text(599));
   cache.clear();
-  expect([cache.size, cache.stats().bytes.total]).toEqual([0, 0]);
+  expect(cache.size).toBe(0);
+  expect(cache.stats().bytes.total).toBe(0);
 });
 
 test('buffers that leave young are scavenged a few at a time, and those that have been hot for long are not', async () => {
@@ -109,5 +111,6 @@ test('a large value goes into the pages and out again with no second copy of it'
   const cache = new TieredCache({ maxBytes: '128MiB', hotRatio: 0 });
   await cache.setAsync('k', value);
   expect(large()).toEqual([]);
-  expect([same(await cache.fetch('k'), value), large()]).toEqual([true, [value.length]]);
+  expect(same(await cache.fetch('k'), value)).toBe(true);
+  expect(large()).toEqual([value.length]);
 });

@@ -56,11 +56,12 @@ test('reading a key makes no Buffer of a mapped page, each of which would leave 
 test('a key is on the heap while its entry is hot', () => {
   const { cache } = filled();
   cache.resize({ hotRatio: 0.5 });
-  const places = ['get', 'demote', 'set'].map((call) => {
-    cache[call]('', 1);
-    return isShelved(cache, '');
-  });
-  expect(places).toEqual([false, true, false]);
+  cache.get('');
+  expect(isShelved(cache, '')).toBe(false);
+  cache.demote('');
+  expect(isShelved(cache, '')).toBe(true);
+  cache.set('', 1);
+  expect(isShelved(cache, '')).toBe(false);
   audit(cache);
 });
 

@@ -116,7 +116,8 @@ test('slices of one buffer are charged it once, for as long as one of them is ho
   expect(megabytes('total')).toBe(50);
   audit(cache);
   cache.clear();
-  expect([megabytes('hot'), megabytes('leased')]).toEqual([0, 50]);
+  expect(megabytes('hot')).toBe(0);
+  expect(megabytes('leased')).toBe(50);
   lease.release();
   expect(cache.stats().bytes.total).toBe(0);
 });

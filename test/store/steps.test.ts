@@ -36,7 +36,7 @@ test.each([
       results = all;
     });
     for (; !results; strips = 0) await tick();
-    expect(results.map((result, i) => same(result, values[i]))).toEqual([true, true, true, true]);
+    for (const [i, value] of values.entries()) expect(same(results[i], value), `value ${i}`).toBe(true);
     expect(time).toBeGreaterThan(0.4 * 80);
     // Our own turn may fall between two of theirs.
     expect(most).toBeLessThanOrEqual(6);
