@@ -1,22 +1,18 @@
-// Reads plain data with msgpackr. A survey comes first: it sizes the value, and lets through nothing but the tokens of
-// plain data. So msgpackr meets no lying length and no extension, of which the host program may have registered any.
+// Reads plain data with msgpackr, each part after its survey, and a long value in steps.
 import { Unpackr } from '#msgpackr';
 import { platform } from '#platform';
 import type { Steps } from '../../platform/steps.js';
 import * as heap from '../../values/heap.js';
-import { MAX_DEPTH } from '../../values/refusals.js';
 import type { Sized } from '../../values/sized.js';
-import { damaged } from '../format/bytes.js';
-import { FIRST_RECORD, MAX_KEY_LISTS, SHORT_BYTES } from '../format/limits.js';
-import { countOf, type KeyList, listsOf, readList } from './key-lists.js';
-import { isArray, isMap, isNumber, isString, Unpacker } from './unpacker.js';
+import { SHORT_BYTES } from '../format/limits.js';
+import type { KeyList } from './key-lists.js';
+import { STEP_BYTES, Survey } from './survey.js';
+import { isArray, isMap } from './unpacker.js';
 
-const UNUSED = 0xc1;
-/** A longer container is read a part of about this length at a time. */
-const STEP_BYTES = 32 * 1024;
 /** Finding the long containers surveys the start of each twice, which a shorter structure would feel. */
 const LEAST_IN_STEPS = 16 * STEP_BYTES;
-const TOO_LONG = Symbol('too long');
+
+type Add = (item: unknown, i: number) => void;
 
 /** msgpackr makes a `DataView` for each array that it reads from, so short structures are all copied into one. */
 let inbox: Uint8Array | undefined;
@@ -41,186 +37,39 @@ function unpackAll(items: Uint8Array, lists: KeyList[]): unknown[] {
   return values;
 }
 
-class Survey {
-  heapBytes: number;
-  readonly lists: KeyList[];
-  /** Where the value starts, after the head. */
-  readonly start: number;
-  readonly #tree: Unpacker;
-  readonly #bytes: Uint8Array;
-  /** A container that goes on past this place ends the survey of the item that it is in. */
-  #limit = 2 ** 31 - 1;
-
-  constructor(structure: Uint8Array, dictionary: Uint8Array | undefined) {
-    const tree = new Unpacker(structure);
-    this.#tree = tree;
-    this.#bytes = structure;
-    const count = countOf(tree) - 1;
-    const wideBytes = count >= 0 && isNumber(tree.peek()) ? tree.number() : -1;
-    if (count > MAX_KEY_LISTS || wideBytes >>> 0 !== wideBytes || wideBytes > 9 * structure.length)
-      throw damaged('the head of its structure is outside the limits');
-    this.heapBytes = wideBytes;
-    this.lists = new Array(count);
-    for (let i = 0; i < count; i++) {
-      const list = isNumber(tree.peek())
-        ? dictionary && listsOf(dictionary).lists[tree.number()]
-        : readList(tree, structure);
-      if (!list) throw damaged('it names a list of keys that its dictionary lacks');
-      list.noteValue();
-      this.lists[i] = list;
-      this.heapBytes += list.nameBytes;
-    }
-    this.start = tree.at;
-    // Strings may be cut from longer ones, which together are at most all of these bytes.
-    this.heapBytes += structure.length - this.start;
+/** Has msgpackr read runs of short items, and goes into each long one. With `hasKeys`, every other item is a key. */
+function* readItems(survey: Survey, count: number, depth: number, hasKeys: boolean, add: Add): Steps<void> {
+  const { tree, bytes, lists } = survey;
+  for (let i = 0; i < count; ) {
+    const start = tree.at;
+    const isAtLongItem = survey.runStep(i, count, depth + 1, hasKeys);
+    if (tree.at > bytes.length) survey.checkEnd();
+    if (tree.at > start) for (const item of unpackAll(bytes.subarray(start, tree.at), lists)) add(item, i++);
+    if (isAtLongItem) add(yield* readContainer(survey, depth + 1), i++);
+    if (i < count) yield;
   }
+}
 
-  /** Surveys all of the value. */
-  run(): void {
-    this.#items(1, 0);
-    this.#checkEnd();
-  }
-
-  /** Surveys and reads the value, and a long one part by part. */
-  *read(mayPause: boolean): Steps<unknown> {
-    const { length } = this.#bytes;
-    if (!mayPause || length < LEAST_IN_STEPS) {
-      this.run();
-      return unpackAll(this.#bytes.subarray(this.start), this.lists)[0];
-    }
-    const values: unknown[] = [];
-    yield* this.#readItems(1, -1, false, (value) => values.push(value));
-    this.#checkEnd();
-    return values[0];
-  }
-
-  #checkEnd(): void {
-    if (this.#tree.at > this.#bytes.length) throw damaged('its structure ends too soon');
-    if (this.#tree.at < this.#bytes.length) throw damaged('it has bytes that its structure does not use');
-  }
-
-  /** Has msgpackr read runs of short items, and goes into each long one. With `hasKeys`, every other item is a key. */
-  *#readItems(count: number, depth: number, hasKeys: boolean, add: (item: unknown, i: number) => void): Steps<void> {
-    const tree = this.#tree;
-    for (let i = 0; i < count; ) {
-      const start = tree.at;
-      const isAtLongItem = this.#surveyRun(i, count, depth + 1, hasKeys);
-      if (tree.at > this.#bytes.length) this.#checkEnd();
-      if (tree.at > start)
-        for (const item of unpackAll(this.#bytes.subarray(start, tree.at), this.lists)) add(item, i++);
-      if (isAtLongItem) add(yield* this.#readContainer(depth + 1), i++);
-      if (i < count) yield;
-    }
-  }
-
-  /** Passes over a step's worth of items. True if it has stopped before one that is a step's worth by itself. */
-  #surveyRun(from: number, count: number, depth: number, hasKeys: boolean): boolean {
-    const tree = this.#tree;
-    for (let i = from, end = tree.at + STEP_BYTES; i < count && tree.at < end; i++) {
-      const { at, unclaimed } = tree;
-      const { heapBytes } = this;
-      this.#limit = at + STEP_BYTES;
-      try {
-        if (hasKeys && i % 2 === 0) this.heapBytes += heap.propertyNameBytes(tree.plainKey(), true);
-        else this.#items(1, depth);
-      } catch (error) {
-        if (error !== TOO_LONG) throw error;
-        [tree.at, tree.unclaimed, this.heapBytes] = [at, unclaimed, heapBytes];
-        return true;
-      }
-    }
-    return false;
-  }
-
-  *#readContainer(depth: number): Steps<unknown> {
-    const [tree, token] = [this.#tree, this.#tree.peek()];
-    if (isArray(token)) {
-      const array = new Array<unknown>(tree.array());
-      this.heapBytes += heap.arrayBytes(array.length);
-      yield* this.#readItems(array.length, depth, false, (item, i) => {
-        array[i] = item;
-      });
-      return array;
-    }
-    const keys = isMap(token) ? undefined : this.#list(token).keys;
-    const count = keys?.length ?? tree.map();
-    const object: Record<string, unknown> = {};
-    this.heapBytes += heap.dictionaryBytes(count);
-    let key = '';
-    yield* this.#readItems(keys ? count : 2 * count, depth, !keys, (item, i) => {
-      if (!keys && i % 2 === 0) key = item as string;
-      else object[keys ? keys[i] : key] = item;
+function* readContainer(survey: Survey, depth: number): Steps<unknown> {
+  const [tree, token] = [survey.tree, survey.tree.peek()];
+  if (isArray(token)) {
+    const array = new Array<unknown>(tree.array());
+    survey.heapBytes += heap.arrayBytes(array.length);
+    yield* readItems(survey, array.length, depth, false, (item, i) => {
+      array[i] = item;
     });
-    return object;
+    return array;
   }
-
-  #list(token: number): KeyList {
-    const list = this.lists[token - FIRST_RECORD];
-    if (!list) throw damaged('a record has no list of keys');
-    this.#tree.at++;
-    return list;
-  }
-
-  #items(count: number, depth: number): void {
-    const tree = this.#tree;
-    const bytes = this.#bytes;
-    let { at } = tree;
-    if (at + count > this.#limit) throw TOO_LONG;
-    let heapBytes = 0;
-    for (let left = count; left > 0; left--) {
-      // The commonest tokens are passed over here. A place past the end shows at the next `peek`, or at the last.
-      const token = at + 1 < bytes.length ? bytes[at] : UNUSED;
-      if (token < FIRST_RECORD || token === 0xc0 || token === 0xc2 || token === 0xc3) at++;
-      else if ((token & 0xe0) === 0xa0 || token === 0xd9) {
-        const length = token === 0xd9 ? bytes[++at] : token - 0xa0;
-        at += 1 + length;
-        heapBytes += heap.cutBytes(length);
-      } else {
-        tree.at = at;
-        heapBytes += this.#item(tree.peek(), depth);
-        at = tree.at;
-      }
-    }
-    tree.at = at;
-    this.heapBytes += heapBytes;
-  }
-
-  #item(token: number, depth: number): number {
-    const tree = this.#tree;
-    if ((token >= FIRST_RECORD && token < 0xa0) || isArray(token) || isMap(token)) return this.#container(token, depth);
-    if (isNumber(token)) return heap.numberBytes(tree.number());
-    if (isString(token)) return heap.cutBytes(tree.skipString());
-    tree.constant();
-    return 0;
-  }
-
-  /** Returns what it takes itself. */
-  #container(token: number, depth: number): number {
-    if (depth >= MAX_DEPTH) throw damaged(`its structure is nested more than ${MAX_DEPTH} deep`);
-    const tree = this.#tree;
-    if (isMap(token)) return this.#map(tree.map(), depth);
-    if (isArray(token)) {
-      const length = tree.array();
-      this.#items(length, depth + 1);
-      return heap.arrayBytes(length);
-    }
-    const list = this.#list(token);
-    const { length } = list.keys;
-    const isLiteral = list.noteRead() && canCompile;
-    this.#items(length, depth + 1);
-    return isLiteral ? heap.literalBytes(length) : heap.grownBytes(length);
-  }
-
-  #map(count: number, depth: number): number {
-    let [isTable, bytes] = [count > 64, 0];
-    for (let i = 0; i < count; i++) {
-      const key = this.#tree.plainKey();
-      isTable ||= heap.hasIndexKeys(key);
-      bytes += heap.propertyNameBytes(key, isTable);
-      this.#items(1, depth + 1);
-    }
-    return bytes + (isTable ? heap.dictionaryBytes(count) : heap.grownBytes(count));
-  }
+  const keys = isMap(token) ? undefined : survey.list(token).keys;
+  const count = keys?.length ?? tree.map();
+  const object: Record<string, unknown> = {};
+  survey.heapBytes += heap.dictionaryBytes(count);
+  let key = '';
+  yield* readItems(survey, keys ? count : 2 * count, depth, !keys, (item, i) => {
+    if (!keys && i % 2 === 0) key = item as string;
+    else object[keys ? keys[i] : key] = item;
+  });
+  return object;
 }
 
 function sizedAs(value: unknown, { heapBytes }: Survey): Sized {
@@ -230,7 +79,7 @@ function sizedAs(value: unknown, { heapBytes }: Survey): Sized {
 /** The inverse of `packPlain`, for up to `SHORT_BYTES`. The value keeps no view of `structure`. */
 export function unpackPlain(structure: Uint8Array, dictionary?: Uint8Array): Sized {
   unpackr ??= createUnpackr();
-  const survey = new Survey(structure, dictionary);
+  const survey = new Survey(structure, dictionary, canCompile);
   survey.run();
   unpackr.structures = survey.lists.map(({ keys }) => keys);
   inbox ??= platform.ownBytes(SHORT_BYTES);
@@ -241,6 +90,13 @@ export function unpackPlain(structure: Uint8Array, dictionary?: Uint8Array): Siz
 /** The same for any length. */
 export function* unpackLongPlain(structure: Uint8Array, mayPause: boolean): Steps<Sized> {
   unpackr ??= createUnpackr();
-  const survey = new Survey(structure, undefined);
-  return sizedAs(yield* survey.read(mayPause), survey);
+  const survey = new Survey(structure, undefined, canCompile);
+  if (!mayPause || structure.length < LEAST_IN_STEPS) {
+    survey.run();
+    return sizedAs(unpackAll(structure.subarray(survey.start), survey.lists)[0], survey);
+  }
+  const values: unknown[] = [];
+  yield* readItems(survey, 1, -1, false, (value) => values.push(value));
+  survey.checkEnd();
+  return sizedAs(values[0], survey);
 }
