@@ -236,7 +236,11 @@ test.each(['the first', 'the latest'])(
     starter.leave();
     call().leave();
     const last = [call(), call()];
-    expect(loads.map(({ signal }) => signal.aborted)).toEqual([false, true, false]);
+    expect(loads).toHaveLength(3);
+    expect(
+      loads.flatMap(({ signal }, i) => (signal.aborted ? [i] : [])),
+      'the aborted loads',
+    ).toEqual([1]);
     loads[1].reject(new Error('aborted'));
     loads[which === 'the first' ? 0 : 2].resolve('value');
     expect(await Promise.all([starter, patient, ...last].map(({ fetched }) => fetched))).toEqual([

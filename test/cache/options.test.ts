@@ -287,11 +287,16 @@ describe.each([
     cache.set('a', 'old');
     cache.set('b', 1);
     const writing = cache.setAsync('a', new Uint8Array(2 * MiB));
-    const view = () => [cache.has('a'), [...cache.keys()], cache.size, [...cache.values()][0].length];
-    expect(view()).toEqual([true, ['a', 'b'], 2, 2 * MiB]);
+    const expectAgreement = () => {
+      expect(cache.has('a')).toBe(true);
+      expect([...cache.keys()]).toEqual(['a', 'b']);
+      expect(cache.size).toBe(2);
+      expect([...cache.values()][0].length).toBe(2 * MiB);
+    };
+    expectAgreement();
     expect(cache.info('a').bytes).toBe(0);
     await writing;
-    expect(view()).toEqual([true, ['a', 'b'], 2, 2 * MiB]);
+    expectAgreement();
   });
 
   test('deleteWhere reaches entries, loads and waiting writes, and inflates nothing', async () => {

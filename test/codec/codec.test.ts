@@ -150,7 +150,8 @@ test('with as many dictionaries as it can keep, the cache goes on using the last
     for (let i = 0; i < 400; i++) cache.set(`${topic}:${i}`, [i, text]);
     dictionaries.add(cold.read(storeOf(cache).find(`${topic}:399`)).dictionary);
   }
-  expect([dictionaries.size > 200, dictionaries.has(undefined)]).toEqual([true, false]);
+  expect(dictionaries.size).toBeGreaterThan(200);
+  expect(dictionaries).not.toContain(undefined);
 });
 
 test("a compressor's result may be a plain array", () => {

@@ -62,7 +62,8 @@ test('matches of three bytes are found, as fflate finds them', () => {
 
 test('parts that do not repeat each other keep their own filters', () => {
   const tiles = [1, 2, 3].map((seed) => photo(64, 64, seed));
-  expect([blobOf(tiles)[0] & ~3, ofZlib(tiles) < 0.9]).toEqual([expect.not.toBeOneOf([JOINED]), true]);
+  expect(blobOf(tiles)[0] & ~3).not.toBe(JOINED);
+  expect(ofZlib(tiles)).toBeLessThan(0.9);
 });
 
 test('a few parts that repeat each other do not cost many others their filters', () => {

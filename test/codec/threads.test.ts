@@ -53,7 +53,8 @@ describe('with two threads', () => {
     const [cache, given, run] = [create({ workers: count }), watchThreads(), vi.spyOn(kernel(), 'run')];
     await cache.setAsync('k', frame);
     expect(same(await cache.fetch('k'), frame)).toBe(true);
-    expect([given(), run.mock.calls.filter(([, input]) => input.length > 100).length]).toEqual([strips, onLoop]);
+    expect(given()).toEqual(strips);
+    expect(run.mock.calls.filter(([, input]) => input.length > 100).length).toBe(onLoop);
   });
 
   test("one value's strips run side by side, and a small value does not wait for all of them", async () => {
@@ -65,21 +66,21 @@ describe('with two threads', () => {
     let most = 0;
     for (; order.length < 2; await tick()) most = Math.max(most, ...workerPool.threads.map(({ jobs }) => jobs));
     await Promise.all(reads);
-    expect([order, given().every((strips) => strips > 0), most <= 2 * SLOTS + 1]).toEqual([
-      ['small', 'large'],
-      true,
-      true,
-    ]);
+    expect(order).toEqual(['small', 'large']);
+    expect(given()).not.toContain(0);
+    expect(most).toBeLessThanOrEqual(2 * SLOTS + 1);
   });
 
   test('many caches share them, and each gets its own values back', async () => {
     const values = Array.from({ length: 12 }, (_, seed) => photo(500 + 20 * seed, 400, seed).data);
-    const backs = values.map(async (value, i) => {
+    const checks = values.map(async (value, i) => {
       const cache = create({ workers: 1 + (i % 2) });
       await Promise.all([cache.setAsync(1, value), cache.setAsync(2, value)]);
-      return (await Promise.all([cache.fetch(1), cache.fetch(2)])).every((back) => same(back, value));
+      for (const back of await Promise.all([cache.fetch(1), cache.fetch(2)]))
+        expect(same(back, value), `cache ${i}`).toBe(true);
     });
-    expect([await Promise.all(backs), workers.size]).toEqual([values.map(() => true), 2]);
+    await Promise.all(checks);
+    expect(workers.size).toBe(2);
   });
 
   test.each(['write', 'read'])('if they die in the middle of a %s, nothing is lost', async (call) => {
@@ -94,7 +95,8 @@ describe('with two threads', () => {
     });
     const exits = [...workers].map((worker) => once(worker, 'exit'));
     if (call === 'write') await cache.setAsync('k', frame);
-    expect([same(await cache.fetch('k'), frame), errors]).toEqual([true, []]);
+    expect(same(await cache.fetch('k'), frame)).toBe(true);
+    expect(errors).toEqual([]);
     await Promise.all(exits);
     expect(workerPool.threads).toEqual([]);
     audit(cache);
@@ -109,11 +111,10 @@ describe('with two threads', () => {
       writeUint32(bytes, bytes.length - 4, platform.crc32(bytes.subarray(0, -4), 0));
       return bytes;
     });
-    expect([await cache.fetch('damaged'), same(await cache.fetch('whole'), frame)]).toEqual([undefined, true]);
-    expect([errors, workerPool.threads.map(({ jobs }) => jobs)]).toEqual([
-      [expect.stringMatching(/damaged: a strip/)],
-      [0, 0],
-    ]);
+    expect(await cache.fetch('damaged')).toBeUndefined();
+    expect(same(await cache.fetch('whole'), frame)).toBe(true);
+    expect(errors).toEqual([expect.stringMatching(/damaged: a strip/)]);
+    expect(workerPool.threads.map(({ jobs }) => jobs)).toEqual([0, 0]);
   });
 
   test.each([1, 4, 9])(
@@ -130,7 +131,8 @@ describe('with two threads', () => {
       const crowd = other.setAsync('k', frame);
       await expect(cache.setAsync('k', value)).rejects.toThrow(/detached or resized while/);
       await crowd;
-      expect([storeOf(cache).cold.bytes, same(other.get('k'), frame)]).toEqual([0, true]);
+      expect(storeOf(cache).cold.bytes).toBe(0);
+      expect(same(other.get('k'), frame)).toBe(true);
     },
   );
 });
@@ -182,7 +184,8 @@ test.each([0, 1, 2])("workers: %i also bounds a compressor's asynchronous calls"
   });
   const cache = create({ compressor, workers: count });
   await cache.setAsync('k', frame);
-  expect([same(await cache.fetch('k'), frame), most]).toEqual([true, count]);
+  expect(same(await cache.fetch('k'), frame)).toBe(true);
+  expect(most).toBe(count);
 });
 
 test.each([-1, 1.5, 'two', Number.NaN, true])('workers: %j is refused by name', (count) => {

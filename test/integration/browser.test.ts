@@ -73,13 +73,13 @@ describe.skipIf(!executablePath)('in Chromium', () => {
       const refusal = await Promise.resolve('1')
         .then(Function)
         .catch(({ name }) => name);
-      return [isExact, refusal];
+      return { isExact, refusal };
     };
     await page.setContent(`<meta http-equiv="Content-Security-Policy" content="script-src 'unsafe-inline'">`);
     await page.addScriptTag({
       content: `${bundle}; window.result = new Promise((go) => setTimeout(go)).then(${work});`,
     });
-    expect(await page.evaluate(() => window.result)).toEqual([true, 'EvalError']);
+    expect(await page.evaluate(() => window.result)).toEqual({ isExact: true, refusal: 'EvalError' });
   });
 
   test('maxRss says to use maxBytes', async () => {
@@ -100,10 +100,18 @@ describe.skipIf(!executablePath)('in Chromium', () => {
         error,
       ]);
       const [small, odd, long, back] = cache.get('k');
-      const isSame = back instanceof RangeError && back.stack === error.stack;
-      return [small.width, odd.odd, long.width, long.odd, isSame, back.cause.pathname];
+      return {
+        properties: [small.width, odd.odd, long.width, long.odd],
+        isRangeError: back instanceof RangeError,
+        stack: back.stack,
+        originalStack: error.stack,
+        cause: back.cause.pathname,
+      };
     });
-    expect(result).toEqual([64, 1, 2, 3, true, '/a']);
+    expect(result.properties).toEqual([64, 1, 2, 3]);
+    expect(result.isRangeError).toBe(true);
+    expect(result.stack).toBe(result.originalStack);
+    expect(result.cause).toBe('/a');
   });
 
   test.each(['', 'delete window.WebAssembly'])("the browser and Node read each other's blobs (%s)", async (before) => {

@@ -42,9 +42,12 @@ test('with detach: false, no buffer is ever detached', () => {
     MessagePort.prototype.postMessage = function (...args) { detached ||= args[1]?.[0] instanceof ArrayBuffer; return post.apply(this, args); };`;
   const run = (detach) =>
     node([], {
-      input: program(`const detach = ${detach}; ${watch} ${WORK} cache.clear(); console.log(isExact, detached);`),
+      input: program(
+        `const detach = ${detach}; ${watch} ${WORK} cache.clear(); console.log(JSON.stringify({ isExact, detached }));`,
+      ),
     });
-  expect([run(false), run(true)]).toEqual(['true false\n', 'true true\n']);
+  expect(JSON.parse(run(false))).toEqual({ isExact: true, detached: false });
+  expect(JSON.parse(run(true))).toEqual({ isExact: true, detached: true });
 });
 
 test('a refresh in the background does not keep the process for its loadTimeout, and a caller does', () => {
@@ -108,7 +111,7 @@ test('without WebAssembly, Node reads what the SIMD kernel wrote, and writes wha
 test('each worker thread can have a cache', async () => {
   const code = program(`const detach = true; ${WORK} require('node:worker_threads').parentPort.postMessage(isExact);`);
   const results = [1, 2].map(() => once(new Worker(code, { eval: true, execArgv: [] }), 'message'));
-  expect(await Promise.all(results)).toEqual([[true], [true]]);
+  for (const [isExact] of await Promise.all(results)) expect(isExact).toBe(true);
 });
 
 const busy = (rounds) => `await require('./test/integration/programs/busy.cjs')(TieredCache, ${rounds})`;

@@ -58,7 +58,8 @@ describe.each(['useRealTimers', 'useFakeTimers', 'useRealTimers'])('after %s', (
     await Promise.all([cache.setAsync('k', picture), cache.setAsync('text', text)]);
     const restarted = new TieredCache({ maxBytes: '16MiB' });
     expect(await restarted.load(cache.dump())).toBe(2);
-    expect([same(picture, restarted.get('k')), restarted.get('text') === text]).toEqual([true, true]);
+    expect(same(picture, restarted.get('k'))).toBe(true);
+    expect(restarted.get('text')).toBe(text);
   });
 
   test('memoize hits, in an LRU and in a TieredCache', async () => {
