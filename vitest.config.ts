@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
-import { plantBug } from './scripts/bugs.js';
+import { bindImports } from './scripts/bind-imports.js';
 import { generate } from './scripts/generate.js';
 
 generate();
@@ -8,7 +8,7 @@ generate();
 const source = fileURLToPath(new URL('src', import.meta.url));
 
 export default defineConfig({
-  plugins: [plantBug(process.env.COLDPACK_BUG)],
+  plugins: [bindImports],
   resolve: {
     alias: [
       { find: /^coldpack$/, replacement: `${source}/index.ts` },
@@ -19,7 +19,8 @@ export default defineConfig({
     include: ['test/**/*.test.ts'],
     globalSetup: 'test/support/pack.ts',
     maxWorkers: '100%',
-    execArgv: ['--expose-gc'],
+    // Every core has a worker already, so the collector's own threads would only add work.
+    execArgv: ['--expose-gc', '--single-threaded-gc'],
     testTimeout: 120_000,
     hookTimeout: 300_000,
   },

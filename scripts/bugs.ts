@@ -1,5 +1,4 @@
 // Bugs to plant, one at a time and only in memory, to show that the model test can fail.
-import type { Plugin } from 'vitest/config';
 
 /** A file, some of its text, what replaces that, and for the model of the shared tiers the tier that shows it. */
 type Bug = [file: string, text: string, replacement: string, tier?: string];
@@ -104,15 +103,3 @@ export const BUGS: Record<string, Bug> = {
   ],
   'an older snapshot goes unnoticed': ['src/adapters/redis/marks.ts', 'if (isSound) return;', 'return;', 'redis'],
 };
-
-export function plantBug(name: string | undefined): Plugin {
-  return {
-    name: 'plant-bug',
-    enforce: 'pre',
-    transform(code: string, path: string): string | undefined {
-      if (!name) return undefined;
-      const [file, text, replacement] = BUGS[name];
-      return path.endsWith(`/${file}`) ? code.replace(text, replacement) : undefined;
-    },
-  };
-}
