@@ -178,7 +178,8 @@ test('the index after the last block is only a hint: a wrong one changes nothing
   expect(stream.length - bytesWritten).toBeGreaterThan(24);
   for (let at = bytesWritten; at < stream.length; at++) {
     for (const mask of [1, 8, 128]) {
-      const changed = stream.map((byte, i) => (i === at ? byte ^ mask : byte));
+      const changed = stream.slice();
+      changed[at] ^= mask;
       expect(same(inflate(changed, bytes.length), bytes)).toBe(true);
     }
   }

@@ -65,7 +65,8 @@ const [Keyv, Redis, { register }] = ['keyv', 'ioredis', 'prom-client'].map(requi
   client.disconnect();
 })();
 `;
-const STRICT = ['--strict', '--module', 'nodenext', '--target', 'es2022'];
+// Only TypeScript's own library goes unchecked. Ours is checked in full.
+const STRICT = ['--strict', '--skipDefaultLibCheck', '--module', 'nodenext', '--target', 'es2022'];
 
 const { home, tarball, app } = inject('packed') ?? {};
 

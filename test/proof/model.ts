@@ -4,7 +4,7 @@ import { platform } from '../../tiers/platform/node.js';
 import { leastRecent } from '../../tiers/policies/custom.js';
 import { ORDERED_PLANS, PLAIN_LRU, PLANS } from '../../tiers/sizing/plans.js';
 import { scheduledCompressor } from '../support/compressors.js';
-import { deferred, noise, same, tick } from '../support/data.js';
+import { deferred, MiB, noise, same, tick } from '../support/data.js';
 import { audit, storeOf } from '../support/inside.js';
 
 /** By size, then by shade: small, inline, threaded, past the hot tier, and noise that may not fit at all. */
@@ -31,6 +31,9 @@ export const TAGS = {
   ],
   function: [() => ['y'], ['y']],
 };
+
+const ZEROS = new Uint8Array(MiB);
+const isZeroed = (buffer) => same(new Uint8Array(buffer), ZEROS.subarray(0, buffer.byteLength));
 
 const isForeseen = (error) =>
   error === 'aborted' || error.name === 'TimeoutError' || /load failed|bad ttl|draw is a function/.test(error.message);
@@ -166,7 +169,7 @@ export class Model {
 
   valueOf({ id, bytes }) {
     const data = this.cache.pool.acquire(bytes.length);
-    assert(!new Uint8Array(data.buffer).some(Boolean), 'an acquired buffer is zeroed');
+    assert(isZeroed(data.buffer), 'an acquired buffer is zeroed');
     data.set(bytes);
     return { id, data };
   }

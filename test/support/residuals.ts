@@ -21,8 +21,8 @@ export function planesOf(shapes, count, seed) {
   const next = random(seed);
   const bytes = new Uint8Array(shapes.length * count);
   for (const [plane, name] of shapes.entries()) {
-    const k = Math.floor(next() ** 2 * 256);
-    for (let i = 0; i < count; i++) bytes[plane * count + i] = SHAPES[name](next, i, k);
+    const [shape, k] = [SHAPES[name], Math.floor(next() ** 2 * 256)];
+    for (let i = 0; i < count; i++) bytes[plane * count + i] = shape(next, i, k);
   }
   return bytes;
 }
