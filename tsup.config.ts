@@ -64,7 +64,7 @@ export default defineConfig([
     external: common.external,
     cjsInterop: true,
     format: ['esm', 'cjs'],
-    // `using` needs Symbol.dispose, which a consumer's `lib` setting may lack.
-    dts: { only: true, banner: '/// <reference lib="esnext.disposable" />' },
+    // `using` needs Symbol.dispose, which a consumer's `lib` setting may lack. Checking is left to `npm run typecheck`.
+    dts: { only: true, banner: '/// <reference lib="esnext.disposable" />', compilerOptions: { noCheck: true } },
   },
 ]);
