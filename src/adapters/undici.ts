@@ -6,6 +6,7 @@ import { Writable } from 'node:stream';
 import type { interceptors } from 'undici';
 import { IS_SHARED } from '../internal.js';
 import { type AnyCache, checkCache } from './any-cache.js';
+import { now } from './clock.js';
 import { digest } from './digest.js';
 
 type Store = NonNullable<NonNullable<Parameters<typeof interceptors.cache>[0]>['store']>;
@@ -19,9 +20,6 @@ type Entry = Stored | Names;
 
 /** The most of the budget that one body may take. */
 const BODY_SHARE = 1 / 16;
-
-/** Finer than `Date.now`, so that it tells apart two responses in a row. */
-const now = (): number => performance.timeOrigin + performance.now();
 
 function tagOf({ origin, path }: Request): string {
   return `undici:${digest(`${origin} ${path}`)}`;

@@ -2,6 +2,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { appendFileSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
+import { now } from '../clock.js';
 import { digest } from '../digest.js';
 
 type Headers = Record<string, unknown>;
@@ -17,9 +18,6 @@ interface Manifest {
 const STAMP = 'pages/coldpack-build';
 /** Where servers write: we, and Next.js's own cache. */
 const WRITTEN_LATER = /^(coldpack|route-cache)\b/;
-
-/** The clock that Next.js stamps entries with. */
-export const now = (): number => performance.timeOrigin + performance.now();
 
 export function tagsIn(headers: Headers | undefined): string[] {
   const header = headers?.['x-next-cache-tags'];

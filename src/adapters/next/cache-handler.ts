@@ -1,5 +1,5 @@
 import type { AnyCache } from '../any-cache.js';
-import { now } from './build.js';
+import { now } from '../clock.js';
 import { type Durations, Entries } from './entries.js';
 import { ON_DEMAND } from './internals.js';
 import { type Context, type Entry, Pages, type Value } from './pages.js';

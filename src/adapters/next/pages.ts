@@ -1,5 +1,6 @@
 // The entries of `cacheHandler`: those that servers have made, and behind them those of the build.
-import { type Build, now, tagsIn } from './build.js';
+import { now } from '../clock.js';
+import { type Build, tagsIn } from './build.js';
 import type { Entries } from './entries.js';
 import { type Internals, loadInternals, ON_DEMAND, renderOnDemand } from './internals.js';
 import { withOwnDataOnly } from './shell.js';

@@ -4,7 +4,8 @@
 // tier, one entry a list carries it between servers, and a server that finds it gone, or written over, writes it again.
 import { IS_SHARED } from '../../internal.js';
 import type { AnyCache } from '../any-cache.js';
-import { type Build, now } from './build.js';
+import { now } from '../clock.js';
+import type { Build } from './build.js';
 import { Marks, type Origin, type Verdict } from './marks.js';
 
 /** A digest's first character names its list. */

@@ -1,5 +1,5 @@
 import type { AnyCache } from '../any-cache.js';
-import { now } from './build.js';
+import { now } from '../clock.js';
 import { type Durations, Entries } from './entries.js';
 
 /** `timestamp` is in milliseconds, and the other numbers in seconds. */
