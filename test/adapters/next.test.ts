@@ -4,7 +4,6 @@ import { randomBytes } from 'node:crypto';
 import { cpSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname } from 'node:path';
-import { deflateSync, inflateSync } from 'node:zlib';
 import { TieredCache } from 'coldpack';
 import * as adapter from 'coldpack/next';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -194,24 +193,40 @@ describe('cacheHandler', () => {
     expect([await htmlOf(handler, '/[id]', context), await htmlOf(handler, '/', context)]).toEqual(['', undefined]);
   });
 
-  test.each([
-    ['<nav>', { fetch: { f: 1 }, cache: { used: { entry: { tags: ['a'] } } } }],
-    ['', { fetch: {}, cache: {} }],
-  ])(
-    "the shell %j is served without the data that the build took from one of its route's pages",
-    async (html, kept) => {
-      const store = {
-        fetch: { f: 1 },
-        cache: { used: { entry: { tags: ['a'] } }, seed: { entry: { tags: ['post-1'] } } },
-      };
-      const postponed = `3:a:b${deflateSync(JSON.stringify({ store })).toString('base64')}`;
-      const built = { '/[id]': { ...BUILT.built['/'], html, postponed } };
-      const handler = handlerOn(newCache(), build({ built, manifest: { dynamicRoutes: { '/[id]': {} } } }));
-      const { value } = await handler.get('/[id]', { ...PAGE, isFallback: true });
-      const [, data] = value.postponed.split('3:a:b');
-      expect(JSON.parse(inflateSync(Buffer.from(data, 'base64')))).toEqual({ store: kept });
-    },
-  );
+  describe("a page that Next.js would begin with its route's shell, which has the build's data", () => {
+    const PPR = { ...PAGE, isRoutePPREnabled: true };
+    const EXPIRED = { lastModified: -1 };
+
+    test('is left to the shell only until it has been rendered, also after a restart', async () => {
+      const [cache, folder] = [newCache(), build()];
+      const handler = handlerOn(cache, folder);
+      expect(await handler.get('/shop/7', PPR)).toBe(null);
+      await handler.set('/shop/7', page('new'), PPR);
+      cache.clear();
+      for (const each of [handler, handlerOn(newCache(), copyOf(folder))]) {
+        expect(await each.get('/shop/7', PPR)).toMatchObject(EXPIRED);
+        expect(await each.get('/shop/8', PPR)).toBe(null);
+      }
+    });
+
+    test('is remembered where no file can be written', async () => {
+      const [cache, folder] = [newCache(), build()];
+      writeFileSync(`${folder.serverDistDir}/coldpack`, '');
+      const handler = handlerOn(cache, folder);
+      await handler.set('/shop/7', page('new'), PPR);
+      cache.clear();
+      expect(await handler.get('/shop/7', PPR)).toMatchObject(EXPIRED);
+    });
+
+    test("is remembered by a server that has only served another's", async () => {
+      const cache = newCache();
+      await handlerOn(cache).set('/shop/7', page('new'), PPR);
+      const other = handlerOn(cache);
+      expect(await htmlOf(other, '/shop/7', PPR)).toBe('new');
+      cache.clear();
+      expect(await other.get('/shop/7', PPR)).toMatchObject(EXPIRED);
+    });
+  });
 
   test('builds with the same files share nothing, and copies of one build share all', async () => {
     const [cache, folder] = [newCache(), stampedBuild()];
@@ -473,6 +488,67 @@ describe('useCacheHandler', () => {
     expect((await handler.get('k', [])).revalidate).toBe(-1);
     await pages.revalidateTag('a');
     expect(await handler.get('k', [])).toBe(undefined);
+  });
+});
+
+describe("a server that has not yet heard of another's revalidation", () => {
+  /** `hear` does what the tier's notice would. */
+  async function behind(durations) {
+    const shared = new Map();
+    const [first, late] = [newCache({ shared: fakeTier(shared) }), newCache({ shared: fakeTier(shared) })];
+    const [a, b] = [handlerOn(first), handlerOn(late)];
+    await b.set('data', { kind: 'FETCH' }, {});
+    await b.get('data', { kind: 'FETCH', tags: ['a'] });
+    await a.revalidateTag('a', durations);
+    return { a, b, first, late, hear: () => late.clear({ local: true }) };
+  }
+
+  async function render(handler, html) {
+    await handler.get('/', PAGE);
+    const data = await handler.get('data', { kind: 'FETCH', tags: ['a'] });
+    return () => handler.set('/', page(data ? 'from old data' : html), {});
+  }
+
+  test('makes a page from old data that no server which has heard will serve', async () => {
+    const { a, b, hear } = await behind();
+    await (await render(b))();
+    expect(await htmlOf(b, '/')).toBe('from old data');
+    expect(await htmlOf(a, '/')).toBe(undefined);
+    hear();
+    expect(await htmlOf(b, '/')).toBe(undefined);
+    await (await render(b, 'new'))();
+    expect(await htmlOf(b, '/')).toBe('new');
+  });
+
+  test('does not vouch for a page by hearing while it renders', async () => {
+    const { b, hear } = await behind();
+    const finish = await render(b);
+    hear();
+    expect(await b.get('data', { kind: 'FETCH', tags: ['a'] })).toBe(null);
+    await finish();
+    expect(await htmlOf(b, '/')).toBe(undefined);
+  });
+
+  test('makes a page that is stale, if the revalidation has a profile', async () => {
+    const { b, hear } = await behind({ expire: 3600 });
+    await b.get('/', PAGE);
+    await b.set('/', page('from old data'), {});
+    hear();
+    const { lastModified } = await b.get('/', PAGE);
+    expect(globalThis.tagsManifest.get('a')?.stale).toBeGreaterThan(lastModified);
+  });
+
+  test.each([
+    ['its own', ['a'], []],
+    ["its path's", [], ['a']],
+  ])('makes a cached result that expires by %s tag', async (_, tags, softTags) => {
+    const { first, late } = await behind();
+    const [a, b] = [useCacheHandler(first), useCacheHandler(late)];
+    await b.get('k', softTags);
+    await b.set('k', result('from old data', { tags }));
+    expect(await a.get('k', softTags)).toBe(undefined);
+    await a.set('k', result('new', { tags }));
+    expect(await textOf(await a.get('k', softTags))).toBe('new');
   });
 });
 

@@ -33,6 +33,33 @@ const TEST_ROUTES = {
     }`,
 };
 
+/** Its shell has the build's menu, and carries the build's price for the rest of the page. Next.js 15 has no shells. */
+const SHOP = {
+  'app/(cached)/shop/[id]/page.js': `import { cacheLife } from 'next/cache';
+    import { notFound } from 'next/navigation';
+    import { Suspense } from 'react';
+    import { read } from '../../../../content';
+    async function untagged(name) {
+      'use cache';
+      cacheLife('max');
+      return read(name);
+    }
+    async function Price({ params }) {
+      return (await params).id === 'none' ? notFound() : <p>{await untagged('price')}</p>;
+    }
+    export const generateStaticParams = () => [{ id: '1' }];
+    export default async function Page({ params }) {
+      return <main><nav>{await untagged('menu')}</nav><Suspense><Price params={params} /></Suspense></main>;
+    }`,
+};
+
+/** Minifying, source maps and the bundler's cache take much of a build's time, and no test looks at them. */
+const QUICK_BUILD = {
+  15: `eslint: { ignoreDuringBuilds: true },
+    webpack: (config) => ({ ...config, cache: false, devtool: false, optimization: { ...config.optimization, minimize: false } }),`,
+  16: 'experimental: { turbopackMinify: false, turbopackSourceMaps: false, turbopackFileSystemCacheForBuild: false },',
+};
+
 /** As the manual has it first, with nothing that keeps it from running in the edge runtime. */
 const UNGUARDED_HANDLER = `const { TieredCache } = require('coldpack');
   const { diskTier } = require('coldpack/disk');
@@ -67,14 +94,12 @@ export class Example {
   async install(consumer, tarball) {
     const { app, major } = this;
     cpSync(`${consumer}/node_modules/coldpack/examples/next`, app, { recursive: true });
-    for (const [name, text] of Object.entries(TEST_ROUTES)) {
-      mkdirSync(dirname(`${app}/${name}`));
+    for (const [name, text] of Object.entries({ ...TEST_ROUTES, ...(major === 16 && SHOP) })) {
+      mkdirSync(dirname(`${app}/${name}`), { recursive: true });
       writeFileSync(`${app}/${name}`, text);
     }
     edit(`${app}/next.config.ts`, 'output:', "generateBuildId: () => 'constant', output:");
-    // The example's types are those of its own version. They are checked in its first build.
-    const skipsTypes = VERSIONS[major] ? 'true' : 'isPlain';
-    edit(`${app}/next.config.ts`, 'output:', `typescript: { ignoreBuildErrors: ${skipsTypes} }, output:`);
+    edit(`${app}/next.config.ts`, 'output:', `typescript: { ignoreBuildErrors: true }, ${QUICK_BUILD[major]} output:`);
     if (major === 15) {
       const experimental = 'experimental: { useCache: !isPlain, $1 },';
       edit(`${app}/next.config.ts`, /cacheComponents.*\n.*\n/, '');

@@ -39,9 +39,9 @@ const uncached = (server, path) => firstVisit(server, path, ({ state }) => state
 const renewed = (server, path, old) =>
   firstVisit(server, path, ({ stamps }) => stamps.every((stamp) => !old.stamps.includes(stamp)));
 
-async function start(env, folder = examples[16].deploy()) {
+async function start(env, folder = examples[16].deploy(), atEnd = onTestFinished) {
   const server = examples[16].serve(folder, env);
-  onTestFinished(() => server.stop());
+  atEnd(() => server.stop());
   return server.start();
 }
 
@@ -53,9 +53,9 @@ async function restart(server) {
 /** Each makes an empty tier, and gives the environment that names it. */
 const TIERS = {
   disk: () => ({ CACHE_FOLDER: mkdtempSync(`${home}/disk-`) }),
-  async redis() {
+  async redis(atEnd) {
     const redis = await new RedisServer().start();
-    onTestFinished(() => redis.stop());
+    atEnd(() => redis.stop());
     return { REDIS_URL: `redis://127.0.0.1:${redis.port}` };
   },
 };
@@ -73,9 +73,9 @@ describe.runIf(tarball)('the Next.js example', { timeout: 300_000 }, () => {
     expect(existsSync(`${consumer}/node_modules/next`)).toBe(false);
   });
 
-  test('one server serves the build, and caches pages, fetches, images and "use cache" with no files', async () => {
+  test('one server serves the build, and caches pages, fetches, images and "use cache" in memory', async () => {
     const folder = examples[16].deploy();
-    const files = () => run(folder, 'find', '.next', '-type', 'f');
+    const files = () => run(folder, 'find', '.next', '-type', 'f').trim().split('\n');
     const before = files();
     const server = await start({}, folder);
     for (const path of ['/posts/5', '/feed', '/classic/1']) {
@@ -91,7 +91,7 @@ describe.runIf(tarball)('the Next.js example', { timeout: 300_000 }, () => {
     expect(await visit(server, '/live')).toEqual(live);
     expect((await visit(server, IMAGE)).state).toBe('MISS');
     await cached(server, IMAGE);
-    expect(files()).toBe(before);
+    expect(files().sort()).toEqual([...before, '.next/server/coldpack/served'].sort());
     expect(server.log).not.toMatch(/coldpack could|coldpack does|Error/);
   });
 
@@ -124,16 +124,43 @@ describe.runIf(tarball)('the Next.js example', { timeout: 300_000 }, () => {
     expect((await visit(server, '/posts/2')).stamp).toContain('by build');
   });
 
+  test("a page that is no longer cached gets neither the data nor the status of its route's shell", async () => {
+    const server = await start();
+    const statusOf = async (path) => {
+      const response = await fetch(server.url + path);
+      await response.text();
+      return response.status;
+    };
+    const madeBy = (maker) => Array(2).fill(expect.stringContaining(`by ${maker}`));
+    expect((await visit(server, '/shop/100')).stamps).toEqual(madeBy('build'));
+    expect((await cached(server, '/shop/100')).stamps).toEqual(madeBy('server'));
+    await eventually(() => statusOf('/shop/none')).toBe(404);
+    await restart(server);
+    expect((await visit(server, '/shop/100')).stamps).toEqual(madeBy('server'));
+    expect(await statusOf('/shop/none')).toBe(404);
+    expect((await visit(server, '/shop/101')).stamps).toEqual(madeBy('build'));
+  });
+
   describe.for(Object.keys(TIERS))('two servers on %s', (name) => {
-    async function startTwo(skip) {
+    const stops = [];
+    const atEnd = (stop) => stops.unshift(stop);
+    afterAll(async () => {
+      for (const stop of stops) await stop();
+    });
+
+    /** These tests have one pair of servers, which the last of them stops. */
+    let pair;
+    async function twoServers(skip) {
       skip(name === 'redis' && !findProgram('redis-server'), 'needs redis-server');
       skip(name === 'disk' && !hasSqlite, 'needs Node 22, or "npm rebuild better-sqlite3"');
-      const env = await TIERS[name]();
-      return [await start(env), await start(env), env];
+      if (pair) return pair;
+      const env = await TIERS[name](atEnd);
+      pair = [...(await Promise.all([0, 1].map(() => start(env, undefined, atEnd)))), env];
+      return pair;
     }
 
     test('share pages, fetches, images and "use cache"', async ({ skip }) => {
-      const [a, b] = await startTwo(skip);
+      const [a, b] = await twoServers(skip);
       const paths = ['/live', '/posts/100', '/classic/100', IMAGE];
       const made = [await visit(a, '/live')];
       for (const path of paths.slice(1)) made.push(await cached(a, path));
@@ -145,7 +172,7 @@ describe.runIf(tarball)('the Next.js example', { timeout: 300_000 }, () => {
     });
 
     test('share revalidations, at once and in the background', async ({ skip }) => {
-      const [a, b] = await startTwo(skip);
+      const [a, b] = await twoServers(skip);
       const cases = [
         ['/posts/5', { path: '/posts/5' }],
         ['/posts/2', { tag: 'post-2' }],
@@ -176,21 +203,21 @@ describe.runIf(tarball)('the Next.js example', { timeout: 300_000 }, () => {
     });
 
     test('keep pages and revalidations through a restart, and tell a new server', async ({ skip }) => {
-      const [a, b, env] = await startTwo(skip);
+      const [a, b, env] = await twoServers(skip);
       const page = await cached(a, '/posts/100');
-      const built = await visit(b, '/feed');
-      await revalidate(a, { tag: 'post-5' });
-      await revalidate(a, { tag: 'post-2', profile: 'max' });
+      const built = await cached(b, '/feed');
+      await revalidate(a, { tag: 'post-7' });
+      await revalidate(a, { tag: 'post-8', profile: 'max' });
       await revalidate(a, { tag: 'feed' });
       await renewed(b, '/feed', built);
       await b.stop();
       await restart(a);
       expect(await visit(a, '/posts/100')).toEqual(page);
-      expect((await visit(a, '/posts/3')).stamp).toContain('by build');
+      expect((await visit(a, '/posts/6')).stamp).toContain('by build');
       await a.stop();
       const c = await start(env);
-      expect((await visit(c, '/posts/5')).stamp).toContain('by server');
-      expect(await visit(c, '/posts/2')).toMatchObject({ state: 'STALE', stamp: expect.stringContaining('by build') });
+      expect((await visit(c, '/posts/7')).stamp).toContain('by server');
+      expect(await visit(c, '/posts/8')).toMatchObject({ state: 'STALE', stamp: expect.stringContaining('by build') });
     });
   });
 

@@ -88,9 +88,13 @@ export class Build {
     return this.#isFinished ? this.#read(`coldpack/${name}`) : undefined;
   }
 
+  /** Has `write` make or change one of a server's files. */
+  change(name: string, write: (file: string) => void): void {
+    if (this.#isFinished) this.#write(`coldpack/${name}`, write);
+  }
+
   save(name: string, text: string): void {
-    if (!this.#isFinished) return;
-    this.#write(`coldpack/${name}`, (file) => {
+    this.change(name, (file) => {
       const draft = `${file}.${randomUUID()}`;
       writeFileSync(draft, text);
       renameSync(draft, file);

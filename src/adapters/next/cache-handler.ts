@@ -37,9 +37,10 @@ export function cacheHandler(cache: AnyCache): new (options?: Options) => CacheH
       this.#headers = _requestHeaders;
     }
 
-    get(key: string, context: Context): Promise<Entry | null> {
+    async get(key: string, context: Context): Promise<Entry | null> {
+      const entry = await pages.get(key, context, this.#headers);
       if (context.kind !== 'IMAGE') this.#askedAt.set(key, now());
-      return pages.get(key, context, this.#headers);
+      return entry;
     }
 
     async set(key: string, value: Value, context: Context): Promise<void> {

@@ -75,12 +75,13 @@ export class Entries<T> {
   }
 
   /** If the entry cannot be stored, the older one goes too. */
-  set(key: string, madeAt: number, entry: T): Promise<void> {
+  set(key: string, madeAt: number, entry: T, tags: string[]): Promise<void> {
     return this.#safely('cache an entry', async () => {
       const ownKey = this.#keyOf(key);
+      const stored = { entry, ...this.#state.revalidations.originOf(tags.map(digest), madeAt) };
       try {
-        if (++this.#state.waiting > MAX_WAITING) this.#cache.set(ownKey, { entry, madeAt });
-        else await this.#cache.setAsync(ownKey, { entry, madeAt });
+        if (++this.#state.waiting > MAX_WAITING) this.#cache.set(ownKey, stored);
+        else await this.#cache.setAsync(ownKey, stored);
       } catch (error) {
         this.#cache.delete(ownKey);
         throw error;

@@ -1,10 +1,11 @@
 // When the tags of one shard were revalidated. Lists merge in any order. A list is bounded: the oldest marks are dropped,
 // and whatever is as old as a dropped mark counts as expired. The marks that concern a server's own build are never
 // dropped, since a server may be unable to render those pages again. The size of the build bounds them.
+import { now } from '../clock.js';
 import type { Build } from './build.js';
 
-/** What was made up to `at` is stale, and from `due` on it is expired. */
-type Mark = [at: number, due: number];
+/** What was made up to `at` is stale, and from `due` on it is expired. `heardAt` is when this list got the mark. */
+type Mark = [at: number, due: number, heardAt?: number];
 /** The time of the latest mark that a server of this build has dropped. */
 type Floor = [build: string, at: number];
 
@@ -18,6 +19,11 @@ export type Verdict = 'fresh' | 'stale' | 'expired';
 export interface Origin {
   madeAt: number;
   isBuilt?: boolean;
+  /**
+   * For each tag, the latest revalidation that the entry's server had heard of when it began. One that was still on its
+   * way counts too, though it is older than the entry, which may have been made from the data that it revalidated.
+   */
+  heard?: Record<string, number>;
 }
 
 export class Marks {
@@ -46,21 +52,29 @@ export class Marks {
   }
 
   toString(): string {
-    return JSON.stringify([this.since, this.#floors, Array.from(this.#marks, ([name, mark]) => [name, ...mark])]);
+    return JSON.stringify([this.since, this.#floors, Array.from(this.#marks, ([name, [at, due]]) => [name, at, due])]);
   }
 
   add(name: string, at: number, seconds: number): void {
     this.#put((seconds > 0 ? STALE : EXPIRED) + name, [at, Math.min(at + seconds * 1000, Number.MAX_SAFE_INTEGER)]);
   }
 
-  judge(name: string, { madeAt, isBuilt }: Origin, build: Build, now: number): Verdict {
+  /** The time of the latest mark for this tag that the list had at `time`, or 0. */
+  heardBy(name: string, time: number): number {
+    const marks = [EXPIRED, STALE].map((kind) => this.#marks.get(kind + name) ?? [0]);
+    return Math.max(...marks.map(([at, , heardAt = 0]) => (heardAt < time ? at : 0)));
+  }
+
+  judge(name: string, { madeAt, isBuilt, heard }: Origin, build: Build): Verdict {
     const mayHaveDropped = ([dropper, at]: Floor): boolean =>
       at >= madeAt && !(isBuilt && dropper === build.id && isKept(name, build));
     if ((!isBuilt && madeAt < this.since) || this.#floors.some(mayHaveDropped)) return 'expired';
-    if ((this.#marks.get(EXPIRED + name)?.[0] ?? -1) >= madeAt) return 'expired';
+    const applies = ([at]: Mark): boolean => at >= madeAt || at > (heard?.[name] ?? Infinity);
+    const expired = this.#marks.get(EXPIRED + name);
+    if (expired && applies(expired)) return 'expired';
     const stale = this.#marks.get(STALE + name);
-    if (!stale || stale[0] < madeAt) return 'fresh';
-    return stale[1] <= now ? 'expired' : 'stale';
+    if (!stale || !applies(stale)) return 'fresh';
+    return stale[1] <= now() ? 'expired' : 'stale';
   }
 
   merge(other: Marks): void {
@@ -88,8 +102,8 @@ export class Marks {
     return this.#floors.some(isHigher) || [...this.#marks].some(isLater);
   }
 
-  #put(name: string, mark: Mark): void {
-    if (mark[0] > (this.#marks.get(name)?.[0] ?? -1)) this.#marks.set(name, mark);
+  #put(name: string, [at, due]: Mark): void {
+    if (at > (this.#marks.get(name)?.[0] ?? -1)) this.#marks.set(name, [at, due, now()]);
   }
 
   #raise(floors: Floor[]): void {

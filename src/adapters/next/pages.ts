@@ -3,7 +3,7 @@ import { now } from '../clock.js';
 import { type Build, tagsIn } from './build.js';
 import type { Entries } from './entries.js';
 import { type Internals, loadInternals, ON_DEMAND, renderOnDemand } from './internals.js';
-import { withOwnDataOnly } from './shell.js';
+import { Served } from './served.js';
 
 export type Value = { kind: string; html?: string | Uint8Array; headers?: Record<string, unknown> } | null;
 export type Entry = { value: Value; lastModified: number; cacheControl?: unknown };
@@ -34,6 +34,10 @@ function fromStored(entry: Entry): Entry {
   return value?.html ? { ...entry, value: { ...value, html: value.html.toString() } } : entry;
 }
 
+function tagsOf(value: Value, { tags = [], softTags = [] }: Context): string[] {
+  return [...tagsIn(value?.headers), ...tags, ...softTags];
+}
+
 /** Next.js may put the page's route before its path, and writes `/` as `/index`. */
 function pathOf(key: string): string {
   return key.replace(/^\/route-cache\/\w+\/\w+\/\$/, '').replace(/^\/index(?=\/|$)/, '') || '/';
@@ -43,6 +47,7 @@ export class Pages {
   readonly #entries: Entries<Entry>;
   readonly #build: Build;
   readonly #internals: Internals;
+  readonly #served: Served;
   /** The pages that `#renew` waits for, and what has been rendered for each. */
   readonly #renewals = new Map<string, Entry | undefined>();
 
@@ -50,15 +55,17 @@ export class Pages {
     this.#entries = entries;
     this.#build = entries.open(serverDistDir);
     this.#internals = loadInternals(this.#build);
+    this.#served = new Served(this.#build);
   }
 
   /** `headers` are the request's. */
   async get(key: string, context: Context, headers: Record<string, unknown>): Promise<Entry | null> {
     const found = await this.#entries.get(
       key,
-      ({ value }) => [...tagsIn(value?.headers), ...(context.tags ?? []), ...(context.softTags ?? [])],
+      ({ value }) => tagsOf(value, context),
       () => this.#readBuilt(key, context).then((built) => built && toStored(built)),
     );
+    if (found) this.#noteServed(key, context);
     if (found?.staleTags.every((tag) => this.#internals.markStale(tag, found.entry.lastModified)))
       return fromStored(found.entry);
     if (context.isFallback) {
@@ -66,6 +73,7 @@ export class Pages {
       const shell = await this.#readBuilt(key, context);
       return shell?.value?.html === '' ? shell : null;
     }
+    if (context.isRoutePPREnabled && this.#served.has(key)) return this.#renew(key, headers);
     if (!BUILT_KINDS.includes(context.kind) || !this.#build.isWrongOnMiss(pathOf(key), context.isRoutePPREnabled))
       return null;
     // The build's own 404 stands until a page has replaced it.
@@ -78,7 +86,8 @@ export class Pages {
     if (value === BLANK.value) return;
     const entry = { value, lastModified: now(), cacheControl: context.cacheControl };
     if (this.#renewals.has(key)) this.#renewals.set(key, entry);
-    await this.#entries.set(key, askedAt, toStored(entry));
+    this.#noteServed(key, context);
+    await this.#entries.set(key, askedAt, toStored(entry), tagsOf(value, context));
     const kind = context.kind ?? value?.kind;
     if (kind === 'FETCH' || kind === 'IMAGE' || (await this.#entries.isBuiltReplaced(key))) return;
     // A 404 or a redirect does not always say which router it is from.
@@ -91,10 +100,15 @@ export class Pages {
   /** A file's time changes when it is copied, so the build's is used where it is known. */
   async #readBuilt(key: string, context: Context): Promise<Entry | undefined> {
     const built = BUILT_KINDS.includes(context.kind) && (await this.#internals.readBuilt<Entry>(key, context));
-    if (!built) return undefined;
-    const isShell = pathOf(key) in this.#build.manifest.dynamicRoutes;
-    const value = isShell && built.value ? withOwnDataOnly(built.value) : built.value;
-    return { ...built, value, lastModified: this.#build.time || built.lastModified };
+    return built ? { ...built, lastModified: this.#build.time || built.lastModified } : undefined;
+  }
+
+  /** The build's own pages and shells are known from its manifest. */
+  #noteServed(key: string, { isRoutePPREnabled, isFallback }: Context): void {
+    if (!isRoutePPREnabled || isFallback) return;
+    const { routes, dynamicRoutes } = this.#build.manifest;
+    const path = pathOf(key);
+    if (!routes[path] && !dynamicRoutes[path]) this.#served.add(key);
   }
 
   /** For a page that Next.js renders before it answers only if it is given an older one. */

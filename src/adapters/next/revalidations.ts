@@ -99,8 +99,15 @@ export class Revalidations {
     return cache && Promise.all(names.map((name) => this.#shardOf(name).sync(cache, build)));
   }
 
+  /** The origin of an entry with these tags that this server began at `madeAt`. */
+  originOf(names: string[], madeAt: number): Origin {
+    if (!this.#shared) return { madeAt };
+    const heard = names.map((name) => [name, this.#shardOf(name).marks.heardBy(name, madeAt)]);
+    return { madeAt, heard: Object.fromEntries(heard) };
+  }
+
   judge(name: string, origin: Origin, build: Build): Verdict {
-    return this.#shardOf(name).marks.judge(name, origin, build, now());
+    return this.#shardOf(name).marks.judge(name, origin, build);
   }
 
   #shardOf(name: string): Shard {

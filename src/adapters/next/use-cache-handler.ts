@@ -1,5 +1,6 @@
 import type { AnyCache } from '../any-cache.js';
 import { now } from '../clock.js';
+import { digest } from '../digest.js';
 import { type Durations, Entries } from './entries.js';
 
 /** `timestamp` is in milliseconds, and the other numbers in seconds. */
@@ -12,6 +13,9 @@ type Entry<Value> = {
   expire: number;
 };
 type Streamed = Entry<ReadableStream<Uint8Array>>;
+
+/** Not every miss is followed by a write, so only so many are remembered. */
+const MAX_MISSES = 1000;
 
 /** What Next.js asks of each of its `cacheHandlers`. */
 export interface UseCacheHandler {
@@ -33,21 +37,27 @@ export interface UseCacheHandler {
 export function useCacheHandler(cache: AnyCache): UseCacheHandler {
   const entries = new Entries<Entry<Uint8Array>>(cache, 'use');
   const writes = new Map<string, Promise<void>>();
+  /** The tags of the path that a result is being made for. Next.js gives them only to `get`. */
+  const misses = new Map<string, string[]>();
 
   async function write(key: string, pending: Promise<Streamed>): Promise<void> {
+    const softTags = misses.get(digest(key)) ?? [];
+    misses.delete(digest(key));
     const entry = await pending;
     const value = new Uint8Array(await new Response(entry.value).arrayBuffer());
-    if (entry.expire > 0) await entries.set(key, entry.timestamp, { ...entry, value });
+    if (entry.expire > 0) await entries.set(key, entry.timestamp, { ...entry, value }, [...entry.tags, ...softTags]);
   }
 
   return {
     async get(key, softTags) {
       await writes.get(key);
       const found = await entries.get(key, ({ tags }) => [...tags, ...softTags]);
-      if (!found) return undefined;
-      const { entry, staleTags } = found;
       // As Next.js's own handler does. It would serve an entry that is older than this once more.
-      if (now() > entry.timestamp + entry.revalidate * 1000) return undefined;
+      const isMiss = !found || now() > found.entry.timestamp + found.entry.revalidate * 1000;
+      if (isMiss || found.staleTags.length > 0) misses.set(digest(key), softTags);
+      if (misses.size > MAX_MISSES) misses.delete(misses.keys().next().value as string);
+      if (isMiss) return undefined;
+      const { entry, staleTags } = found;
       const value = new ReadableStream<Uint8Array>({
         start(stream) {
           stream.enqueue(entry.value);
