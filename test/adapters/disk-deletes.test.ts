@@ -143,16 +143,14 @@ describe.skipIf(!hasSqlite)('a delete on a disk', () => {
     folder.transaction(() => folder.sync());
     expect(order(fs.fsyncSync)).toBeLessThan(order(fs.writeSync));
     expect(folder.sql.pragma('wal_autocheckpoint')).toBe(0);
-    const [pragma, run, close] = ['pragma', 'run', 'close'].map((name) =>
-      vi.spyOn(Object.getPrototypeOf(folder.sql), name),
-    );
-    onTestFinished(() => [pragma, run, close].map((spy) => spy.mockRestore()));
+    const [get, run, close] = ['get', 'run', 'close'].map((name) => vi.spyOn(Object.getPrototypeOf(folder.sql), name));
+    onTestFinished(() => [get, run, close].map((spy) => spy.mockRestore()));
     folder.isFull = true;
     folder.transaction(() => {});
     expect(run.mock.calls[0]).toEqual(['BEGIN IMMEDIATE']);
-    expect(pragma.mock.calls[0]).toEqual(['wal_checkpoint(PASSIVE)']);
-    expect(pragma.mock.invocationCallOrder[0]).toSatisfy((at) => at > run.mock.invocationCallOrder[0]);
-    expect(pragma.mock.invocationCallOrder[0]).toBeLessThan(run.mock.invocationCallOrder[1]);
+    expect(get.mock.calls[0]).toEqual(['PRAGMA wal_checkpoint(PASSIVE)']);
+    expect(get.mock.invocationCallOrder[0]).toSatisfy((at) => at > run.mock.invocationCallOrder[0]);
+    expect(get.mock.invocationCallOrder[0]).toBeLessThan(run.mock.invocationCallOrder[1]);
     fs.unlinkSync.mockClear();
     folder.close(true);
     expect(fs.unlinkSync.mock.invocationCallOrder[0]).toBeGreaterThan(order(close));

@@ -119,14 +119,13 @@ describe.skipIf(!hasSqlite)('a folder', () => {
 
   test.each([
     [1, 1],
+    [1, 2],
     [8, 2],
   ])(
     'stays within 1.25 times %i MB as the sizes of values shift, and is mostly used, by %i caches',
     async (megabytes, count) => {
       const [folder, maxBytes] = [newFolder(), megabytes * 1e6];
       const caches = Array.from({ length: count }, () => cacheIn(folder, { maxBytes }));
-      // The log cannot start anew while another cache is in the middle of a read, which is up to the scheduler.
-      const logBytes = () => (count > 1 ? statSync(`${folder}/coldpack.sqlite-wal`).size : 0);
       await store(caches[0], 'first', 1);
       let [key, most] = [0, 0];
       for (const length of [200, maxBytes / 20, 5000, maxBytes / 3, 2100, 40_000]) {
@@ -134,7 +133,7 @@ describe.skipIf(!hasSqlite)('a folder', () => {
           for (let i = 0; i < 200 && written < 2 * maxBytes; i++, written += length + 200)
             await caches[i % count].setAsync(key++, noise(length, key), { tags: [`${key % 10}`] });
           await Promise.all(caches.map((cache) => cache.flush()));
-          most = Math.max(most, sizeOf(folder) - logBytes());
+          most = Math.max(most, sizeOf(folder));
         }
         expect(query(folder, 'SELECT sum(length + 100) AS bytes FROM entries')[0].bytes).toBeGreaterThan(maxBytes / 4);
       }
@@ -142,6 +141,32 @@ describe.skipIf(!hasSqlite)('a folder', () => {
       expect(caches.flatMap(({ errors }) => errors)).toEqual([]);
     },
   );
+
+  test('stays within bounds behind a long reader, which holds up no hit or delete, and takes writes again after it', async () => {
+    const folder = newFolder();
+    const cache = cacheIn(folder, { maxBytes: '1MB' });
+    for (let key = 0; key < 100; key++) await store(cache, key, noise(10_000, key));
+    for (const key of ['kept', 'deleted', 'replaced']) await store(cache, key, 'old');
+    const reader = openIndex(folder);
+    onTestFinished(() => reader.close());
+    reader.exec('BEGIN; SELECT count(*) FROM entries');
+    for (let key = 100; key < 130; key++) cache.set(key, noise(10_000, key));
+    await cache.flush();
+    expect(sizeOf(folder)).toBeLessThanOrEqual(1_250_000);
+
+    cache.delete('deleted');
+    await store(cache, 'replaced', 'dropped');
+    cache.clear({ local: true });
+    expect(await cache.fetch('kept')).toBe('old');
+    expect(await cache.fetch('replaced')).toBeUndefined();
+    expect(await cache.fetch('deleted', () => 'loaded')).toBe('loaded');
+    expect([...new Set(cache.errors)]).toEqual([expect.stringMatching(/write-ahead log is full/)]);
+
+    reader.exec('COMMIT');
+    await store(cache, 'later', 1);
+    expect(await cacheIn(folder, { maxBytes: '1MB' }).fetch('later')).toBe(1);
+    expect(sizeOf(folder)).toBeLessThanOrEqual(1_250_000);
+  });
 
   test('stays within bounds with many tags, and refuses a key that is too long for it', async () => {
     const [folder, next] = [newFolder(), random(1)];

@@ -14,6 +14,8 @@ export const PAGE_BYTES = 4096;
 /** SQLite maps this much of its `-shm` file at least, and touching a part that has been cut off would crash. */
 const MAPPED_BYTES = 32 * 1024;
 const MOST_WAL_BYTES = 32 * 1024 * 1024;
+/** How far a log that a reader holds may take the folder. The rest, up to 1.25, is for the transaction that comes last. */
+const MOST_SHARE = 1 + 1 / 16;
 /** SQLite's own files beside the index. */
 const COMPANIONS = ['-wal', '-shm'];
 /** Another process removes or makes those one after the other, well within this time. */
@@ -38,6 +40,9 @@ PRAGMA user_version = ${VERSION};`;
 
 /** `clock` counts uses, and `position` is the end of the log of changes. */
 type State = Record<'clock' | 'position' | 'lastFile' | 'fileBytes', number>;
+
+/** The write-ahead log has taken all the room that there is, and cannot start anew while someone reads from it. */
+export class LogFullError extends Error {}
 
 /** From the header alone, since a later version's tables may look like damage. */
 function laterVersionOf(sql: Sql): number | undefined {
@@ -73,6 +78,7 @@ export class Folder {
   readonly #sqlite: string;
   readonly #mark: Mark;
   readonly #mostWalBytes: number;
+  readonly #mostBytes: number;
   /** A connection cannot run a checkpoint while it holds the lock. */
   #checkpointer: Sql | undefined;
   /** Other processes may put new files in the place of those that are open here. */
@@ -86,6 +92,7 @@ export class Folder {
     this.#index = join(path, INDEX_FILE);
     this.#sqlite = sqlite;
     this.#mostWalBytes = Math.floor(Math.min(maxBytes / 32, MOST_WAL_BYTES));
+    this.#mostBytes = MOST_SHARE * maxBytes - MAPPED_BYTES;
     this.files = new BlobFiles(path);
     this.#mark = new Mark(path);
     this.sql = new Sql(sqlite, this.#index);
@@ -135,23 +142,11 @@ export class Folder {
     return state;
   }
 
-  /** Throws at once if another has the lock. */
-  transaction(work: () => void): void {
-    const { sql } = this;
-    if (this.isFull || Number(statOf(`${this.#index}-wal`)?.size) > this.#mostWalBytes) this.#checkpoint();
-    this.#locked(() => {
-      if (sql.pragma('user_version') !== VERSION) isEmptyIndex(this.sql);
-      this.state = { ...this.readState() };
-      work();
-      const { clock, position, lastFile, fileBytes } = this.state;
-      sql.run(
-        'UPDATE state SET clock = ?, position = ?, lastFile = ?, fileBytes = ?',
-        clock,
-        position,
-        lastFile,
-        fileBytes,
-      );
-    });
+  /** Throws at once if another has the lock. Work that can wait gives the `bytes` that it adds, and may get a `LogFullError`. */
+  transaction(work: () => void, bytes?: number): void {
+    // The first try may only start the log anew.
+    if (!this.#try(work, bytes) && !this.#try(work, bytes))
+      throw new LogFullError('its write-ahead log is full, and cannot start anew while the index is being read');
   }
 
   /** Within a transaction. Clears away what earlier ones have left. */
@@ -198,6 +193,42 @@ export class Folder {
     }
   }
 
+  #try(work: () => void, bytes: number | undefined): boolean {
+    const { sql } = this;
+    const isCopied = (this.isFull || this.#sizeOf('-wal') > this.#mostWalBytes) && this.#checkpoint();
+    let hasRoom = true;
+    this.#locked(() => {
+      if (sql.pragma('user_version') !== VERSION) isEmptyIndex(this.sql);
+      this.state = { ...this.readState() };
+      hasRoom = bytes === undefined || this.#hasRoom(isCopied ? 0 : bytes);
+      if (hasRoom) work();
+      // The least of writes. If a reader still holds the log, no checkpoint copies all of it until that has left.
+      else if (isCopied) this.state.clock++;
+      else return;
+      const { clock, position, lastFile, fileBytes } = this.state;
+      sql.run(
+        'UPDATE state SET clock = ?, position = ?, lastFile = ?, fileBytes = ?',
+        clock,
+        position,
+        lastFile,
+        fileBytes,
+      );
+    });
+    return hasRoom;
+  }
+
+  /** By the sizes of the files, since the room that eviction makes in the index is free only after a checkpoint. */
+  #hasRoom(bytes: number): boolean {
+    const walBytes = this.#sizeOf('-wal');
+    return (
+      walBytes <= this.#mostWalBytes || walBytes + this.#sizeOf('') + this.state.fileBytes + bytes <= this.#mostBytes
+    );
+  }
+
+  #sizeOf(suffix: string): number {
+    return statOf(this.#index + suffix)?.size ?? 0;
+  }
+
   #look(): Folder['condition'] {
     const [index, ...companions] = ['', ...COMPANIONS].map((suffix) => statOf(this.#index + suffix));
     if (index?.ino !== this.inode) return index ? 'replaced' : 'lost';
@@ -208,17 +239,20 @@ export class Folder {
 
   /**
    * Under the lock, since up to SQLite 3.51.2 a checkpoint can lose a write that another process makes meanwhile. The next
-   * write starts the log anew. A reader only puts that off, and so does a disk that has no room for it.
+   * write starts the log anew. A reader only puts that off, and so does a disk that has no room for it. True if all was copied.
    */
-  #checkpoint(): void {
+  #checkpoint(): boolean {
+    let isCopied = false;
     this.#locked(() => {
       try {
         this.#checkpointer ??= new Sql(this.#sqlite, this.#index);
-        this.#checkpointer.pragma('wal_checkpoint(PASSIVE)');
+        const frames = this.#checkpointer.get('PRAGMA wal_checkpoint(PASSIVE)') as Record<string, number>;
+        isCopied = !frames.busy && frames.checkpointed === frames.log;
       } catch (error) {
         if (isDamage(error)) throw error;
       }
     });
+    return isCopied;
   }
 
   #create(): void {

@@ -14,6 +14,7 @@ import {
   UNREAD,
   WORKING,
 } from '../protocol.js';
+import { LogFullError } from './folder.js';
 import { type Job, Jobs } from './jobs.js';
 import { Session } from './session.js';
 import { isBusy, isDamage, isOutOfRoom, isReadOnly } from './sql.js';
@@ -41,6 +42,8 @@ let isBehind = false;
 /** When to open the folder anew after an error, which may have been that SQLite could only open it for reading. */
 let reopenAt = Infinity;
 let lockedSince: number | undefined;
+/** Since when a reader has kept the write-ahead log full. */
+let logFullSince: number | undefined;
 let isRetryPlanned = false;
 
 const describe = (cause: unknown): string => `the disk tier at ${setup.path}: ${(cause as Error).message ?? cause}`;
@@ -97,6 +100,7 @@ function step(): boolean {
   isDeleting = jobs.urgent.length > 0;
   if (isDeleting) jobs.finish(jobs.urgent, current.delete(jobs.urgent));
   else jobs.finish(jobs.waiting, current.work(jobs.waiting));
+  if (!isDeleting) logFullSince = undefined;
   [fault, hasDeleteFailed] = [undefined, false];
   noteLock(undefined);
   return jobs.size > 0 || current.isUntidy;
@@ -125,6 +129,20 @@ function waitForLock(): boolean {
   const deadlineOf = ([, request, arrivedAt]: Job): number =>
     request.type === 'write' ? request.deadline : 'isAsked' in request ? arrivedAt + DELETE_PATIENCE_MS : 0;
   jobs.end((job) => time > deadlineOf(job) && { error: describe('another process keeps it locked') });
+  return jobs.size > 0;
+}
+
+/**
+ * Returns whether to try again soon. Another cache's read ends in a moment. Behind a longer one, misses go to their loaders
+ * at once. Each write still waits, so that the deletes which stand in for writes share transactions, and add little to the log.
+ */
+function waitForReader(error: unknown): boolean {
+  const time = now();
+  logFullSince ??= time;
+  const since = logFullSince;
+  noteLock(undefined);
+  const sinceOf = ([, { type }, arrivedAt]: Job): number => Math.max(since, type === 'write' ? arrivedAt : 0);
+  jobs.end((job) => time > sinceOf(job) + PATIENCE_MS && { error: describe(error) });
   return jobs.size > 0;
 }
 
@@ -181,7 +199,8 @@ function run(): void {
     try {
       if (step()) plan = setImmediate;
     } catch (error) {
-      if (isBusy(error) ? waitForLock() : recover(error)) plan = setTimeout;
+      const wait = error instanceof LogFullError ? waitForReader : isBusy(error) ? waitForLock : recover;
+      if (wait(error)) plan = setTimeout;
     }
     send();
     if (isRetryPlanned || !plan) return;

@@ -1,4 +1,4 @@
-import type { Report, Result, Setup } from '../protocol.js';
+import type { Report, Request, Result, Setup } from '../protocol.js';
 import { Claims } from './claims.js';
 import { Entries } from './entries.js';
 import { Folder } from './folder.js';
@@ -7,6 +7,8 @@ import { Log } from './log.js';
 import { Requests } from './requests.js';
 
 const UPKEEP_MS = 500;
+
+const lengthOf = (request: Request): number => (request.type === 'write' && request.blob?.length) || 0;
 
 /** One opening of a folder. */
 export class Session {
@@ -68,12 +70,14 @@ export class Session {
   /** The same for the other jobs, with the upkeep. */
   work(jobs: Job[]): Result[] {
     const [{ folder, requests }, entries, results] = [this, this.#entries, [] as Result[]];
+    const requested = jobs.slice(0, entries.mostChanged).map(([, request]) => request);
+    const longest = Math.max(0, ...requested.map(lengthOf));
     this.#transaction(() => {
       folder.tidy();
       requests.uses.record();
       let bytes = 0;
-      for (const [, request] of jobs.slice(0, entries.mostChanged)) {
-        const length = (request.type === 'write' && request.blob?.length) || 0;
+      for (const request of requested) {
+        const length = lengthOf(request);
         if (bytes > this.#maxBytes / 32 || Math.max(entries.added, entries.removed) >= entries.mostChanged) break;
         // Room for a small blob is made afterwards, for all of them at once.
         if (length > 0 && (this.isUntidy || length > this.#maxBytes / 1024) && !entries.makeRoom(length)) break;
@@ -84,17 +88,17 @@ export class Session {
       this.#claims.sweep();
       entries.removeExpired();
       this.isUntidy = !entries.makeRoom(0) || entries.trashBytes > 0;
-    });
+    }, longest);
     return results;
   }
 
-  #transaction(work: () => void): void {
+  #transaction(work: () => void, bytes?: number): void {
     const [{ folder }, entries] = [this, this.#entries];
     folder.transaction(() => {
       this.listen();
       entries.added = entries.removed = entries.trashBytes = 0;
       work();
-    });
+    }, bytes);
     this.log.seen = folder.state.position;
     folder.isFull = false;
   }
