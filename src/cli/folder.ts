@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { INDEX_FILE, keyOf } from '../adapters/disk/protocol.js';
 import { findSqlite } from '../adapters/disk/thread.js';
 import { BlobFiles } from '../adapters/disk/worker/blob-files.js';
-import { type Row, tagsOf } from '../adapters/disk/worker/entries.js';
+import { type Row, tagNamesOf } from '../adapters/disk/worker/entries.js';
 import { isEmptyIndex, PAGE_BYTES } from '../adapters/disk/worker/folder.js';
 import { Sql } from '../adapters/disk/worker/sql.js';
 import { unseal } from '../cache/envelope.js';
@@ -80,7 +80,8 @@ export class FolderReader {
       const rows: Row[] = this.#sql.all(query, after);
       for (const { name, length, expires, tags, file, blob } of rows) {
         const version = versionOf(file === null ? blob : this.#files.read(file, Math.min(length, ENVELOPE_BYTES)));
-        yield { key: keyOf(name), bytes: length, version, tags: tagsOf(tags), expiresAt: expires ?? Infinity };
+        const names = tagNamesOf(tags).map((tag): string => JSON.parse(tag));
+        yield { key: keyOf(name), bytes: length, version, tags: names, expiresAt: expires ?? Infinity };
       }
       after = rows.at(-1)?.name;
     }

@@ -2,8 +2,11 @@
 import { cpSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { requestsFor } from '../../src/adapters/disk/deletion.js';
 import { findSqlite, Thread } from '../../src/adapters/disk/thread.js';
 import { Folder } from '../../src/adapters/disk/worker/folder.js';
+import { Session } from '../../src/adapters/disk/worker/session.js';
+import { Sql } from '../../src/adapters/disk/worker/sql.js';
 import { noise, random } from '../support/data.js';
 import { cacheIn, hasSqlite, newFolder, openIndex, query } from './disk-setup.js';
 import { startPeer } from './peers.js';
@@ -193,6 +196,29 @@ describe.skipIf(!hasSqlite)('a delete on a disk', () => {
       expect((await Promise.all(keys.map((key) => cache.fetch(key)))).filter(Boolean)).toEqual([]);
       await cache.tier.close();
     }
+  });
+
+  test("of a tag among very long ones holds one entry's tags at a time, and makes no copies of them", async () => {
+    const path = newFolder();
+    const cache = cacheIn(path);
+    const tagsOf = (key) => ['all', '","', '\\', ...Array.from({ length: 32 }, (_, i) => `${key} ${i}`.padEnd(4096))];
+    for (let key = 0; key < 10; key++) cache.set(key, 'old', { tags: tagsOf(key) });
+    await cache.tier.close();
+    const entryBytes = JSON.stringify(tagsOf(0)).length;
+    // The thread's part is done here, where it can be watched.
+    const session = new Session({ path, maxBytes: 2 ** 26, sqlite: findSqlite() }, { notices: [] }, () => {});
+    onTestFinished(() => session.folder.close(false));
+    const [parse, stringify] = ['parse', 'stringify'].map((name) => vi.spyOn(JSON, name));
+    const queries = ['get', 'all'].map((name) => vi.spyOn(Sql.prototype, name));
+    onTestFinished(() => [parse, stringify, ...queries].map((spy) => spy.mockRestore()));
+    const requests = requestsFor({ kind: 'tag', tag: 'all' }, true);
+    for (let next = requests.next(); !next.done; ) next = requests.next(session.delete([[0, next.value, 0]])[0]);
+    const copied = [...parse.mock.calls, ...stringify.mock.calls].reduce((sum, [text]) => sum + `${text}`.length, 0);
+    const answers = queries.flatMap(({ mock }) => mock.results.map(({ value }) => JSON.stringify(value ?? '').length));
+    expect(copied).toBeLessThan(entryBytes);
+    expect(Math.max(...answers)).toSatisfy((bytes) => bytes > entryBytes && bytes < 2 * entryBytes);
+    expect(namesIn(path)).toEqual([]);
+    expect(query(path, 'SELECT position FROM tags')).toEqual([]);
   });
 
   test('that another process has flushed is heard by the very next fetch', async () => {

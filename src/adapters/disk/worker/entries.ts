@@ -1,5 +1,5 @@
 import { crc32 } from '../../../../tiers/platform/crc32.js';
-import { nameOf, type Write } from '../protocol.js';
+import type { Write } from '../protocol.js';
 import { fileBytes } from './blob-files.js';
 import { type Folder, PAGE_BYTES } from './folder.js';
 
@@ -36,12 +36,20 @@ function checksumOf(
   return crc32(blob.subarray(-4), crc32(Buffer.from(`${position} ${name} ${expires} ${tags} ${blob.length}`), 0)) >>> 0;
 }
 
-export function tagsOf(json: string | null | undefined): string[] {
-  try {
-    return json ? JSON.parse(json).map(String) : [];
-  } catch {
-    throw new Error('the index is malformed');
+/** The name of each tag, which is its JSON. These are slices, since copies of long tags would be megabytes of garbage. */
+export function tagNamesOf(json: string | null | undefined): string[] {
+  const names: string[] = [];
+  if (!json) return names;
+  let start = 1;
+  for (let at = start + 1; at < json.length; at++) {
+    if (json[at] === '\\') at++;
+    else if (json[at] === '"') {
+      names.push(json.slice(start, at + 1));
+      start = at += 2;
+    }
   }
+  if (start !== json.length) throw new Error('the index is malformed');
+  return names;
 }
 
 /** The entries and their blobs, within `maxBytes`. Only what changes nothing works outside a transaction. */
@@ -75,8 +83,8 @@ export class Entries {
     if (!(blob instanceof Uint8Array) || checksumOf(row, name, blob) !== row.checksum) return undefined;
     // A deletion of its tags would not have found it otherwise.
     const isListed = (tag: string): unknown =>
-      this.#folder.sql.get('SELECT 1 FROM tags WHERE tag = ? AND position = ?', nameOf(tag), row.position);
-    return row.tags === null || tagsOf(row.tags).every(isListed) ? blob : undefined;
+      this.#folder.sql.get('SELECT 1 FROM tags WHERE tag = ? AND position = ?', tag, row.position);
+    return tagNamesOf(row.tags).every(isListed) ? blob : undefined;
   }
 
   names(table: 'claims' | 'entries', after: string): string[] {
@@ -126,8 +134,9 @@ export class Entries {
       row.tags,
     ];
     sql.run('INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)', ...fields, file ? null : blob);
-    this.added += 1 + tagsOf(tags).length;
-    for (const tag of tagsOf(tags)) sql.run('INSERT OR IGNORE INTO tags VALUES (?, ?)', nameOf(tag), position);
+    const names = tagNamesOf(tags);
+    this.added += 1 + names.length;
+    for (const tag of names) sql.run('INSERT OR IGNORE INTO tags VALUES (?, ?)', tag, position);
   }
 
   /** Its file stays until the next transaction, since this one may yet fail. */
@@ -135,8 +144,9 @@ export class Entries {
     const { sql, state } = this.#folder;
     if (!sql.get('DELETE FROM entries WHERE position = ? RETURNING 1', position))
       throw new Error('the index is malformed');
-    for (const tag of tagsOf(tags)) sql.run('DELETE FROM tags WHERE tag = ? AND position = ?', nameOf(tag), position);
-    this.removed += 1 + tagsOf(tags).length;
+    const names = tagNamesOf(tags);
+    for (const tag of names) sql.run('DELETE FROM tags WHERE tag = ? AND position = ?', tag, position);
+    this.removed += 1 + names.length;
     if (file === null) return;
     sql.run('INSERT OR IGNORE INTO trash VALUES (?)', file);
     state.fileBytes -= fileBytes(length);
@@ -193,7 +203,7 @@ export class Entries {
   /** The entry that a row of the index of tags stands for. */
   #listed({ tag, position }: Listing): Row {
     const row = this.#folder.sql.get<Row>(`SELECT ${HEAD} FROM entries WHERE position = ?`, position);
-    if (!row || !tagsOf(row.tags).some((each) => nameOf(each) === tag)) throw new Error('the index is malformed');
+    if (!row || !tagNamesOf(row.tags).includes(tag)) throw new Error('the index is malformed');
     return row;
   }
 

@@ -12,7 +12,7 @@ import {
   type Write,
 } from '../protocol.js';
 import type { Claims } from './claims.js';
-import { type Entries, type Row, tagsOf } from './entries.js';
+import { type Entries, type Row, tagNamesOf } from './entries.js';
 import type { Folder } from './folder.js';
 import type { Log } from './log.js';
 import { Uses } from './uses.js';
@@ -110,7 +110,8 @@ export class Requests {
       if (replaces && !claim && row && row.position <= stamp[1]) this.#replace(name, row, DELETED);
       return { outcome: 'beaten' };
     }
-    const hasDeletedTag = stamp && this.#log.hasDeleted(tagsOf(tags).map(keyOfTag).map(nameOf), stamp[1]);
+    const logged = (tag: string): string => nameOf(keyOfTag(JSON.parse(tag)));
+    const hasDeletedTag = stamp && this.#log.hasDeleted(tagNamesOf(tags).map(logged), stamp[1]);
     const blob = hasDeletedTag ? undefined : write.blob;
     // A plain load found no value, so if it brings none there is nothing for the others to drop.
     if (!blob && !replaces && !row) return {};
