@@ -32,7 +32,6 @@ export class Changes {
         this.#noteChange(isAsked);
       },
       isWriting: (deletion) => this.outbox?.isSending(deletion) === true,
-      moved: () => this.outbox?.unpark(),
       failed: listener.failed,
     });
     this.deletes = deletes;

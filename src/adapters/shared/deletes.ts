@@ -19,6 +19,8 @@ export interface Debt {
   triedAt: number;
   /** Why it last failed. */
   error?: Error;
+  /** Each is called once, when it has been sent, applied or merged, or has failed. */
+  waiters: (() => void)[];
 }
 
 export interface DeleteParts {
@@ -26,8 +28,6 @@ export interface DeleteParts {
   apply(debt: Debt): Promise<unknown>;
   /** Whether a write that it covers is on its way. */
   isWriting(deletion: Deletion): boolean;
-  /** Some have been applied, or have failed. */
-  moved(): void;
   failed(error: unknown, key?: SharedKey): void;
 }
 
@@ -37,12 +37,16 @@ const [WHERE, ALL] = [`${LOCAL_PREFIX}?`, `${LOCAL_PREFIX}*`];
 const MOST_BYTES = 16 * 1024 * 1024;
 const [DEBT_BYTES, TEST_BYTES] = [160, 16 * 1024];
 const MOST_SENT = 512;
-/** A read that waits for a debt looks this often whether that is still worth it. */
+/** While reads wait for debts, it is checked this often whether that is still worth it. */
 const LOOK_MS = 20;
 
 function idOf(deletion: Deletion): SharedKey {
   if (deletion.kind === 'key') return deletion.key;
   return deletion.kind === 'tag' ? keyOfTag(deletion.tag) : deletion.kind === 'where' ? WHERE : ALL;
+}
+
+function wake({ waiters }: Debt): void {
+  for (const waiter of waiters.splice(0)) waiter();
 }
 
 export class Deletes {
@@ -58,9 +62,8 @@ export class Deletes {
   readonly #waves = new Waves();
   readonly #backoff = new Backoff();
   #timer: ReturnType<typeof setTimeout> | undefined;
-  #isMovePlanned = false;
-  #nextMove: Promise<void> | undefined;
-  #wake: (() => void) | undefined;
+  #lookTimer: ReturnType<typeof setTimeout> | undefined;
+  #isSendPlanned = false;
 
   constructor(parts: DeleteParts) {
     this.#parts = parts;
@@ -78,7 +81,7 @@ export class Deletes {
     const id = idOf(deletion);
     const bytes = id === WHERE ? TEST_BYTES : DEBT_BYTES + 2 * String(id).length;
     const wasIdle = this.#due.size === 0;
-    this.#owe({ id, deletion, isAsked, bytes, wave: this.#waves.join(), triedAt: performance.now() });
+    this.#owe({ id, deletion, isAsked, bytes, wave: this.#waves.join(), triedAt: performance.now(), waiters: [] });
     if (this.#bytes > MOST_BYTES) {
       this.#parts.failed(new Error(`too many deletes are waiting for ${this.#parts.name}, so all of it is cleared`));
       this.add({ kind: 'all' }, false);
@@ -116,13 +119,9 @@ export class Deletes {
         this.#sent.get(id) ?? this.#unsent(id) ?? this.#sent.get(ALL) ?? this.#unsent(ALL);
       for (let debt = find(); debt; debt = find()) {
         if (!debt.wave || !isWorthIt(debt)) return false;
-        this.#nextMove ??= new Promise<void>((wake) => {
-          this.#wake = wake;
-          setTimeout(wake, LOOK_MS);
-        }).then(() => {
-          this.#nextMove = undefined;
-        });
-        await this.#nextMove;
+        this.#planLook(isWorthIt);
+        const { waiters } = debt;
+        await new Promise<void>((resolve) => waiters.push(resolve));
       }
     }
     return true;
@@ -159,7 +158,10 @@ export class Deletes {
   /** Gives up all that are owed. */
   close(): void {
     clearTimeout(this.#timer);
-    for (const debt of this.all) debt.wave?.leave();
+    for (const debt of this.all) {
+      debt.wave?.leave();
+      wake(debt);
+    }
     for (const debts of [this.#due, this.#failed, this.#sent]) debts.clear();
   }
 
@@ -176,6 +178,7 @@ export class Deletes {
     this.#due.delete(debt.id);
     this.#failed.delete(debt.id);
     this.#bytes -= debt.bytes;
+    wake(debt);
   }
 
   /** Merges a debt with those that are not sent and that it covers, or that cover it. */
@@ -202,6 +205,7 @@ export class Deletes {
 
   #applied(debt: Debt): void {
     if (!this.#sent.delete(debt.id)) return;
+    wake(debt);
     if (debt.deletion.kind !== 'key') this.sweeps++;
     if (debt.error) {
       this.#backoff.reset();
@@ -213,6 +217,7 @@ export class Deletes {
 
   #notApplied(debt: Debt, error: Error): void {
     if (!this.#sent.delete(debt.id)) return;
+    wake(debt);
     if (debt.isAsked && !debt.error) this.#parts.failed(error, debt.deletion.kind === 'key' ? debt.id : undefined);
     // The rest would only wait out the same time-out, one lot after another.
     const rest = error instanceof TimeoutError ? [...this.#due.values()] : [];
@@ -224,6 +229,17 @@ export class Deletes {
     }
     this.plan();
     this.#planProbe();
+  }
+
+  /** It looks at the oldest debts alone, since there may be as many as there are reads. */
+  #planLook(isWorthIt: (debt: Debt) => boolean): void {
+    this.#lookTimer ??= setTimeout(() => {
+      this.#lookTimer = undefined;
+      const [next] = this.#due.values();
+      const oldest = [...this.#sent.values()].concat(next ?? []);
+      if (!oldest.every(isWorthIt)) for (const debt of this.all) wake(debt);
+      else if (oldest.length > 0) this.#planLook(isWorthIt);
+    }, LOOK_MS);
   }
 
   #planProbe(): void {
@@ -241,13 +257,11 @@ export class Deletes {
 
   /** Sends what may go, once for all that happens at one moment. Call it when a write has ended. */
   plan(): void {
-    if (this.#isMovePlanned) return;
-    this.#isMovePlanned = true;
+    if (this.#isSendPlanned) return;
+    this.#isSendPlanned = true;
     queueMicrotask(() => {
-      this.#isMovePlanned = false;
+      this.#isSendPlanned = false;
       this.#send();
-      this.#wake?.();
-      this.#parts.moved();
     });
   }
 }

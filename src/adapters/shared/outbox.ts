@@ -2,7 +2,7 @@ import type { Deletion, SharedKey, SharedListener } from '../../../tiers/shared/
 import { DeletedTags } from '../../../tiers/shared/deleted-tags.js';
 import { KeyMap } from '../../../tiers/table/key-map.js';
 import { anyOf, type Change, type End, replaces, type Sent } from './backend.js';
-import type { Deletes } from './deletes.js';
+import type { Debt, Deletes } from './deletes.js';
 import { TimeoutError } from './timeout.js';
 import { type Wave, Waves } from './waves.js';
 
@@ -32,9 +32,8 @@ export function bytesOf({ key, blob, tags = [] }: { key: SharedKey } & Partial<P
   return tags.reduce((sum, tag) => sum + 32 + tag.length, 512 + String(key).length + (blob?.length ?? 0));
 }
 
-function isCovered(deletion: Deletion, { key, tags }: Change): boolean {
-  if (deletion.kind === 'where') return anyOf(deletion.tests)(key);
-  return deletion.kind === 'tag' ? tags.includes(deletion.tag) : deletion.kind === 'all';
+function isCovered(deletion: Deletion & { kind: 'where' | 'all' }, { key }: Change): boolean {
+  return deletion.kind === 'all' || anyOf(deletion.tests)(key);
 }
 
 /**
@@ -48,6 +47,8 @@ export class Outbox {
   /** Those that wait for a delete, or for their key's earlier write. */
   readonly #parked = new KeyMap<SharedKey, Queued>();
   readonly #sent = new KeyMap<SharedKey, Queued>();
+  /** How many of those have each tag. */
+  readonly #sentTags = new Map<string, number>();
   #sentBytes = 0;
   #sentSteps = 0;
   readonly #waves = new Waves();
@@ -104,6 +105,7 @@ export class Outbox {
 
   isSending(deletion: Deletion): boolean {
     if (deletion.kind === 'key') return this.#sent.has(deletion.key);
+    if (deletion.kind === 'tag') return this.#sentTags.has(deletion.tag);
     for (const write of this.#sent.values()) if (isCovered(deletion, write)) return true;
     return false;
   }
@@ -129,13 +131,6 @@ export class Outbox {
     return this.#waves.ended();
   }
 
-  /** What held up the parked writes may have ended. */
-  unpark(): void {
-    for (const write of this.#parked.values()) this.#queue.set(write.key, write);
-    this.#parked.clear();
-    if (this.#queue.size > 0) this.#planSend('now');
-  }
-
   get #unsent(): Queued[] {
     return [...this.#parked.values(), ...this.#queue.values()];
   }
@@ -143,6 +138,20 @@ export class Outbox {
   #takeUnsent(key: SharedKey): Queued | undefined {
     const write = this.#queue.get(key) ?? this.#parked.get(key);
     if (write && !this.#queue.delete(key)) this.#parked.delete(key);
+    return write;
+  }
+
+  /** With no debt it waits for its key's earlier write, whose end queues it again. */
+  #park(write: Queued, debt: Debt | undefined): void {
+    const { key } = write;
+    this.#parked.set(key, write);
+    debt?.waiters.push(() => this.#unpark(key));
+  }
+
+  #unpark(key: SharedKey): Queued | undefined {
+    const write = this.#takeUnsent(key);
+    if (write) this.#queue.set(key, write);
+    if (this.#queue.size > 0) this.#planSend('now');
     return write;
   }
 
@@ -167,11 +176,10 @@ export class Outbox {
       const failed = debts.find(({ wave }) => !wave);
       if (this.#ownTags.includes(write.tags, write.ownSince)) this.#drop(write, undefined);
       else if (failed) this.#drop(write, failed.error);
-      else if (debts.length > 0 || this.#sent.has(write.key)) this.#parked.set(write.key, write);
+      else if (debts.length > 0 || this.#sent.has(write.key)) this.#park(write, debts[0]);
       else {
         this.#sent.set(write.key, write);
-        this.#sentBytes += write.bytes;
-        this.#sentSteps += write.steps;
+        this.#countSent(write, 1);
         batch.push(write);
       }
     }
@@ -184,20 +192,27 @@ export class Outbox {
     });
   }
 
+  #countSent({ bytes, steps, tags }: Queued, sign: 1 | -1): void {
+    this.#sentBytes += sign * bytes;
+    this.#sentSteps += sign * steps;
+    for (const tag of tags) {
+      const count = (this.#sentTags.get(tag) ?? 0) + sign;
+      if (count > 0) this.#sentTags.set(tag, count);
+      else this.#sentTags.delete(tag);
+    }
+  }
+
   #end(write: Queued, outcome: Parameters<End>[1]): void {
     const { key } = write;
     if (this.#sent.get(key) !== write) return;
     this.#sent.delete(key);
-    this.#sentBytes -= write.bytes;
-    this.#sentSteps -= write.steps;
-    const later = this.#takeUnsent(key);
-    if (later) this.#queue.set(key, later);
+    this.#countSent(write, -1);
+    const later = this.#unpark(key);
     if (typeof outcome === 'object') this.#drop(write, outcome);
     else this.#retire(write);
     // Another cache got there first, so what was loaded here is not to be trusted either.
     if (outcome === 'beaten' && !later) this.#parts.listener.changed(key, false);
     if (this.#parts.deletes.size > 0) this.#parts.deletes.plan();
-    if (this.#queue.size > 0) this.#planSend('now');
   }
 
   /** Drops a write that has failed, or with no error one whose tag has been deleted. */
