@@ -202,10 +202,15 @@ describe.skipIf(!hasSqlite)('on a disk', () => {
     symlinkSync(folder, `${link}-new`);
     renameSync(`${link}-new`, link);
     await eventually(async () => (await ask('get', 3)).result).toBe(1);
-    const answers = [await ask('put', 1, 2), await ask('load', 100), await ask('put', 2, 2), await ask('get', 1)];
+    const answers = [];
+    const resultOf = async (...call) => answers[answers.push(await ask(...call)) - 1].result;
+    expect(await resultOf('put', 1, 2)).toBe(true);
+    expect(await resultOf('load', 100)).toBe(100);
+    expect(await resultOf('put', 2, 2)).toBe(true);
+    expect(await resultOf('get', 1)).toBeUndefined();
     await setTimeout(1600);
-    answers.push(await ask('load', 101), await ask('get', 3));
-    expect(answers.map(({ result }) => result)).toEqual([true, 100, true, undefined, 101, 1]);
+    expect(await resultOf('load', 101)).toBe(101);
+    expect(await resultOf('get', 3)).toBe(1);
     expect((await ask('heard')).result.filter((message) => /readonly/.test(message))).toHaveLength(1);
     expect(answers.flatMap(({ errors }) => errors).filter((message) => !/readonly/.test(message))).toEqual([]);
     if (isRoot) await ask('become', 0);

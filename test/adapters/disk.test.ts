@@ -113,7 +113,7 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     await cache.tier.close();
     writeFileSync(`${folder}/coldpack.sqlite`, noise(8192));
     await store(cacheIn(folder), 'k', 1);
-    expect(others.map(existsSync)).toEqual([true, true, true]);
+    expect(others.filter(existsSync)).toEqual(others);
     expect(readdirSync(`${folder}/coldpack-blobs`)).toEqual(['notes.txt']);
   });
 
@@ -220,7 +220,8 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     onTestFinished(() => other.close());
     other.exec('BEGIN IMMEDIATE');
     cache.set('waits', 1);
-    expect([await cache.fetch('k'), await cache.fetch('new', () => 'loaded')]).toEqual(['old', 'loaded']);
+    expect(await cache.fetch('k')).toBe('old');
+    expect(await cache.fetch('new', () => 'loaded')).toBe('loaded');
     other.exec('COMMIT');
     await cache.flush();
     expect(await cacheIn(folder).fetch('waits')).toBe(1);

@@ -28,7 +28,8 @@ describe.skipIf(!hasRedis)('a loaded value that Redis does not take', () => {
       await cache.fetch('k', () => noise(300000));
       await cache.flush();
     }
-    expect([cache.stats().loads, ...cache.errors]).toEqual([1, expect.stringMatching(/evicted.*maxmemory/)]);
+    expect(cache.stats().loads).toBe(1);
+    expect(cache.errors).toEqual([expect.stringMatching(/evicted.*maxmemory/)]);
   });
 
   test.each([
@@ -46,7 +47,10 @@ describe.skipIf(!hasRedis)('a loaded value that Redis does not take', () => {
     }
     caches[1].delete('last');
     await eventually(() => caches[0].has('last')).toBe(false);
-    for (const cache of caches) expect([cache.has('k'), ...cache.errors]).toEqual([true, expect.stringMatching(error)]);
+    for (const cache of caches) {
+      expect(cache.has('k')).toBe(true);
+      expect(cache.errors).toEqual([expect.stringMatching(error)]);
+    }
   });
 
   test('is still announced if it was forced, so that others drop the older one', async () => {
@@ -54,7 +58,8 @@ describe.skipIf(!hasRedis)('a loaded value that Redis does not take', () => {
     await store(other, 'k', 'old');
     await cache.fetch('k', filling('allkeys-lru', 'new'), { forceRefresh: true });
     await cache.flush();
-    expect([cache.get('k'), ...cache.errors]).toEqual(['new', expect.stringMatching(/evicted/)]);
+    expect(cache.get('k')).toBe('new');
+    expect(cache.errors).toEqual([expect.stringMatching(/evicted/)]);
     await eventually(() => other.has('k')).toBe(false);
   });
 
@@ -68,10 +73,8 @@ describe.skipIf(!hasRedis)('a loaded value that Redis does not take', () => {
       return 'slow';
     });
     await cache.flush();
-    expect([cache.get('k'), await countOf(admin), ...cache.errors]).toEqual([
-      'slow',
-      0,
-      expect.stringMatching(/ten minutes/),
-    ]);
+    expect(cache.get('k')).toBe('slow');
+    expect(await countOf(admin)).toBe(0);
+    expect(cache.errors).toEqual([expect.stringMatching(/ten minutes/)]);
   });
 });

@@ -32,7 +32,8 @@ async function expectAllToWork(a, b, admin) {
   // Enough for some to check on others.
   for (let i = 0; i < 400; i++) a.set(`tagged ${i % 9}`, i, { tags: ['t'] });
   await a.flush();
-  expect([await b.fetch('tagged'), await b.fetch('loaded')]).toEqual([1, 2]);
+  expect(await b.fetch('tagged')).toBe(1);
+  expect(await b.fetch('loaded')).toBe(2);
   b.deleteTag('t');
   await b.flush();
   await eventually(() => a.fetch('loaded')).toBeUndefined();
@@ -40,7 +41,8 @@ async function expectAllToWork(a, b, admin) {
   await b.flush();
   await a.fetch('deleted', () => admin.del('coldpack:s:deleted'));
   await a.flush();
-  expect([await b.fetch('k'), ...a.errors, ...b.errors]).toEqual(['forced']);
+  expect(await b.fetch('k')).toBe('forced');
+  expect([...a.errors, ...b.errors]).toEqual([]);
 }
 
 describe.skipIf(!hasRedis).each(LIBRARIES)('with %s', (name, library) => {
@@ -169,7 +171,8 @@ describe.skipIf(!hasRedis)('whatever the client', () => {
     const cache = cacheOn(connect(server, { ...USER, enableAutoPipelining: true }));
     await store(cache, 'k', 1);
     await eventually(() => messages.filter((text) => text.endsWith('-s:\0memo:')).length).toBe(2);
-    expect([cache.get('k'), ...cache.errors]).toEqual([1]);
+    expect(cache.get('k')).toBe(1);
+    expect(cache.errors).toEqual([]);
   });
 
   test('a user who may not run TIME or INFO still shares values', async () => {

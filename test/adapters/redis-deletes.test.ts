@@ -67,7 +67,8 @@ describe.skipIf(!hasRedis)('in Redis', () => {
       return store(listener, 'up', 1).then(() => admin.exists('coldpack:s:up'));
     }).toBe(1);
     const reader = create();
-    expect([await reader.fetch('deleted'), await reader.fetch('kept')]).toEqual([undefined, kept]);
+    expect(await reader.fetch('deleted')).toBeUndefined();
+    expect(await reader.fetch('kept')).toEqual(kept);
     expect(/has lost changes/.test(listener.errors)).toBe(!isClean);
   });
 

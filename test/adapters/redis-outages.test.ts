@@ -94,7 +94,8 @@ describe.skipIf(!hasRedis)('a write', () => {
     const cache = cacheOn(connect(server));
     clock.mockRestore();
     await store(cache, 'k', 1);
-    expect([await cacheOn(connect(server)).fetch('k'), ...cache.errors]).toEqual([1]);
+    expect(await cacheOn(connect(server)).fetch('k')).toBe(1);
+    expect(cache.errors).toEqual([]);
   });
 });
 
@@ -138,7 +139,8 @@ describe.skipIf(!hasRedis)('a subscription that still answers PING', () => {
     const writer = cacheOn(connect(second), { prefix: '0:' });
     await eventually(() => store(writer, 'k', 'new').then(() => moved.fetch('k'))).toBe('new');
     await waiting;
-    expect([busy.get('k'), ...busy.errors]).toEqual(['old']);
+    expect(busy.get('k')).toBe('old');
+    expect(busy.errors).toEqual([]);
   });
 });
 
@@ -150,7 +152,9 @@ describe.skipIf(!hasRedis)('a server under strain', () => {
     for (const key of keys) await writer.setAsync(key, value);
     await writer.flush();
     await Promise.all(keys.map((key) => reader.fetch(key).then(() => {})));
-    expect([reader.stats().sharedHits, await countOf(connect(server)), ...reader.errors]).toEqual([180, 180]);
+    expect(reader.stats().sharedHits).toBe(180);
+    expect(await countOf(connect(server))).toBe(180);
+    expect(reader.errors).toEqual([]);
   });
 
   test.each([
@@ -191,7 +195,8 @@ describe.skipIf(!hasRedis)('a server under strain', () => {
       await cache.fetch(key);
     }
     await nodes[0].admin.client('UNPAUSE');
-    expect([hung > 0, cache.errors.filter((message) => /stopped answering/.test(message))]).toEqual([true, []]);
+    expect(hung).toBeGreaterThan(0);
+    expect(cache.errors.filter((message) => /stopped answering/.test(message))).toEqual([]);
   });
 
   test('that pauses in a read leaves no claim for others to wait on, and gets no more reads meanwhile', async () => {
@@ -199,7 +204,8 @@ describe.skipIf(!hasRedis)('a server under strain', () => {
     const [admin, cache] = [connect(server), cacheOn(connect(server), { loadWait: 500_000, timeout: 500 })];
     await eventually(() => store(cache, 'up', 1).then(() => countOf(admin))).toBe(1);
     await admin.client('PAUSE', 60000, 'WRITE');
-    expect([await cache.fetch('k', () => 'own'), await cache.fetch('next', () => 'own')]).toEqual(['own', 'own']);
+    expect(await cache.fetch('k', () => 'own')).toBe('own');
+    expect(await cache.fetch('next', () => 'own')).toBe('own');
     expect(cache.errors.slice(-2)).toEqual(['Redis did not answer in 500 ms', 'Redis has stopped answering']);
     await admin.client('UNPAUSE');
     await eventually(() => admin.exists('coldpack:s:k')).toBe(1);

@@ -24,7 +24,9 @@ describe.skipIf(!hasRedis)('tags in Redis', () => {
     deleter.set('new', 2, { tags: ['evicted'] });
     await deleter.flush();
     const reader = create();
-    expect([await reader.fetch('old'), await reader.fetch('new'), ...reader.errors]).toEqual([undefined, 2]);
+    expect(await reader.fetch('old')).toBeUndefined();
+    expect(await reader.fetch('new')).toBe(2);
+    expect(reader.errors).toEqual([]);
     expect((await keysOf(admin)).sort()).toEqual(['coldpack:s:new', 'coldpack:t:s:evicted']);
     await eventually(() => writer.has('old')).toBe(false);
   });
@@ -103,7 +105,9 @@ describe.skipIf(!hasRedis)('tags in Redis', () => {
     expect(await other.fetch('k')).toBeUndefined();
     release();
     await slow.flush();
-    expect([slow.has('k'), await countOf(admin), ...slow.errors]).toEqual([false, 0]);
+    expect(slow.has('k')).toBe(false);
+    expect(await countOf(admin)).toBe(0);
+    expect(slow.errors).toEqual([]);
   });
 
   test('a deletion that Redis refuses is made later, and until then its cache takes no value with the tag', async () => {
@@ -113,11 +117,9 @@ describe.skipIf(!hasRedis)('tags in Redis', () => {
     await admin.acl('SETUSER', 'default', '-zscan');
     cache.deleteTag('t');
     await expect(cache.flush()).rejects.toThrow(/^a delete has not reached Redis/);
-    expect([await cache.fetch('k'), await admin.exists('coldpack:s:k'), cache.errors.length > 0]).toEqual([
-      undefined,
-      1,
-      true,
-    ]);
+    expect(await cache.fetch('k')).toBeUndefined();
+    expect(await admin.exists('coldpack:s:k')).toBe(1);
+    expect(cache.errors.length).toBeGreaterThan(0);
     await admin.acl('SETUSER', 'default', '+zscan');
     await eventually(() => countOf(admin)).toBe(0);
   });
@@ -127,16 +129,15 @@ describe.skipIf(!hasRedis)('tags in Redis', () => {
     for (const tag of ['s:user', 'j:"\\ud800"'])
       await admin.zadd(`coldpack:t:${tag}`, '+inf', `${value.subarray(40, 76)}s:k`);
     await admin.set('coldpack:s:k', value);
-    expect([await cache.fetch('k'), cache.deleteTag('\ud800')]).toEqual([record(1), 1]);
+    expect(await cache.fetch('k')).toEqual(record(1));
+    expect(cache.deleteTag('\ud800')).toBe(1);
     for (const damaged of [value.subarray(0, 80), Buffer.from(value).fill(0xe9, 50, 51)]) {
       await admin.set('coldpack:s:cut', damaged);
       cache.clear({ local: true });
       expect(await cache.fetch('cut', () => 'loaded')).toBe('loaded');
       await cache.flush();
     }
-    expect([await keysOf(admin), ...cache.errors]).toEqual([
-      ['coldpack:s:cut'],
-      ...Array(2).fill(expect.stringMatching(/damaged/)),
-    ]);
+    expect(await keysOf(admin)).toEqual(['coldpack:s:cut']);
+    expect(cache.errors).toEqual([...Array(2).fill(expect.stringMatching(/damaged/))]);
   });
 });

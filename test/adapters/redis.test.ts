@@ -48,14 +48,16 @@ describe.skipIf(!hasRedis)('on one server', () => {
     load.resolve('stale');
     expect(await load.fetched).toBe('stale');
     await slow.flush();
-    expect([slow.get('k'), await countOf(admin)]).toEqual([undefined, 0]);
+    expect(slow.get('k')).toBeUndefined();
+    expect(await countOf(admin)).toBe(0);
   });
 
   test('without loadWait a load is two scripts, and neither waits nor is waited for', async () => {
     const [plain, patient] = [create(), create({ loadWait: 600000 })];
     await startLoad(plain, 'a');
     await startLoad(patient, 'b');
-    expect([await patient.fetch('a', () => 1), await plain.fetch('b', () => 2)]).toEqual([1, 2]);
+    expect(await patient.fetch('a', () => 1)).toBe(1);
+    expect(await plain.fetch('b', () => 2)).toBe(2);
     const client = connect(server);
     const calls = vi.spyOn(client, 'callBuffer');
     const cache = cacheOn(client);
@@ -86,7 +88,8 @@ describe.skipIf(!hasRedis)('on one server', () => {
     await admin.config('SET', 'maxmemory', '1');
     await cache.fetch('k', () => 'new', { forceRefresh: true });
     await cache.flush();
-    expect([cache.get('k'), await countOf(admin)]).toEqual(['new', 0]);
+    expect(cache.get('k')).toBe('new');
+    expect(await countOf(admin)).toBe(0);
   });
 
   test('a load renews the claim that a failed one left', async () => {
@@ -137,11 +140,9 @@ describe.skipIf(!hasRedis)('on one server', () => {
     await admin.config('SET', 'maxmemory', '1');
     cache.set('k', 'new');
     await cache.flush();
-    expect([cache.get('k'), await cache.fetch('other', () => 'loaded'), await countOf(admin)]).toEqual([
-      'new',
-      'loaded',
-      0,
-    ]);
+    expect(cache.get('k')).toBe('new');
+    expect(await cache.fetch('other', () => 'loaded')).toBe('loaded');
+    expect(await countOf(admin)).toBe(0);
     expect(cache.errors).toEqual([expect.stringMatching(/OOM/), expect.stringMatching(/OOM/)]);
   });
 
@@ -151,14 +152,13 @@ describe.skipIf(!hasRedis)('on one server', () => {
     await cache.flush();
     for (let i = 0; i < 10; i++) cache.set(i, noise(30000));
     await cache.flush();
-    expect([await countOf(admin), cache.errors.length, cache.errors[0]]).toEqual([
-      3,
-      7,
-      expect.stringMatching(/maxQueueBytes/),
-    ]);
+    expect(await countOf(admin)).toBe(3);
+    expect(cache.errors.length).toBe(7);
+    expect(cache.errors[0]).toEqual(expect.stringMatching(/maxQueueBytes/));
     await Promise.all(Array.from({ length: 40 }, (_, i) => cache.setAsync(i, noise(i % 2 ? 30000 : 90000))));
     await cache.flush();
-    expect([await countOf(admin), cache.errors.length]).toEqual([40, 7]);
+    expect(await countOf(admin)).toBe(40);
+    expect(cache.errors.length).toBe(7);
   });
 
   test('a version 1 value opens; a damaged, foreign or oversized one is an onError and is loaded anew', async () => {

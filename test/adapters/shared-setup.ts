@@ -43,6 +43,8 @@ export async function expectSharing(a, b) {
   a.set(1, 'newer');
   a.delete('\ud800');
   for (const key of [1, '\ud800']) await eventually(() => b.has(key)).toBe(false);
-  expect([await b.fetch(1), await b.fetch('\ud800'), await b.fetch('1')]).toEqual(['newer', undefined, 'string']);
+  expect(await b.fetch(1)).toBe('newer');
+  expect(await b.fetch('\ud800')).toBeUndefined();
+  expect(await b.fetch('1')).toBe('string');
   expect([...a.errors, ...b.errors]).toEqual([]);
 }

@@ -89,7 +89,8 @@ onEachTier(
         loads[1].resolve('spared');
         expect(await Promise.all(loads.map(({ fetched }) => fetched))).toEqual(['deleted', 'spared']);
         await slow.flush();
-        expect([await other.fetch(1), await other.fetch(2)]).toEqual([undefined, 'spared']);
+        expect(await other.fetch(1)).toBeUndefined();
+        expect(await other.fetch(2)).toBe('spared');
         await eventually(() => [slow.get(1), slow.get(2)]).toEqual([undefined, 'spared']);
         expect(
           await other

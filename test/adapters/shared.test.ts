@@ -75,7 +75,8 @@ onEachTier(({ create, count }) => {
     cache.setAsync('gone', photo(300, 300));
     cache.delete('gone');
     cache.clear({ local: true });
-    expect([await cache.fetch('k'), await cache.fetch('gone')]).toEqual([199, undefined]);
+    expect(await cache.fetch('k')).toBe(199);
+    expect(await cache.fetch('gone')).toBeUndefined();
     expect(await count()).toBe(1);
     expect(() => cache.set({}, 1)).toThrow(/a key must be a string or a number/);
   });

@@ -82,7 +82,8 @@ test('a busy hub costs one time-out, and sharing resumes with no write lost', as
     ),
   });
   const cache = create({ loadWait: 500_000 });
-  expect([await cache.fetch('k'), await cache.fetch(1, () => 'not held')]).toEqual(['kept', 'not held']);
+  expect(await cache.fetch('k')).toBe('kept');
+  expect(await cache.fetch(1, () => 'not held')).toBe('not held');
 });
 
 test('only 100,000 changes wait for a busy hub, and if there were more, no older value lives on', async () => {
@@ -96,7 +97,8 @@ test('only 100,000 changes wait for a busy hub, and if there were more, no older
   await exited;
   expect(posts[0]).toBeLessThan(110_000);
   await eventually(() => cache.errors).toEqual([expect.stringMatching(/100,000 changes behind, so all is cleared/)]);
-  expect([await cache.fetch('k'), await cache.fetch('early')]).toEqual([undefined, undefined]);
+  expect(await cache.fetch('k')).toBeUndefined();
+  expect(await cache.fetch('early')).toBeUndefined();
   await store(cache, 'k', 'new');
   expect(large.stats().entries).toBe(1);
 });
@@ -142,7 +144,8 @@ test.runIf(Number.parseInt(process.versions.node, 10) < 26)(
     const text = JSON.stringify(Array.from({ length: 500 }, (_, i) => record(i)));
     await store(create(), 'text', text);
     expect(await start('withoutZlib').said).toEqual([]);
-    expect([await create().fetch('set'), await create().fetch('setAsync')]).toEqual([text, text]);
+    expect(await create().fetch('set')).toEqual(text);
+    expect(await create().fetch('setAsync')).toEqual(text);
   },
 );
 

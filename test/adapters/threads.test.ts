@@ -80,12 +80,12 @@ test('blobs are freed as they leave, with no garbage collection', async () => {
   for (const key of [0, 1, 2]) await create().fetch(key);
   // Replies are made of the hub's own buffers.
   const blobs = post.mock.calls.flatMap(([{ blob }]) => blob ?? []);
-  const held = () => blobs.map((blob) => blob.length > 0);
-  expect(held()).toEqual([true, true, true]);
+  const held = () => [...blobs.keys()].filter((key) => blobs[key].length > 0);
+  expect(held()).toEqual([0, 1, 2]);
   await store(cache, 3, noise(400000));
-  expect(held()).toEqual([false, false, true]);
+  expect(held()).toEqual([2]);
   hub.close();
-  expect(held()).not.toContain(true);
+  expect(held()).toEqual([]);
   expect(hub.stats().bytes).toBe(0);
 });
 
@@ -281,7 +281,8 @@ test('only so many changes wait for a thread that sleeps, which clears its cache
   hub.stats();
   expect([...asleep.keys()]).toEqual([]);
   expect([...awake.keys()]).toEqual(['same']);
-  expect([await asleep.fetch('changed'), await asleep.fetch('same')]).toEqual(['new', 'old']);
+  expect(await asleep.fetch('changed')).toBe('new');
+  expect(await asleep.fetch('same')).toBe('old');
   await store(writer, 'same', 'newer');
   expect([...asleep.keys()]).toEqual(['changed']);
   expect(asleep.errors).toEqual([]);
