@@ -52,6 +52,36 @@ describe.each([
 });
 
 test.each([
+  ['a short array', ['a', 'b', 'c']],
+  ['a long array', Array(5000).fill('a')],
+  ['a very long array of numbers', Array(70_000).fill(0.5)],
+])('a hidden element of %s stays hidden', (_name, array) => {
+  const [hot, cold] = fromBothTiers(Object.defineProperty(array, 1, { enumerable: false }));
+  expect(cold[1]).toBe(hot[1]);
+  expect(Object.keys(cold).join()).toBe(Object.keys(hot).join());
+});
+
+test("a date's own hidden constructor is kept, or refused if it is a function", () => {
+  const [, cold] = fromBothTiers(hide(new Date(5), 'constructor', 'mine'));
+  expect(cold.constructor).toBe('mine');
+  expect(() => fromBothTiers(hide(new Date(5), 'constructor', class Day {}))).toThrow(
+    'value.constructor is a function',
+  );
+});
+
+describe.each([Object.prototype, null])('with %s for its prototype', (prototype) => {
+  test.each([
+    ['a date', () => new Date(5)],
+    ['a pattern', () => /a/],
+    ['an error', () => new Error('x')],
+    ['a boxed number', () => Object(1)],
+  ])('%s is refused', (_name, make) => {
+    const part = Object.setPrototypeOf(make(), prototype);
+    expect(() => create().set('k', { part })).toThrow('value.part has had its prototype replaced');
+  });
+});
+
+test.each([
   [
     'a getter',
     (next) => ({

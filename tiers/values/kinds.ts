@@ -5,7 +5,7 @@ import type { Classes } from './classes.js';
 import { isRegular, isShown, refuseSymbolKeys, refuseUrlKeys } from './properties.js';
 import { Unstorable, unknownClass } from './refusals.js';
 
-/** A bare object has no prototype. An irregular array has holes or named properties. */
+/** A bare object has no prototype. An irregular array has holes, hidden elements or named properties. */
 export type BuiltInKind =
   'object' | 'bare' | 'array' | 'irregular' | 'binary' | 'error' | (typeof SEALED)[keyof typeof SEALED];
 
@@ -15,9 +15,11 @@ export type Kind = BuiltInKind | 'instance' | 'derived';
 /** The kinds that can have no enumerable properties, unless they are derived. */
 const SEALED = { Date: 'date', RegExp: 'regexp', Map: 'map', Set: 'set', URL: 'url' } as const;
 
+const replaced = (): Unstorable => new Unstorable('has had its prototype replaced');
+
 function kindByName(value: object, name: string): BuiltInKind | undefined {
   if (name === 'Object' || name === 'Array') {
-    if (Array.isArray(value) !== (name === 'Array')) throw new Unstorable('has had its prototype replaced');
+    if (Array.isArray(value) !== (name === 'Array')) throw replaced();
     return Array.isArray(value) ? (isRegular(value) ? 'array' : 'irregular') : 'object';
   }
   if (ERROR_NAMES.includes(name)) return 'error';
@@ -52,7 +54,10 @@ export function kindOf(value: object, classes: Classes, isChecked: boolean): Kin
   const isArray = Array.isArray(value);
   if (prototype === Array.prototype && isArray && (isChecked || isRegular(value))) return 'array';
   const kind = prototype === Object.prototype && !isArray ? 'object' : rareKindOf(value, prototype, classes);
-  if (!isChecked && kind !== 'instance' && kind !== 'url') refuseSymbolKeys(value);
+  if (isChecked || kind === 'instance' || kind === 'url') return kind;
+  refuseSymbolKeys(value);
+  if ((kind === 'object' || kind === 'bare') && Object.prototype.toString.call(value) !== '[object Object]')
+    throw replaced();
   return kind;
 }
 
@@ -60,9 +65,9 @@ export function kindOf(value: object, classes: Classes, isChecked: boolean): Kin
 export function furtherKeysOf(value: object, kind: BuiltInKind): string[] {
   if (kind === 'array' || kind === 'error') return [];
   const isListed = kind === 'object' || kind === 'bare' || kind === 'irregular';
-  // Fake timers give each date a `constructor`.
-  const builtIn =
-    kind === 'irregular' ? 'length' : kind === 'regexp' ? 'lastIndex' : kind === 'date' ? 'constructor' : undefined;
+  // Fake timers give each date a `constructor` of its own, which is the one that it would inherit.
+  const isFaked = kind === 'date' && builtInName(value.constructor?.prototype ?? null) === 'Date';
+  const builtIn = kind === 'irregular' ? 'length' : kind === 'regexp' ? 'lastIndex' : isFaked && 'constructor';
   const hidden = Object.getOwnPropertyNames(value).filter((key) => key !== builtIn && !isShown(value, key));
   return isListed ? hidden : hidden.concat(Object.keys(value));
 }

@@ -6,6 +6,8 @@ import { Unstorable } from './refusals.js';
 /** Up to so many elements, listing them all is the cheaper way to find named properties. */
 const SHORT_ARRAY = 256;
 const SHORT_BINARY = 64;
+/** Boxes for so many numbers take a MiB. */
+const MOST_BOXED = 65_536;
 
 const getterOf = (Object.prototype as unknown as { __lookupGetter__(key: PropertyKey): unknown }).__lookupGetter__;
 
@@ -54,10 +56,19 @@ export function namedKeysOf(binary: Binary, isSizing: boolean = false): string[]
   );
 }
 
-/** Whether it has no holes, and no property but its elements and its length. */
+/** Whether each element is there and enumerable. `Object.values` is the quickest way to ask, but boxes each number. */
+function showsAll(array: unknown[]): boolean {
+  const { length } = array;
+  const isListed = length <= MOST_BOXED || typeof array[0] !== 'number';
+  for (let i = 0; i < length; i++)
+    if (isListed ? array[i] === undefined && !(i in array) : !isShown(array, i)) return false;
+  return !isListed || Object.values(array).length === length;
+}
+
+/** Whether it has no holes, no hidden element, and no property but its elements and its length. */
 export function isRegular(array: unknown[]): boolean {
   const { length } = array;
-  for (let i = 0; i < length; i++) if (array[i] === undefined && !(i in array)) return false;
+  if (!showsAll(array)) return false;
   const named = length > SHORT_ARRAY ? platform.namedKeys(array, false) : undefined;
   if (named) refuseSymbolKeys(array);
   return named ? named.length === 0 : Reflect.ownKeys(array).length === length + 1;
