@@ -1,9 +1,19 @@
 import assert from 'node:assert/strict';
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  truncateSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname } from 'node:path';
 import { diskTier } from 'coldpack/disk';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { noise, photo, ROOT, random, record, retained, tick } from '../support/data.js';
+import { MiB, noise, photo, ROOT, random, record, retained, tick } from '../support/data.js';
 import { taggedFixtureEntries } from '../support/fixture.js';
 import { cacheIn, hasSqlite, listing, newFolder, openIndex, query } from './disk-setup.js';
 import { eventually, store } from './shared-setup.js';
@@ -142,30 +152,48 @@ describe.skipIf(!hasSqlite)('a folder', () => {
     },
   );
 
-  test('stays within bounds behind a long reader, which holds up no hit or delete, and takes writes again after it', async () => {
-    const folder = newFolder();
-    const cache = cacheIn(folder, { maxBytes: '1MB' });
-    for (let key = 0; key < 100; key++) await store(cache, key, noise(10_000, key));
-    for (const key of ['kept', 'deleted', 'replaced']) await store(cache, key, 'old');
-    const reader = openIndex(folder);
-    onTestFinished(() => reader.close());
-    reader.exec('BEGIN; SELECT count(*) FROM entries');
-    for (let key = 100; key < 130; key++) cache.set(key, noise(10_000, key));
-    await cache.flush();
-    expect(sizeOf(folder)).toBeLessThanOrEqual(1_250_000);
+  describe('behind a long reader', () => {
+    async function beingRead() {
+      const folder = newFolder();
+      const cache = cacheIn(folder, { maxBytes: '1MB' });
+      for (let key = 0; key < 100; key++) await store(cache, key, noise(10_000, key));
+      for (const key of ['kept', 'deleted', 'replaced']) await store(cache, key, 'old');
+      const reader = openIndex(folder);
+      onTestFinished(() => reader.close());
+      reader.exec('BEGIN; SELECT count(*) FROM entries');
+      for (let key = 100; key < 130; key++) await store(cache, key, noise(10_000, key));
+      return { folder, cache, reader };
+    }
 
-    cache.delete('deleted');
-    await store(cache, 'replaced', 'dropped');
-    cache.clear({ local: true });
-    expect(await cache.fetch('kept')).toBe('old');
-    expect(await cache.fetch('replaced')).toBeUndefined();
-    expect(await cache.fetch('deleted', () => 'loaded')).toBe('loaded');
-    expect([...new Set(cache.errors)]).toEqual([expect.stringMatching(/write-ahead log is full/)]);
+    test('takes every write, and is within bounds again afterwards', async () => {
+      const { folder, cache, reader } = await beingRead();
+      expect(sizeOf(folder)).toBeGreaterThan(1_250_000);
+      const other = cacheIn(folder, { maxBytes: '1MB' });
+      for (let key = 100; key < 130; key++) expect(await other.fetch(key)).toEqual(noise(10_000, key));
+      expect(cache.errors).toEqual([]);
 
-    reader.exec('COMMIT');
-    await store(cache, 'later', 1);
-    expect(await cacheIn(folder, { maxBytes: '1MB' }).fetch('later')).toBe(1);
-    expect(sizeOf(folder)).toBeLessThanOrEqual(1_250_000);
+      reader.exec('COMMIT');
+      await store(cache, 'later', 1);
+      expect(sizeOf(folder)).toBeLessThanOrEqual(1_250_000);
+    });
+
+    test('drops writes once the log is 256 MiB too long, and holds up no hit or delete', async () => {
+      const { folder, cache, reader } = await beingRead();
+      // SQLite ignores what follows the log's last frame.
+      truncateSync(`${folder}/coldpack.sqlite-wal`, 258 * MiB);
+      cache.delete('deleted');
+      await store(cache, 'replaced', 'dropped');
+      cache.clear({ local: true });
+      expect(await cache.fetch('kept')).toBe('old');
+      expect(await cache.fetch('replaced')).toBeUndefined();
+      expect(await cache.fetch('deleted', () => 'loaded')).toBe('loaded');
+      expect([...new Set(cache.errors)]).toEqual([expect.stringMatching(/write-ahead log is full/)]);
+
+      reader.exec('COMMIT');
+      await store(cache, 'later', 1);
+      expect(await cacheIn(folder, { maxBytes: '1MB' }).fetch('later')).toBe(1);
+      expect(sizeOf(folder)).toBeLessThanOrEqual(1_250_000);
+    });
   });
 
   test('stays within bounds with many tags, and refuses a key that is too long for it', async () => {

@@ -16,6 +16,8 @@ const MAPPED_BYTES = 32 * 1024;
 const MOST_WAL_BYTES = 32 * 1024 * 1024;
 /** How far a log that a reader holds may take the folder. The rest, up to 1.25, is for the transaction that comes last. */
 const MOST_SHARE = 1 + 1 / 16;
+/** How much further it may go once the read has proved long, as a backup's is. Writes cannot wait for that. */
+const LONG_READ_BYTES = 256 * 1024 * 1024;
 /** SQLite's own files beside the index. */
 const COMPANIONS = ['-wal', '-shm'];
 /** Another process removes or makes those one after the other, well within this time. */
@@ -74,6 +76,8 @@ export class Folder {
   state!: State;
   /** Whether the last transaction found no room. The next then starts the write-ahead log anew. */
   isFull = false;
+  /** Whether a reader has kept the log from starting anew for longer than writes can wait. */
+  isReadLong = false;
   readonly #index: string;
   readonly #sqlite: string;
   readonly #mark: Mark;
@@ -220,9 +224,9 @@ export class Folder {
   /** By the sizes of the files, since the room that eviction makes in the index is free only after a checkpoint. */
   #hasRoom(bytes: number): boolean {
     const walBytes = this.#sizeOf('-wal');
-    return (
-      walBytes <= this.#mostWalBytes || walBytes + this.#sizeOf('') + this.state.fileBytes + bytes <= this.#mostBytes
-    );
+    if (walBytes <= this.#mostWalBytes) this.isReadLong = false;
+    const most = this.#mostBytes + (this.isReadLong ? LONG_READ_BYTES : 0);
+    return walBytes <= this.#mostWalBytes || walBytes + this.#sizeOf('') + this.state.fileBytes + bytes <= most;
   }
 
   #sizeOf(suffix: string): number {

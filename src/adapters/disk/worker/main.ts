@@ -132,17 +132,13 @@ function waitForLock(): boolean {
   return jobs.size > 0;
 }
 
-/**
- * Returns whether to try again soon. Another cache's read ends in a moment. Behind a longer one, misses go to their loaders
- * at once. Each write still waits, so that the deletes which stand in for writes share transactions, and add little to the log.
- */
+/** Returns whether to try again soon. Another cache's read ends in a moment, and a longer one gets more room for the log. */
 function waitForReader(error: unknown): boolean {
-  const time = now();
-  logFullSince ??= time;
-  const since = logFullSince;
+  const { folder } = session as Session;
+  logFullSince ??= now();
   noteLock(undefined);
-  const sinceOf = ([, { type }, arrivedAt]: Job): number => Math.max(since, type === 'write' ? arrivedAt : 0);
-  jobs.end((job) => time > sinceOf(job) + PATIENCE_MS && { error: describe(error) });
+  if (folder.isReadLong) jobs.end(() => ({ error: describe(error) }));
+  else folder.isReadLong = now() > logFullSince + PATIENCE_MS;
   return jobs.size > 0;
 }
 
