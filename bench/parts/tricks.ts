@@ -19,6 +19,10 @@ const TRICKS: Record<string, { service: string; switchOff(): void }> = {
     service: 'photos from JPEG',
     switchOff: () => Object.assign(pageSource, { allocate: (length: number) => new Uint8Array(length) }),
   },
+  'Spacing full collections': {
+    service: 'screenshots',
+    switchOff: () => Object.assign(platform, { allowGrowth: nothing }),
+  },
   'Scavenging objects': { service: 'pages', switchOff: () => Object.assign(platform, { scavenge: nothing }) },
   'Prompting full collections': {
     service: 'API responses',

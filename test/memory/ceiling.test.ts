@@ -52,6 +52,29 @@ test('the budget goes down as the host grows, and up again', () => {
   expect(world.fill(cache, 1500) / full).toBeCloseTo(1, 1);
 });
 
+test('room that the host takes comes from blobs, since malloc would keep what a demotion frees', () => {
+  const cache = world.create({ hotRatio: 0.5 });
+  world.fill(cache, 1000);
+  const before = cache.stats();
+  world.host += 4 * MiB;
+  tick();
+  expect(cache.stats().bytes.cold).toBeLessThan(before.bytes.cold - 3 * MiB);
+  expect(cache.stats().demotions).toBe(before.demotions);
+});
+
+test('while memory is spare, evictions that malloc does not give back do not drain the budget', () => {
+  const ceiling = new Ceiling(CEILING, false);
+  world.reading = CEILING - 3 * MiB;
+  let held = 30 * MiB;
+  ceiling.read(held, 0, 0);
+  const first = ceiling.budget;
+  for (let reading = 0; reading < 100; reading++) {
+    held = Math.min(held, ceiling.budget);
+    ceiling.read(held, 64 * KiB, 0);
+  }
+  expect(ceiling.budget).toBeGreaterThan(0.95 * first);
+});
+
 test('a cache that rests gives way too, and tells onRemove', () => {
   const reasons = new Set();
   const cache = world.create({ onRemove: (_key, reason) => reasons.add(reason) });

@@ -59,6 +59,19 @@ test('buffers that leave young are scavenged a few at a time, and those that hav
   expect(await scavengesWith(1)).toBe(0);
 });
 
+test.each([
+  ['buffers pass and few objects grow old', 2, 0],
+  ['objects grow old as fast as buffers pass', 0, MiB],
+])('while %s, the old generation may grow by %i times its size', (_when, share, grown) => {
+  const allowGrowth = vi.spyOn(platform, 'allowGrowth').mockImplementation(() => {});
+  vi.spyOn(Collector.prototype, 'prompt').mockImplementation(() => {});
+  let used = 32.5 * MiB;
+  vi.spyOn(platform, 'heap').mockImplementation(() => ({ ...SMALL_HEAP, used }));
+  const cache = new TieredCache({ maxBytes: '16MiB' });
+  for (let i = 0; i < 20; i++, used += grown) cache.set(i, new Uint8Array(MiB));
+  expect(allowGrowth).toHaveBeenLastCalledWith(share);
+});
+
 test('plain calls take the buffers that no caller sees from the pool', async () => {
   const cache = new TieredCache({ maxBytes: '32MiB', hotRatio: 0 });
   for (let i = 0; i < 40; i++) await cache.setAsync(i, { text: text(i).slice(i * KiB) });

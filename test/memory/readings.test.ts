@@ -1,5 +1,5 @@
 // How the limits of the container and of V8 are read.
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -73,4 +73,24 @@ test('under a low ceiling, the young generation stays at the size that Node 20 g
     console.log(v8.getHeapSpaceStatistics().find((space) => space.space_name === 'new_space').space_size);`;
   const size = Number(run(ROOT, process.execPath, '--import=tsx', '--input-type=module', '-e', program));
   expect(size).toBeLessThanOrEqual(33 * MiB);
+});
+
+test.each([
+  ['is known to V8, and is put back after a rest', [], '--heap-growing-percent=200,--heap-growing-percent=0'],
+  ['is left alone if the host has given it', ['--heap-growing-percent=30'], ''],
+])('the flag that spaces full collections %s', (_case, flags, expected) => {
+  const program = `
+    import v8 from 'node:v8';
+    import { platform } from './tiers/platform/node.ts';
+    const [set, calls] = [v8.setFlagsFromString, []];
+    v8.setFlagsFromString = (flag) => calls.push(flag) && set(flag);
+    platform.allowGrowth(2);
+    platform.allowGrowth(2.01);
+    setTimeout(() => process.stdout.write(calls.join()), 1100);`;
+  const { stdout, stderr } = spawnSync(process.execPath, [...flags, '--import=tsx', '--input-type=module'], {
+    input: program,
+    encoding: 'utf8',
+  });
+  expect(stdout).toBe(expected);
+  expect(stderr).not.toMatch(/flag/);
 });

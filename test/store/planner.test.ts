@@ -2,16 +2,17 @@ import { expect, test } from 'vitest';
 import { nextStep } from '../../tiers/store/planner.js';
 
 const CALM = {
-  ...{ extraEntries: 0, otherEntries: 5, free: 10, wanted: 0, hotRoom: 10, shareRoom: 10, queued: 0 },
+  ...{ extraEntries: 0, otherEntries: 5, free: 10, wanted: 0, hotRoom: 10, shareRoom: 10, queued: 0, shedsBlob: false },
   ...{ victim: 'oldest', fate: 'blob', isBackground: false, hasIdleBuffers: false, mayHaveExpired: false, loss: 'any' },
 };
 const SHORT = { wanted: 20, shareRoom: -1 };
 
 test.each([
-  ['nothing while the limits hold', { hasIdleBuffers: true, mayHaveExpired: true }, undefined],
+  ['nothing while the limits hold', { hasIdleBuffers: true, mayHaveExpired: true, shedsBlob: true }, undefined],
   ['idle buffers first', { ...SHORT, hasIdleBuffers: true, mayHaveExpired: true }, 'trim'],
   ['then expired entries', { ...SHORT, mayHaveExpired: true }, 'expire'],
-  ['then a demotion', SHORT, 'demote'],
+  ['then the oldest blob, if the system wants the memory', { ...SHORT, shedsBlob: true }, 'evict'],
+  ['or else a demotion', SHORT, 'demote'],
   ['which a caller who can wait queues', { ...SHORT, isBackground: true }, 'queue'],
   ['unless the budget is overdrawn', { ...SHORT, isBackground: true, free: -1 }, 'demote'],
   ['a queued demotion before another', { ...SHORT, queued: 5 }, 'finish'],

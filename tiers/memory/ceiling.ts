@@ -15,6 +15,11 @@ const LARGEST_LASTS = 8;
  * only to this share of what is allowed, and beyond that by this share of the values that pass.
  */
 const [RISEN_AT_ONCE, RISE] = [3 / 4, 1 / 32];
+/**
+ * What a cache frees, malloc may keep, and a budget that followed the room would then fall with each eviction. So while
+ * memory is spare it falls only by what the process gains, and by this share of the values that pass.
+ */
+const FALL = 1 / 8;
 /** Every cache reads this often, for what the host and the other caches take while it rests. */
 const TICK_MS = 50;
 
@@ -54,6 +59,8 @@ export class Ceiling {
   readonly #container = platform.container();
   readonly #containerLimit: number;
   #largest = 0;
+  /** What was free at the last reading, beyond the margin. */
+  #spare = 0;
   #hasRead = false;
 
   /** A limit that `isShare` of the container is on all of the container's processes together. */
@@ -81,7 +88,10 @@ export class Ceiling {
     // One value that is too large for any room must not keep the cache empty.
     const allowed = SHARE * Math.max(room / 2, room - this.#largest);
     const risen = this.#hasRead ? Math.max(this.budget + RISE * passed, RISEN_AT_ONCE * allowed) : allowed;
-    this.budget = Math.max(1, Math.floor(Math.min(allowed, risen)));
+    const spare = free - MARGIN * this.bytes - burst;
+    const fallen = Math.min(this.budget, held) - Math.max(0, this.#spare - spare) - FALL * passed;
+    this.budget = Math.max(1, Math.floor(Math.max(spare > 0 ? fallen : 0, Math.min(allowed, risen))));
+    this.#spare = spare;
     this.#hasRead = true;
   }
 }

@@ -2,7 +2,7 @@
 // of that hot. Nothing else knows which of them was given.
 import { platform } from '#platform';
 import { Ceiling } from './ceiling.js';
-import { Collector, PROMPT_BYTES } from './collector.js';
+import { Collector } from './collector.js';
 import type { Discard } from './detach.js';
 
 export interface MemoryOptions {
@@ -17,11 +17,8 @@ export type Holdings = Readonly<Record<'held' | 'heldOnHeap' | 'burst', number>>
 const MiB = 1024 * 1024;
 /** Memory is read each time that this much has passed, or this share of the ceiling, which is far below its margin. */
 const [STEP_BYTES, STEP_OF_CEILING] = [MiB, 1 / 1024];
-/**
- * Reading the heap makes V8 ask itself whether to collect. So buffers cause a reading only in a room that is smaller than
- * what V8 lets them grow by, each time that this share of it has passed.
- */
-const HEAP_STEP_OF_ROOM = 1 / 4;
+/** Objects leave several times their size in garbage, and buffers only themselves. So those count for this share. */
+const BUFFER_WEIGHT = 1 / 8;
 /** About what a call leaves behind beside its value: promises, closures and its key. */
 const CALL_BYTES = 4096;
 /**
@@ -31,8 +28,6 @@ const CALL_BYTES = 4096;
 const [HOT_OF_MOST_ROOM, HOT_OF_ROOM] = [1 / 2, 3 / 4];
 /** V8 ends the process when its heap is full. Hot values may fill it up to the first share, and always have the second. */
 const [HEAP_FILLED, HEAP_GRANTED] = [1 / 2, 1 / 16];
-/** V8 may run a full collection for every 8 MiB that grow old, and each takes about 0.8 ms for a MiB of live heap. */
-const GARBAGE_MS = 0.8 / MiB / (8 * MiB);
 /** Node 24 lets V8's young generation take 128 MiB. Under a ceiling it gets what Node 20 gives it, or this share. */
 const [YOUNG_BYTES, YOUNG_OF_CEILING] = [32 * MiB, 1 / 16];
 /** A worker thread takes about 12 MiB, so a ceiling has one for each so many bytes. */
@@ -43,8 +38,6 @@ export class Memory {
   total = 1;
   hotLimit = Infinity;
   heapLimit = Infinity;
-  /** What it costs to collect a byte that has grown old. */
-  garbageMs = 0;
   readonly maxRss: number | undefined;
   /** The most worker threads that it has room for. */
   readonly workers: number;
@@ -52,9 +45,10 @@ export class Memory {
   readonly #ceiling: Ceiling | undefined;
   #maxBytes: number;
   #mostRoom = 0;
-  /** The bytes that have gone through the cache since the last reading of the process, and of the heap. */
-  #passed = 0;
-  #sinceHeap = { all: 0, objects: Infinity };
+  /** The bytes that have gone through the cache since the last reading. */
+  #objects = 0;
+  #buffers = 0;
+  #hasRead = false;
 
   constructor({ maxBytes, maxRss }: MemoryOptions, discard: Discard) {
     this.#ceiling = maxRss && new Ceiling(maxRss.bytes, maxRss.isShare);
@@ -71,8 +65,10 @@ export class Memory {
     return this.#ceiling !== undefined;
   }
 
-  get isDue(): boolean {
-    return this.#passed >= Math.min(STEP_BYTES, STEP_OF_CEILING * (this.maxRss ?? Infinity));
+  /** Whether it is time for a reading, or will be once `incoming` bytes of buffers have passed. */
+  isDue(incoming: number = 0): boolean {
+    const passed = this.#objects + BUFFER_WEIGHT * (this.#buffers + incoming);
+    return passed >= Math.min(STEP_BYTES, STEP_OF_CEILING * (this.maxRss ?? Infinity));
   }
 
   resize(maxBytes: number = this.#maxBytes): void {
@@ -86,31 +82,27 @@ export class Memory {
   /** A value has come in or been inflated, hot or not. */
   notePassed(bytes: number, isMostlyHeap: boolean): void {
     this.#ceiling?.noteValue(bytes);
-    this.#passed += bytes + CALL_BYTES;
-    this.#sinceHeap.all += bytes + CALL_BYTES;
-    this.#sinceHeap.objects += (isMostlyHeap ? bytes : 0) + CALL_BYTES;
+    this.#objects += CALL_BYTES + (isMostlyHeap ? bytes : 0);
+    this.#buffers += isMostlyHeap ? 0 : bytes;
   }
 
   /** Reads the process and moves the limits. Gives an error when the rest of it has just gone over the ceiling. */
   read(holdings: Holdings): Error | undefined {
     const [ceiling, wasPassed] = [this.#ceiling, this.#ceiling?.isPassed];
-    ceiling?.read(holdings.held, this.#passed, holdings.burst);
-    this.#passed = 0;
+    const [passed, buffers] = [this.#objects + this.#buffers, this.#buffers];
+    ceiling?.read(holdings.held, passed, holdings.burst);
     this.resize();
-    const [{ all, objects }, room] = [this.#sinceHeap, ceiling?.budget ?? Infinity];
-    if (objects >= STEP_BYTES || (room < PROMPT_BYTES && all >= HEAP_STEP_OF_ROOM * room))
-      this.#readHeap(holdings, room);
+    if (passed > 0 || !this.#hasRead) this.#readHeap(holdings, passed, buffers);
+    [this.#objects, this.#buffers, this.#hasRead] = [0, 0, true];
     if (!ceiling?.isPassed || wasPassed) return undefined;
     const message = `the process or its container is over its maxRss of ${ceiling.bytes} even without the cache`;
     return new RangeError(`${message}: nothing is cached until there is room`);
   }
 
-  #readHeap({ held, heldOnHeap }: Holdings, room: number): void {
-    const [heap, passed] = [platform.heap(), this.#sinceHeap.all];
-    this.#sinceHeap = { all: 0, objects: 0 };
+  #readHeap({ held, heldOnHeap }: Holdings, passed: number, buffers: number): void {
+    const [heap, room] = [platform.heap(), this.#ceiling?.budget ?? Infinity];
     if (!heap) return;
     this.heapLimit = Math.max(HEAP_GRANTED * heap.limit, heldOnHeap + HEAP_FILLED * heap.limit - heap.used);
-    this.garbageMs = GARBAGE_MS * (heap.used - heap.young);
-    this.collector.review(heap, { held, heldOnHeap, passed, total: this.total, room });
+    this.collector.review(heap, { held, heldOnHeap, passed, buffers, total: this.total, room });
   }
 }

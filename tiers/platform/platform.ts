@@ -55,10 +55,12 @@ export interface Platform {
   container(): Container | undefined;
   isProxy(value: object): boolean;
   heap(): Heap | undefined;
-  /** Collects the young generation now, if that can be done. If it `isAwaited`, V8 has freed its buffers on return. */
-  scavenge(isAwaited: boolean): void;
+  /** Collects the young generation now, if that can be done. */
+  scavenge(): void;
   /** From now on, each reading of the heap stops the young generation if it would grow past this. */
   limitYoung(bytes: number): void;
+  /** For a second, each full collection lets the old generation grow by this share before the next. 0 leaves it to V8. */
+  allowGrowth(share: number): void;
   /** Calls `tick` until the result is called, and keeps no process alive. */
   every(ms: number, tick: () => void): () => void;
   cores(): number;

@@ -42,6 +42,7 @@ export const platform: Platform = {
   heap: () => undefined,
   scavenge() {},
   limitYoung() {},
+  allowGrowth() {},
   every: () => () => {},
   cores: () => 1,
   startHelper(): never {

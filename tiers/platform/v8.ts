@@ -1,4 +1,5 @@
 // V8's heap as Node shows it, and the collection of its young generation.
+import { setTimeout } from 'node:timers';
 import v8 from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { isMainThread, resourceLimits } from 'node:worker_threads';
@@ -37,6 +38,24 @@ export function limitYoung(bytes: number): void {
   mostYoung = Math.min(mostYoung, bytes);
 }
 
+/** The least and the most that V8 itself lets the old generation grow by between full collections, in percent. */
+const [LEAST_GROWTH, MOST_GROWTH] = [10, 300];
+const GROWTH_LASTS_MS = 1000;
+/** The flag is the whole process's. A worker could end before it has put it back, and a host that has set it keeps its own. */
+const maySetGrowth = isMainThread && !/heap.growing.percent/.test(process.execArgv.join());
+
+let growth = 0;
+let lapse: NodeJS.Timeout | undefined;
+
+export function allowGrowth(share: number): void {
+  // In steps, so that the flag seldom changes. 0 leaves it to V8.
+  const steps = Math.round(Math.min(MOST_GROWTH, 100 * share) / LEAST_GROWTH);
+  const percent = steps > 1 && maySetGrowth ? LEAST_GROWTH * steps : 0;
+  if (percent !== growth) v8.setFlagsFromString(`--heap-growing-percent=${percent}`);
+  growth = percent;
+  if (percent) lapse = lapse?.refresh() ?? setTimeout(allowGrowth, GROWTH_LASTS_MS, 0).unref();
+}
+
 export function readHeap(): Heap {
   const { used_heap_size: used, heap_size_limit, external_memory: external = 0 } = v8.getHeapStatistics();
   oldLimit ??= oldLimitOf(heap_size_limit);
@@ -68,14 +87,7 @@ function findGc(): Gc | null {
 
 let gc: Gc | null | undefined;
 
-/** How often to look whether V8's other thread has freed the buffers. It comes to about a millisecond. */
-const SWEEP_LOOKS = 1000;
-
-export function scavenge(isAwaited: boolean): void {
-  const external = (): number => v8.getHeapStatistics().external_memory;
-  const before = isAwaited ? external() : 0;
+export function scavenge(): void {
   if (gc === undefined) gc = findGc();
   gc?.({ type: 'minor' });
-  // V8 counts them as freed only when it next makes a buffer. Until then they could set off a full collection.
-  for (let left = gc && isAwaited ? SWEEP_LOOKS : 0; left > 0 && external() >= before; left--) new ArrayBuffer(8);
 }

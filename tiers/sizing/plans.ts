@@ -11,7 +11,7 @@ export interface Plan {
 }
 
 /** What new values that have not earned a place may take. So little that they leave young, and a scavenge frees them. */
-export const TRIAL_BYTES = 1024 * 1024;
+export const TRIAL_BYTES = 4 * 1024 * 1024;
 /** In a small cache, they get this share of it. */
 export const TRIAL_SHARE = 1 / 32;
 /** When the budget is short, hot values keep this much of their share. So even at a share of 1, some are demoted. */

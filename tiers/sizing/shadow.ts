@@ -19,10 +19,8 @@ export function sampleOf(hash: number, bytes: number, isLoaded: boolean): Sample
 /** What the shadows of one sizer share. `dropped` gets the samples that none of them holds any more. */
 export type Common = Readonly<{ ring: Sample; dropped: Sample[]; sketch: Sketch; prices: Prices }>;
 
-/** Under plain LRU no value dies young, so we ask for no scavenges and V8 collects about a quarter as often. */
-const GARBAGE_UNDER_LRU = 1 / 4;
-/** What it costs to collect a byte that dies young: a scavenge of 0.75 ms for every 3 MiB. */
-const YOUNG_GARBAGE_MS = 0.25 / (1024 * 1024);
+/** What it costs to collect a byte that dies young: a scavenge of 1 ms for every 12 MiB. */
+const YOUNG_GARBAGE_MS = 1 / (12 * 1024 * 1024);
 
 /** A cache of keys alone, which follows one plan and tells what each use would have cost. */
 export class Shadow {
@@ -76,7 +74,6 @@ export class Shadow {
   /** Demotes and evicts until the bounds hold, and gives what that costs. `rate` is the share of keys that it gets. */
   makeRoom(newest: Sample, bounds: Bounds, rate: number, rates: Rates): number {
     const mostTrial = Math.min(rate * TRIAL_BYTES, TRIAL_SHARE * bounds.total);
-    const garbage = rates.garbage * (this.plan.isLru ? GARBAGE_UNDER_LRU : 1);
     for (let cost = 0; ; ) {
       const isShort = this.hotBytes + this.blobBytes > bounds.total;
       const most = isShort ? KEPT_OF_SHARE * shareOf(this.plan, bounds) : this.#mostHot(bounds);
@@ -87,7 +84,8 @@ export class Shadow {
       const [isHot, isCold] = [victim.hot & this.#bit, victim.cold & this.#bit];
       const stays = hot !== newest && (isCold || this.#isWorthBlob(victim));
       cost +=
-        victim.bytes * ((isYoung ? YOUNG_GARBAGE_MS : isHot ? garbage : 0) + (stays && !isCold ? rates.demotion : 0));
+        victim.bytes *
+        ((isYoung ? YOUNG_GARBAGE_MS : isHot ? rates.garbage : 0) + (stays && !isCold ? rates.demotion : 0));
       if (stays) this.#place(victim, false, true, false);
       else this.remove(victim);
     }

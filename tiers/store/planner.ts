@@ -24,6 +24,8 @@ export interface Situation {
   isBackground: boolean;
   hasIdleBuffers: boolean;
   mayHaveExpired: boolean;
+  /** Whether the system wants memory back, and the oldest entry is a blob. A demotion would add one, and malloc keep the rest. */
+  shedsBlob: boolean;
   loss: Loss;
 }
 
@@ -41,6 +43,7 @@ export function nextStep(now: Situation): Step | undefined {
   const isShort = now.wanted > now.free + (canWait ? FREED_BY_DEMOTION * now.queued : 0);
   if (isShort && now.hasIdleBuffers) return 'trim';
   if (isShort && now.mayHaveExpired) return 'expire';
+  if (isShort && now.shedsBlob) return 'evict';
   if (isShort && !canWait && now.queued > 0) return 'finish';
 
   const isOverShare = isShort && now.shareRoom < 0 && now.victim !== 'spared';

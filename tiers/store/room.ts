@@ -14,9 +14,11 @@ const QUEUE_SHARE = 1 / 16;
 const POOL_RESERVE = 1 / 32;
 
 /** Asks for `bytes` of the budget, and `trialBytes` among the values on trial. A `trialBytes` of 0 means a hot value. */
-export type Need = Readonly<{ bytes: number; trialBytes: number; loss: Loss }>;
+export type Need = Readonly<{ bytes: number; trialBytes: number; loss: Loss; isForSystem?: boolean }>;
 
 const WITHIN_LIMITS: Need = { bytes: 0, trialBytes: 0, loss: 'any' };
+/** The same after a reading, when any shortage is the system's. */
+const WITHIN_NEW_LIMITS: Need = { ...WITHIN_LIMITS, isForSystem: true };
 
 type RoomParts<K> = PlacementParts<K> & { readonly placement: Placement<K> };
 
@@ -25,9 +27,9 @@ export class Room<K> {
   readonly demotions: Demotions<K>;
   readonly #parts: RoomParts<K>;
   #isChanging = false;
-  #isTick = false;
+  #wantsReading = false;
   readonly #tick = (): void => {
-    this.#isTick = true;
+    this.#wantsReading = true;
     try {
       this.changeAnyTime(() => {});
     } catch (error) {
@@ -58,10 +60,13 @@ export class Room<K> {
     try {
       return work();
     } finally {
-      const isDue = this.#isTick || tiers.memory.isDue;
+      const isDue = this.#wantsReading || tiers.memory.isDue();
       try {
-        if (isDue) this.#readMemory();
         this.make(pace, WITHIN_LIMITS);
+        if (isDue) {
+          this.#readMemory();
+          this.make(pace, WITHIN_NEW_LIMITS);
+        }
         usage.review();
       } finally {
         this.#isChanging = false;
@@ -89,6 +94,8 @@ export class Room<K> {
 
   /** Makes room ahead of a load or an inflation. Values on trial leave now, while a scavenge can still free them. */
   expect(bytes: number, trialBytes: number): void {
+    // The reading that the value would cause is taken now, while nobody waits for it.
+    this.#wantsReading ||= this.#parts.tiers.memory.isDue(bytes);
     this.change('background', () => this.make('background', { bytes, trialBytes, loss: 'skips' }));
     this.#parts.tiers.memory.collector.freeDropped(true);
   }
@@ -119,6 +126,7 @@ export class Room<K> {
         isBackground: pace === 'background',
         hasIdleBuffers: pool.hasSurplus(POOL_RESERVE * tiers.memory.total),
         mayHaveExpired,
+        shedsBlob: need.isForSystem === true && entries.size > 1 && !hot.values[entries.order.oldest],
         loss: need.loss,
       });
       const isSlow = entries.decodedBytes(victim) >= INLINE_BYTES && !cold.has(victim);
@@ -149,12 +157,12 @@ export class Room<K> {
     tiers.fitBudget();
     if (tiers.hotRatio !== 'auto') tiers.sizer = undefined;
     tiers.sizer?.fit();
-    usage.prices.garbageMs = tiers.memory.garbageMs;
+    usage.prices.garbageMs = tiers.memory.collector.garbageMs;
   }
 
   #readMemory(): void {
     const { tiers, events } = this.#parts;
-    this.#isTick = false;
+    this.#wantsReading = false;
     const error = tiers.memory.read(tiers);
     if (error) events.failed(error);
     this.fitLimits();
