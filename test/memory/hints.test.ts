@@ -22,17 +22,22 @@ function failFrom(bytes, owner, name) {
   });
 }
 
-test.each([{}, { hotRatio: 1 }, { hotRatio: 0 }])('with %j, a flow of buffers prompts no collection', (options) => {
+test.each([
+  ['none while V8 frees them', 0, 0],
+  ['some when they add up', 1, 5],
+])('dropped buffers prompt full collections: %s', (_case, kept, count) => {
   const prompt = vi.spyOn(Collector.prototype, 'prompt');
-  vi.spyOn(platform, 'heap').mockReturnValue(SMALL_HEAP);
-  const cache = new TieredCache({ maxBytes: '32MiB', ...options });
-  const { data } = photo(500, 500);
-  for (let i = 0; i < 300; i++) cache.set(i, data.slice()) && cache.get(i - 40);
+  const cache = new TieredCache({ maxBytes: '16MiB', hotRatio: 1 });
+  vi.spyOn(platform, 'heap').mockImplementation(() => {
+    const { bytes, evictions } = cache.stats();
+    return { ...SMALL_HEAP, external: bytes.total + kept * evictions * MiB };
+  });
+  for (let i = 0; i < 135; i++) cache.set(i, new Uint8Array(MiB));
   expect(cache.stats().evictions).toBeGreaterThan(100);
-  expect(prompt).not.toHaveBeenCalled();
+  expect(prompt).toHaveBeenCalledTimes(count);
 });
 
-test('objects do prompt one, and where there is no memory for the prompt nothing throws or is lost', () => {
+test('objects prompt one too, and where there is no memory for the prompt nothing throws or is lost', () => {
   let used = 0;
   vi.spyOn(platform, 'heap').mockImplementation(() => ({ ...SMALL_HEAP, used }));
   const allocate = failFrom(64 * MiB, Buffer, 'allocUnsafeSlow');

@@ -92,8 +92,10 @@ export class Collector {
     this.#leastObjects = Math.min(this.#leastObjects, objects);
     this.#leastAll = Math.min(this.#leastAll, all);
     const worth = Math.max(LEAST_GARBAGE, OF_BUDGET * total, OF_HEAP * (this.#leastObjects + heldOnHeap));
-    if (Math.min(objects - this.#leastObjects, this.#passedOld) >= worth) return true;
     const garbage = all - this.#leastAll - this.#dropped - this.#lastDropped;
+    // A ceiling takes old buffers from the cache's room. Without one they come on top, like objects.
+    const onTop = Math.max(objects - this.#leastObjects, room === Infinity ? garbage : 0);
+    if (Math.min(onTop, this.#passedOld) >= worth) return true;
     // Garbage in room that the cache does not use harms nobody.
     if (garbage < Math.max(LEAST_GARBAGE, OF_BUDGET * room, room - held)) this.#cleanAt = now;
     else return garbage >= OLD_OF_ROOM * room || now - this.#cleanAt > PATIENCE * COLLECTION_MS * (used - young);
