@@ -226,6 +226,14 @@ describe('cacheHandler', () => {
       cache.clear();
       expect(await other.get('/shop/7', PPR)).toMatchObject(EXPIRED);
     });
+
+    test("is not left to the shell by a server that first meets another's after a revalidation", async () => {
+      const cache = newCache();
+      const [first, other] = [handlerOn(cache), handlerOn(cache)];
+      await first.set('/shop/7', page('new'), PPR);
+      await first.revalidateTag('a');
+      expect(await other.get('/shop/7', PPR)).toMatchObject(EXPIRED);
+    });
   });
 
   test('builds with the same files share nothing, and copies of one build share all', async () => {

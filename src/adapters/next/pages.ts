@@ -15,6 +15,7 @@ export type Context = {
   softTags?: string[];
   cacheControl?: unknown;
 };
+type Renewal = { key: string; entry?: Entry };
 
 const BUILT_KINDS: unknown[] = ['APP_PAGE', 'APP_ROUTE', 'PAGES'];
 /** Stands for a page that must be rendered before it is served. If that fails, Next.js gives it back to be stored. */
@@ -49,7 +50,7 @@ export class Pages {
   readonly #internals: Internals;
   readonly #served: Served;
   /** The pages that `#renew` waits for, and what has been rendered for each. */
-  readonly #renewals = new Map<string, Entry | undefined>();
+  readonly #renewals = new Set<Renewal>();
 
   constructor(entries: Entries<Entry>, serverDistDir: string | undefined) {
     this.#entries = entries;
@@ -62,10 +63,13 @@ export class Pages {
   async get(key: string, context: Context, headers: Record<string, unknown>): Promise<Entry | null> {
     const found = await this.#entries.get(
       key,
-      ({ value }) => tagsOf(value, context),
+      ({ value }) => {
+        // Also if the entry has expired, which may be all that this server sees of another's page.
+        this.#noteServed(key, context);
+        return tagsOf(value, context);
+      },
       () => this.#readBuilt(key, context).then((built) => built && toStored(built)),
     );
-    if (found) this.#noteServed(key, context);
     if (found?.staleTags.every((tag) => this.#internals.markStale(tag, found.entry.lastModified)))
       return fromStored(found.entry);
     if (context.isFallback) {
@@ -85,7 +89,7 @@ export class Pages {
   async set(key: string, value: Value, context: Context, askedAt: number): Promise<void> {
     if (value === BLANK.value) return;
     const entry = { value, lastModified: now(), cacheControl: context.cacheControl };
-    if (this.#renewals.has(key)) this.#renewals.set(key, entry);
+    for (const renewal of this.#renewals) if (renewal.key === key) renewal.entry = entry;
     this.#noteServed(key, context);
     await this.#entries.set(key, askedAt, toStored(entry), tagsOf(value, context));
     const kind = context.kind ?? value?.kind;
@@ -115,11 +119,11 @@ export class Pages {
   async #renew(key: string, headers: Record<string, unknown>): Promise<Entry> {
     const secret = this.#build.manifest.preview?.previewModeId ?? '';
     if (this.#internals.waitsForExpired || headers[ON_DEMAND] === secret) return BLANK;
-    this.#renewals.set(key, undefined);
+    const renewal: Renewal = { key };
+    this.#renewals.add(renewal);
     const error = await renderOnDemand(pathOf(key), secret).catch((error) => error);
-    const entry = this.#renewals.get(key);
-    this.#renewals.delete(key);
-    if (entry) return entry;
+    this.#renewals.delete(renewal);
+    if (renewal.entry) return renewal.entry;
     throw new Error(`coldpack could not have ${pathOf(key)} rendered again`, { cause: error });
   }
 }
