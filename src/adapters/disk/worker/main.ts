@@ -132,13 +132,17 @@ function waitForLock(): boolean {
   return jobs.size > 0;
 }
 
-/** Returns whether to try again soon. Another cache's read ends in a moment, and a longer one gets more room for the log. */
+/**
+ * Returns whether to try again soon. Another cache's read ends in a moment, and a longer one gets more room for the log. Once
+ * that is full too, each write still waits, so that the deletes which stand in for writes share transactions.
+ */
 function waitForReader(error: unknown): boolean {
-  const { folder } = session as Session;
-  logFullSince ??= now();
+  const [{ folder }, time] = [session as Session, now()];
+  logFullSince ??= time;
   noteLock(undefined);
-  if (folder.isReadLong) jobs.end(() => ({ error: describe(error) }));
-  else folder.isReadLong = now() > logFullSince + PATIENCE_MS;
+  const isOver = ([, { type }, arrivedAt]: Job): boolean => type !== 'write' || time > arrivedAt + PATIENCE_MS;
+  if (folder.isReadLong) jobs.end((job) => isOver(job) && { error: describe(error) });
+  else folder.isReadLong = time > logFullSince + PATIENCE_MS;
   return jobs.size > 0;
 }
 
