@@ -12,20 +12,19 @@ const nothing = (): void => {};
 
 const TRICKS: Record<string, { service: string; switchOff(): void }> = {
   'Scavenging buffers': {
-    service: 'photos from PNG',
+    service: 'screenshots',
     switchOff: () => Object.assign(Collector.prototype, { freeDropped: nothing }),
   },
   'Mapping pages': {
-    service: 'photos from JPEG',
+    service: 'photos from PNG',
     switchOff: () => Object.assign(pageSource, { allocate: (length: number) => new Uint8Array(length) }),
   },
   'Spacing full collections': {
     service: 'screenshots',
     switchOff: () => Object.assign(platform, { allowGrowth: nothing }),
   },
-  'Scavenging objects': { service: 'pages', switchOff: () => Object.assign(platform, { scavenge: nothing }) },
   'Prompting full collections': {
-    service: 'API responses',
+    service: 'photos from PNG',
     switchOff: () => Object.assign(Collector.prototype, { prompt: nothing }),
   },
 };

@@ -75,6 +75,16 @@ test('while memory is spare, evictions that malloc does not give back do not dra
   expect(ceiling.budget).toBeGreaterThan(0.95 * first);
 });
 
+test('a full cache makes room at once for another value as large as one that has just passed', () => {
+  const ceiling = new Ceiling(CEILING, false);
+  const held = 30 * MiB;
+  world.reading = CEILING - 4 * MiB;
+  ceiling.read(held, 0, 0);
+  ceiling.noteValue(8 * MiB);
+  ceiling.read(held, 8 * MiB, 0);
+  expect(ceiling.budget).toBeLessThan(held - 6 * MiB);
+});
+
 test('a cache that rests gives way too, and tells onRemove', () => {
   const reasons = new Set();
   const cache = world.create({ onRemove: (_key, reason) => reasons.add(reason) });

@@ -11,7 +11,7 @@ import { audit } from '../support/inside.js';
 afterEach(() => vi.restoreAllMocks());
 
 /** However large the heap of this test is. */
-const SMALL_HEAP = { used: 0, young: 0, external: 0, limit: 4096 * MiB };
+const SMALL_HEAP = { used: 0, young: 0, size: 0, external: 0, limit: 4096 * MiB };
 const text = (i) => Buffer.alloc(200 * KiB, `text ${i} `).toString();
 
 function failFrom(bytes, owner, name) {

@@ -15,16 +15,26 @@ beforeEach(() => {
 
 const room = () => CEILING - world.host;
 
-test('a young generation that V8 would let grow past the ceiling is collected, and the cache stays level', () => {
-  const cache = world.create();
-  world.host = 8 * MiB;
+test('a young generation that V8 would let grow to the ceiling is held back, and the cache stays level', () => {
+  const maxRss = 2 * CEILING;
+  const cache = world.create({ maxRss });
   const makeGarbage = () => {
-    world.young += 100 * KiB;
+    world.young = (world.young + 100 * KiB) % world.youngLimit;
   };
-  const held = [1, 2, 3].map(() => world.fill(cache, 800, undefined, makeGarbage));
-  expect(world.peak).toBeLessThanOrEqual(CEILING);
-  expect(Math.min(...held)).toBeGreaterThan(0.4 * room());
+  const held = [1, 2, 3].map(() => world.fill(cache, 800, noise(100 * KiB), makeGarbage));
+  expect(world.peak).toBeLessThanOrEqual(maxRss);
+  expect(Math.min(...held)).toBeGreaterThan(0.4 * (maxRss - world.host));
   expect(held[2] / held[0]).toBeGreaterThan(0.9);
+});
+
+test('the pages of a heap that has shrunk go back to the cache', () => {
+  const cache = world.create({ hotRatio: 0 });
+  const fill = () => world.fill(cache, 600, noise(200 * KiB));
+  const full = fill();
+  world.objects = 30 * MiB;
+  expect(fill()).toBeLessThan(0.4 * full);
+  world.objects = 0;
+  expect(fill()).toBeGreaterThan(0.6 * full);
 });
 
 test('garbage that calls leave behind, and that no value accounts for, does not drain the cache', async () => {
@@ -137,7 +147,7 @@ test.each(['set', 'setAsync'])(
 test("hot objects leave half of V8's old generation free", () => {
   const cache = new TieredCache({ maxBytes: '1GiB', hotRatio: 1 });
   vi.mocked(platform.heap).mockImplementation(() => {
-    return { used: 4 * MiB + cache.stats().bytes.hot, young: 0, external: 0, limit: 32 * MiB };
+    return { used: 4 * MiB + cache.stats().bytes.hot, young: 0, size: 0, external: 0, limit: 32 * MiB };
   });
   for (let key = 0; key < 400; key++) cache.set(key, `${key} `.padEnd(100 * KiB, 'text '));
   expect(cache.size).toBe(400);

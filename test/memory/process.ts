@@ -24,6 +24,10 @@ export class Process {
   /** Garbage, in V8's two generations. The young one keeps the most that it ever took. */
   young = 0;
   old = 0;
+  /** V8 collects the young generation at this size, which is Node 24's. */
+  youngLimit = 128 * MiB;
+  /** The host's live objects. V8 keeps their pages until it is asked to shrink its heap. */
+  objects = 0;
   peak = 0;
   /** What the system reports, if that is not the sum. */
   reading = undefined;
@@ -33,20 +37,31 @@ export class Process {
   #looks = 0;
   #malloc = 0;
   #mostYoung = 0;
+  #mostObjects = 0;
 
   constructor() {
     rss.mockImplementation(() => this.reading ?? this.rss);
     // Work takes some time, so that the sizer has prices.
     vi.spyOn(performance, 'now').mockImplementation(() => this.time + this.#looks++ / 10);
     vi.spyOn(platform, 'container').mockReturnValue(undefined);
-    vi.spyOn(platform, 'scavenge').mockImplementation(() => {
-      this.young = 0;
+    vi.spyOn(platform, 'limitYoung').mockImplementation((bytes) => {
+      this.youngLimit = bytes;
     });
     vi.spyOn(Collector.prototype, 'prompt').mockImplementation(() => {
       this.old = 0;
     });
+    vi.spyOn(platform, 'shrinkingHeap').mockImplementation((start) => {
+      this.#mostObjects = 0;
+      start();
+    });
     vi.spyOn(platform, 'heap').mockImplementation(() => {
-      return { used: this.young + this.old, young: this.young, external: this.#sum('total'), limit: 4096 * MiB };
+      return {
+        used: this.young + this.old + this.objects,
+        young: this.young,
+        size: this.old + this.objects,
+        external: this.#sum('total'),
+        limit: 4096 * MiB,
+      };
     });
   }
 
@@ -59,7 +74,8 @@ export class Process {
   get rss() {
     this.#malloc = Math.max(this.#malloc, this.#sum('total') - this.#sum('cold'));
     this.#mostYoung = Math.max(this.#mostYoung, this.young);
-    const rss = this.host + this.#malloc + this.#sum('cold') + this.#mostYoung + this.old;
+    this.#mostObjects = Math.max(this.#mostObjects, this.objects);
+    const rss = this.host + this.#mostObjects + this.#malloc + this.#sum('cold') + this.#mostYoung + this.old;
     this.peak = Math.max(this.peak, rss);
     return rss;
   }

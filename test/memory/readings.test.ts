@@ -75,15 +75,18 @@ test('under a low ceiling, the young generation stays at the size that Node 20 g
   expect(size).toBeLessThanOrEqual(33 * MiB);
 });
 
+const [SHRINK, GROW] = ['--optimize-for-size,--no-optimize-for-size', '--heap-growing-percent='];
+
 test.each([
-  ['is known to V8, and is put back after a rest', [], '--heap-growing-percent=200,--heap-growing-percent=0'],
-  ['is left alone if the host has given it', ['--heap-growing-percent=30'], ''],
-])('the flag that spaces full collections %s', (_case, flags, expected) => {
+  ['are known to V8, and are put back', [], `${SHRINK},${GROW}200,${GROW}0`],
+  ['are left alone if the host has given them', ['--heap-growing-percent=30', '--optimize_for_size'], ''],
+])('the flags that steer full collections %s', (_case, flags, expected) => {
   const program = `
     import v8 from 'node:v8';
     import { platform } from './tiers/platform/node.ts';
     const [set, calls] = [v8.setFlagsFromString, []];
     v8.setFlagsFromString = (flag) => calls.push(flag) && set(flag);
+    platform.shrinkingHeap(() => {});
     platform.allowGrowth(2);
     platform.allowGrowth(2.01);
     setTimeout(() => process.stdout.write(calls.join()), 1100);`;

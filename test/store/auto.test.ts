@@ -20,7 +20,7 @@ const { now } = performance;
 beforeEach(() => {
   time = 0;
   // The price of garbage goes by the heap, which would otherwise be this test's.
-  vi.spyOn(platform, 'heap').mockReturnValue({ used: 4 * MiB, young: 0, external: 0, limit: 4096 * MiB });
+  vi.spyOn(platform, 'heap').mockReturnValue({ used: 4 * MiB, young: 0, size: 0, external: 0, limit: 4096 * MiB });
   performance.now = () => time;
 });
 afterEach(() => {

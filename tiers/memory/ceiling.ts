@@ -59,7 +59,7 @@ export class Ceiling {
   readonly #container = platform.container();
   readonly #containerLimit: number;
   #largest = 0;
-  /** What was free at the last reading, beyond the margin. */
+  /** What was free at the last reading, beyond all that is kept free. */
   #spare = 0;
   #hasRead = false;
 
@@ -88,9 +88,10 @@ export class Ceiling {
     // One value that is too large for any room must not keep the cache empty.
     const allowed = SHARE * Math.max(room / 2, room - this.#largest);
     const risen = this.#hasRead ? Math.max(this.budget + RISE * passed, RISEN_AT_ONCE * allowed) : allowed;
-    const spare = free - MARGIN * this.bytes - burst;
+    const spare = free - MARGIN * this.bytes - burst - this.#largest;
     const fallen = Math.min(this.budget, held) - Math.max(0, this.#spare - spare) - FALL * passed;
-    this.budget = Math.max(1, Math.floor(Math.max(spare > 0 ? fallen : 0, Math.min(allowed, risen))));
+    const isInMargin = spare + this.#largest <= 0;
+    this.budget = Math.max(1, Math.floor(Math.max(isInMargin ? 0 : fallen, Math.min(allowed, risen))));
     this.#spare = spare;
     this.#hasRead = true;
   }

@@ -9,14 +9,14 @@ import type { Discard } from './detach.js';
 const MiB = 1024 * 1024;
 /** Dropped buffers that are worth a scavenge: this share of the budget, within these bounds. */
 const [YOUNG_OF_BUDGET, LEAST_YOUNG, MOST_YOUNG] = [1 / 8, 3 * MiB, 12 * MiB];
-/** The young objects that are worth one. Node 20 collects at this size. Node 24 waits for 64 MiB, and keeps twice that. */
-const YOUNG_OBJECTS = 16 * MiB;
 /** The cache's garbage is worth a full collection once it is this much, and these shares of the budget and the live heap. */
 const [LEAST_GARBAGE, OF_BUDGET, OF_HEAP] = [12 * MiB, 1 / 8, 1 / 3];
-/** Whoever made them, young objects and old garbage may take no more than these shares of the room under a ceiling. */
-const [YOUNG_OF_ROOM, OLD_OF_ROOM] = [1 / 16, 1 / 2];
+/** Whoever made it, garbage may take no more than this share of the room under a ceiling. */
+const OLD_OF_ROOM = 1 / 2;
 /** A full collection takes about 0.5 ms for a MiB of live heap. Less garbage is worth one after so many times as long. */
 const [COLLECTION_MS, PATIENCE] = [0.5 / MiB, 32];
+/** Unused pages are worth one after so many times as long. Until then the heap may just be between two collections. */
+const PAGES_PATIENCE = 128;
 /** V8 always starts one once buffers have grown by 64 MiB. One that is never written takes no memory. */
 const PROMPT_BYTES = 65 * MiB;
 /** It also starts one by the rate at which objects grow old, and in a quiet heap that is after any 8 MiB. */
@@ -35,15 +35,17 @@ export class Collector {
   #dropped = 0;
   #lastDropped = 0;
   #mostDropped = LEAST_YOUNG;
-  /** The bytes that have gone through the cache since each kind of collection. Any more garbage is the program's own. */
-  #passedYoung = 0;
-  #passedOld = 0;
+  /** The bytes that have gone through the cache since the last prompt. Any more garbage is the program's own. */
+  #passed = 0;
   /** The least that V8's old generation has had beside the cache, since the last prompt: without buffers, and with. */
   #leastObjects = Infinity;
   #leastAll = Infinity;
   /** When there was last too little garbage to be worth a full collection. */
   #cleanAt = 0;
-  /** The old generation at the last reading, and by how much the buffers that have passed outweigh its growth. */
+  /** The most pages that V8 may still have, in bytes, and when its heap last used nearly all of them. */
+  #mostSize = 0;
+  #usedAt = 0;
+  /** The old generation at the last reading, and by how much the buffers that have passed outweigh the objects. */
   #old = Infinity;
   #buffersLead = 0;
 
@@ -61,25 +63,25 @@ export class Collector {
   freeDropped(isBeforeValue: boolean): void {
     if (this.#dropped + (isBeforeValue ? this.#lastDropped : 0) < this.#mostDropped) return;
     if (isBeforeValue) this.#lastDropped = 0;
-    this.#scavenge();
+    this.#dropped = 0;
+    platform.scavenge();
   }
 
   /** Reads what V8 holds beyond what the cache does. */
   review(heap: Heap, reading: Reading): void {
-    const [{ used, young }, { passed, total, room }] = [heap, reading];
-    this.#mostDropped = Math.max(LEAST_YOUNG, Math.min(MOST_YOUNG, YOUNG_OF_BUDGET * total));
-    this.#passedYoung += passed;
-    this.#passedOld += passed;
-    if (this.#isWorthPrompt(heap, reading)) this.prompt();
-    else if (young >= YOUNG_OBJECTS && (this.#passedYoung >= YOUNG_OBJECTS || young >= YOUNG_OF_ROOM * room))
-      this.#scavenge();
-    this.#spaceCollections(used - young, reading);
+    this.#mostDropped = Math.max(LEAST_YOUNG, Math.min(MOST_YOUNG, YOUNG_OF_BUDGET * reading.total));
+    this.#passed += reading.passed;
+    // Garbage and pages in room that the cache does not use harm nobody.
+    const harmless = Math.max(LEAST_GARBAGE, OF_BUDGET * reading.room, reading.room - reading.held);
+    if (this.#hasIdlePages(heap, harmless)) platform.shrinkingHeap(() => this.prompt());
+    else if (this.#isWorthPrompt(heap, reading, harmless)) this.prompt();
+    this.#spaceCollections(heap.used - heap.young, reading);
   }
 
   /** Starts a full collection, which V8 runs in steps. */
   prompt(): void {
     this.#leastObjects = this.#leastAll = Infinity;
-    this.#passedOld = 0;
+    this.#passed = 0;
     try {
       this.#discard(platform.ownBytes(PROMPT_BYTES).buffer);
     } catch {
@@ -87,7 +89,11 @@ export class Collector {
     }
   }
 
-  #isWorthPrompt({ used, young, external }: Heap, { held, heldOnHeap, total, room }: Reading): boolean {
+  #isWorthPrompt(
+    { used, young, external }: Heap,
+    { held, heldOnHeap, total, room }: Reading,
+    harmless: number,
+  ): boolean {
     const [objects, all, now] = [used - young - heldOnHeap, used - young + external - held, performance.now()];
     this.#leastObjects = Math.min(this.#leastObjects, objects);
     this.#leastAll = Math.min(this.#leastAll, all);
@@ -95,23 +101,29 @@ export class Collector {
     const garbage = all - this.#leastAll - this.#dropped - this.#lastDropped;
     // A ceiling takes old buffers from the cache's room. Without one they come on top, like objects.
     const onTop = Math.max(objects - this.#leastObjects, room === Infinity ? garbage : 0);
-    if (Math.min(onTop, this.#passedOld) >= worth) return true;
-    // Garbage in room that the cache does not use harms nobody.
-    if (garbage < Math.max(LEAST_GARBAGE, OF_BUDGET * room, room - held)) this.#cleanAt = now;
+    if (Math.min(onTop, this.#passed) >= worth) return true;
+    if (garbage < harmless) this.#cleanAt = now;
     else return garbage >= OLD_OF_ROOM * room || now - this.#cleanAt > PATIENCE * COLLECTION_MS * (used - young);
     return false;
   }
 
-  #spaceCollections(old: number, { buffers, room }: Reading): void {
-    const lead = this.#buffersLead + buffers - BUFFERS_AN_OBJECT * Math.max(0, old - this.#old);
-    [this.#old, this.#buffersLead] = [old, Math.max(-PROMPT_BYTES, Math.min(PROMPT_BYTES, lead))];
-    platform.allowGrowth(lead > 0 ? PROMPT_BYTES / old : 0);
-    const between = lead > 0 ? Math.min(PROMPT_BYTES, OLD_OF_ROOM * room) : 0;
-    this.garbageMs = (COLLECTION_MS * old) / Math.max(LEAST_GROWTH, between);
+  /** From Node 22 on, V8 keeps the pages of a heap that has shrunk, and no figure of its own counts them. */
+  #hasIdlePages({ size }: Heap, harmless: number): boolean {
+    this.#mostSize = Math.max(this.#mostSize, size);
+    const [idle, now] = [this.#mostSize - size, performance.now()];
+    if (idle < harmless) this.#usedAt = now;
+    if (now - this.#usedAt <= PAGES_PATIENCE * COLLECTION_MS * size) return false;
+    // A prompt frees none if a collection is under way already. So half are taken to stay, and a large loss gets more tries.
+    [this.#mostSize, this.#usedAt] = [size + idle / 2, now];
+    return true;
   }
 
-  #scavenge(): void {
-    this.#dropped = this.#passedYoung = 0;
-    platform.scavenge();
+  #spaceCollections(old: number, { passed, buffers, room }: Reading): void {
+    const objects = passed - buffers + BUFFERS_AN_OBJECT * Math.max(0, old - this.#old);
+    const lead = this.#buffersLead + buffers - objects;
+    [this.#old, this.#buffersLead] = [old, Math.max(-PROMPT_BYTES, Math.min(PROMPT_BYTES, lead))];
+    const between = lead > 0 ? Math.min(PROMPT_BYTES, OLD_OF_ROOM * room) : 0;
+    platform.allowGrowth(between / old);
+    this.garbageMs = (COLLECTION_MS * old) / Math.max(LEAST_GROWTH, between);
   }
 }

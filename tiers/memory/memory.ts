@@ -15,7 +15,7 @@ export interface MemoryOptions {
 export type Holdings = Readonly<Record<'held' | 'heldOnHeap' | 'burst', number>>;
 
 const MiB = 1024 * 1024;
-/** Memory is read each time that this much has passed, or this share of the ceiling, which is far below its margin. */
+/** Memory is read each time that this much has passed, or this share of the ceiling, which is well within its margin. */
 const [STEP_BYTES, STEP_OF_CEILING] = [MiB, 1 / 1024];
 /** Objects leave several times their size in garbage, and buffers only themselves. So those count for this share. */
 const BUFFER_WEIGHT = 1 / 8;

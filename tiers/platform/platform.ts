@@ -11,8 +11,8 @@ export interface Container {
   used(): number;
 }
 
-/** What this thread's heap takes: in all, in the young generation, and in buffers. `limit` is for the old generation. */
-export type Heap = Record<'used' | 'young' | 'external' | 'limit', number>;
+/** What this thread's heap takes: in all, in the young generation, and in buffers. `size` and `limit` are the old generation's. */
+export type Heap = Record<'used' | 'young' | 'external' | 'size' | 'limit', number>;
 
 /** What subscribers see of one fetch. */
 export interface Trace {
@@ -61,6 +61,8 @@ export interface Platform {
   limitYoung(bytes: number): void;
   /** For a second, each full collection lets the old generation grow by this share before the next. 0 leaves it to V8. */
   allowGrowth(share: number): void;
+  /** A full collection that `start` sets off also gives the heap's unused pages back. */
+  shrinkingHeap(start: () => void): void;
   /** Calls `tick` until the result is called, and keeps no process alive. */
   every(ms: number, tick: () => void): () => void;
   cores(): number;

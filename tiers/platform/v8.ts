@@ -5,6 +5,9 @@ import { runInNewContext } from 'node:vm';
 import { isMainThread, resourceLimits } from 'node:worker_threads';
 import type { Heap } from './platform.js';
 
+/** Bun and Deno have this module too, but take no flags and show no spaces. */
+const isNode = !('bun' in process.versions || 'deno' in process.versions);
+
 const MiB = 1024 * 1024;
 /** With no flag, the young generation is at most this large. */
 const USUAL_YOUNG_BYTES = (Number.parseInt(process.versions.node, 10) > 22 ? 192 : 48) * MiB;
@@ -42,7 +45,7 @@ export function limitYoung(bytes: number): void {
 const [LEAST_GROWTH, MOST_GROWTH] = [10, 300];
 const GROWTH_LASTS_MS = 1000;
 /** The flag is the whole process's. A worker could end before it has put it back, and a host that has set it keeps its own. */
-const maySetGrowth = isMainThread && !/heap.growing.percent/.test(process.execArgv.join());
+const maySetGrowth = isNode && isMainThread && !/heap.growing.percent/.test(process.execArgv.join());
 
 let growth = 0;
 let lapse: NodeJS.Timeout | undefined;
@@ -56,16 +59,30 @@ export function allowGrowth(share: number): void {
   if (percent) lapse = lapse?.refresh() ?? setTimeout(allowGrowth, GROWTH_LASTS_MS, 0).unref();
 }
 
+/** A full collection that starts while the flag is on gives unused pages back to the system. */
+export function shrinkingHeap(start: () => void): void {
+  const maySet = isNode && !/optimize.for.size/.test(process.execArgv.join());
+  if (maySet) v8.setFlagsFromString('--optimize-for-size');
+  start();
+  if (maySet) v8.setFlagsFromString('--no-optimize-for-size');
+}
+
 export function readHeap(): Heap {
-  const { used_heap_size: used, heap_size_limit, external_memory: external = 0 } = v8.getHeapStatistics();
+  const {
+    used_heap_size: used,
+    total_heap_size,
+    heap_size_limit,
+    external_memory: external = 0,
+  } = v8.getHeapStatistics();
   oldLimit ??= oldLimitOf(heap_size_limit);
-  const spaces = 'bun' in process.versions || 'deno' in process.versions ? [] : v8.getHeapSpaceStatistics();
+  const spaces = isNode ? v8.getHeapSpaceStatistics() : [];
   const young = spaces.reduce(
     (sum, space) => sum + (space.space_name.startsWith('new_') ? space.space_used_size : 0),
     0,
   );
-  holdYoung(spaces.find((space) => space.space_name === 'new_space')?.space_size ?? 0);
-  return { used, young, external, limit: oldLimit };
+  const youngSize = spaces.find((space) => space.space_name === 'new_space')?.space_size ?? 0;
+  holdYoung(youngSize);
+  return { used, size: total_heap_size - youngSize, young, external, limit: oldLimit };
 }
 
 type Gc = (options: { type: 'minor' }) => void;
