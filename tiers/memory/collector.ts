@@ -13,10 +13,10 @@ const [YOUNG_OF_BUDGET, LEAST_YOUNG, MOST_YOUNG] = [1 / 8, 3 * MiB, 12 * MiB];
 const [LEAST_GARBAGE, OF_BUDGET, OF_HEAP] = [12 * MiB, 1 / 8, 1 / 3];
 /** Whoever made it, garbage may take no more than this share of the room under a ceiling. */
 const OLD_OF_ROOM = 1 / 2;
-/** A full collection takes about 0.5 ms for a MiB of live heap. Less garbage is worth one after so many times as long. */
-const [COLLECTION_MS, PATIENCE] = [0.5 / MiB, 32];
+/** A full collection costs about 1 ms for a MiB of live heap, on all threads. Less garbage is worth one after so many times as long. */
+const [COLLECTION_MS, PATIENCE] = [1 / MiB, 16];
 /** Unused pages are worth one after so many times as long. Until then the heap may just be between two collections. */
-const PAGES_PATIENCE = 128;
+const PAGES_PATIENCE = 64;
 /** V8 always starts one once buffers have grown by 64 MiB. One that is never written takes no memory. */
 const PROMPT_BYTES = 65 * MiB;
 /** It also starts one by the rate at which objects grow old, and in a quiet heap that is after any 8 MiB. */
