@@ -44,7 +44,7 @@ export class Collector {
   #cleanAt = 0;
   /** The most pages that V8 may still have, in bytes, and when its heap last used nearly all of them. */
   #mostSize = 0;
-  #usedAt = 0;
+  #usedAt = performance.now();
   /** The old generation at the last reading, and by how much the buffers that have passed outweigh the objects. */
   #old = Infinity;
   #buffersLead = 0;
@@ -71,9 +71,10 @@ export class Collector {
   review(heap: Heap, reading: Reading): void {
     this.#mostDropped = Math.max(LEAST_YOUNG, Math.min(MOST_YOUNG, YOUNG_OF_BUDGET * reading.total));
     this.#passed += reading.passed;
-    // Garbage and pages in room that the cache does not use harm nobody.
-    const harmless = Math.max(LEAST_GARBAGE, OF_BUDGET * reading.room, reading.room - reading.held);
-    if (this.#hasIdlePages(heap, harmless)) platform.shrinkingHeap(() => this.prompt());
+    const harmless = Math.max(LEAST_GARBAGE, OF_BUDGET * reading.room);
+    // Pages can wait until the cache needs their room. Garbage cannot, since malloc keeps the most that there has been.
+    if (this.#hasIdlePages(heap, Math.max(harmless, reading.room - reading.held)))
+      platform.shrinkingHeap(() => this.prompt());
     else if (this.#isWorthPrompt(heap, reading, harmless)) this.prompt();
     this.#spaceCollections(heap.used - heap.young, reading);
   }
@@ -109,7 +110,8 @@ export class Collector {
 
   /** From Node 22 on, V8 keeps the pages of a heap that has shrunk, and no figure of its own counts them. */
   #hasIdlePages({ size }: Heap, harmless: number): boolean {
-    this.#mostSize = Math.max(this.#mostSize, size);
+    // What the heap took before the cache was made is not known. A program's start often takes twice what stays.
+    this.#mostSize = Math.max(this.#mostSize || 2 * size, size);
     const [idle, now] = [this.#mostSize - size, performance.now()];
     if (idle < harmless) this.#usedAt = now;
     if (now - this.#usedAt <= PAGES_PATIENCE * COLLECTION_MS * size) return false;
