@@ -6,6 +6,7 @@ import { threadHub, threadTier } from 'coldpack/threads';
 import { buildSync } from 'esbuild';
 import { Piscina } from 'piscina';
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
+import { REQUESTS } from '../../src/adapters/threads/protocol.js';
 import { noise, ROOT, random, record } from '../support/data.js';
 import { cacheWith, eventually, startLoad, store } from './shared-setup.js';
 
@@ -115,10 +116,18 @@ test('past 32 MiB of writes to a busy hub, set deletes instead and setAsync wait
   expect(await cache.fetch(9)).toBeUndefined();
 });
 
-test('a worker that deletes faster than the hub can follow is held up, and loses nothing', async () => {
+test('a worker that deletes faster than a busy hub can follow is held up, and loses nothing', async () => {
   const cache = create();
   for (const key of [0, 'stays']) await store(cache, key, 'old');
-  const errors = await start('deleteMany').said;
+  const [{ said }, { counters: ofHub }] = [start('deleteMany'), hub.handle];
+  // The hub's thread is busy until the worker has come to a halt, as it must before it would lose any.
+  for (let looks = 0, last = 0; looks < 300; looks++) {
+    const seen = Atomics.load(ofHub, REQUESTS);
+    if (seen > 50_000 && seen === last) break;
+    last = seen;
+    Atomics.wait(counters(), 0, 0, 100);
+  }
+  const errors = await said;
   expect(await cache.fetch(0)).toBeUndefined();
   expect(await cache.fetch('stays')).toBe('old');
   expect([...errors, ...cache.errors]).toEqual([]);

@@ -12,12 +12,14 @@ import {
 import { now } from '../shared/clock.js';
 import { blobBytes, recordBytes } from './blobs.js';
 import { Connection } from './connection.js';
-import { HANDLED, IS_CHANGE_DROPPED, type Notice, type Request, type ThreadHandle } from './protocol.js';
+import { IS_CHANGE_DROPPED, type Notice, PROGRESS, type Request, type ThreadHandle } from './protocol.js';
 
 /** The most memory for the writes of one tier that the hub has yet to take. */
 export const MAX_BACKLOG_BYTES = 32 * 1024 * 1024;
 /** Deletes go on up to this, which is about 100,000 of them. */
 const OVERRUN_BYTES = 4 * MAX_BACKLOG_BYTES;
+/** One more would clear the hub, so it waits this long for a hub that may only be taking them all in. */
+const OVERRUN_PATIENCE_MS = 2000;
 
 const toStamp = (number: number): Stamp => [number];
 const fromStamp = (stamp: Stamp): number => (stamp as number[])[0];
@@ -41,7 +43,7 @@ export class HubBackend implements Backend, Pipe {
   }
 
   get progress(): number {
-    return Atomics.load(this.#handle.counters, HANDLED);
+    return Atomics.load(this.#handle.counters, PROGRESS);
   }
 
   get bytes(): number {
@@ -71,7 +73,7 @@ export class HubBackend implements Backend, Pipe {
       const expiresAt = change.expiresAt - performance.now() + now();
       if (this.#send({ type: 'write', key, blob, tags, expiresAt, stamp: stamp && fromStamp(stamp) }))
         this.#host.discard(blob.buffer);
-    } else if (this.bytes > OVERRUN_BYTES) Atomics.store(this.#handle.counters, IS_CHANGE_DROPPED, 1);
+    } else if (this.#isOverrun()) Atomics.store(this.#handle.counters, IS_CHANGE_DROPPED, 1);
     else if (change.kind === 'all') this.#send({ type: 'clear' });
     else this.#send({ type: 'write', key: change.kind === 'key' ? change.key : keyOfTag(change.tag) });
   }
@@ -123,6 +125,11 @@ export class HubBackend implements Backend, Pipe {
 
   close(): void {
     this.#connection.close();
+  }
+
+  #isOverrun(): boolean {
+    if (this.bytes > OVERRUN_BYTES) this.#connection.pace(OVERRUN_BYTES, OVERRUN_PATIENCE_MS);
+    return this.bytes > OVERRUN_BYTES;
   }
 
   #send(request: Request): boolean {

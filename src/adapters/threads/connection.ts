@@ -1,10 +1,10 @@
 import { Line } from './line.js';
 import { Notices } from './notices.js';
 import {
-  HANDLED,
   IS_CLOSED,
   LOCAL_HUBS,
   type Notice,
+  PROGRESS,
   type Reply,
   type Request,
   type ThreadHandle,
@@ -24,7 +24,9 @@ export class Connection {
   #id: number | undefined;
   #line: Line | undefined;
   #lastRequest = 0;
-  #stalledAt: number | undefined;
+  /** The hub's progress at the last look, and for how long it has been waited for since that moved. */
+  #progress = 0;
+  #idleMs = 0;
   #isClosed = false;
 
   constructor(handle: ThreadHandle, hear: (notice: Notice, isOwn: boolean) => void, missed: () => void) {
@@ -72,19 +74,17 @@ export class Connection {
   }
 
   /** Holds up a loop that outruns the hub: by doing its work if it is of this thread, else for as long as it works. */
-  pace(mostBytes: number): void {
+  pace(mostBytes: number, patienceMs: number = PATIENCE_MS): void {
     const { name, counters } = this.#handle;
     const isBehind = (): boolean =>
       !this.isClosed && (this.backlogBytes > mostBytes || (this.#line?.backlogCount ?? 0) > MOST_WAITING);
-    for (let idleMs = 0, seen = this.#stalledAt; isBehind(); ) {
+    for (; isBehind(); this.#idleMs++) {
       this.takeReplies();
       LOCAL_HUBS.get(name)?.();
-      const handled = Atomics.load(counters, HANDLED);
-      idleMs = handled === seen ? idleMs + 1 : 0;
-      seen = handled;
-      if (idleMs === PATIENCE_MS) this.#stalledAt = handled;
-      if (handled === this.#stalledAt) return;
-      if (isBehind()) Atomics.wait(counters, HANDLED, handled, 1);
+      const progress = Atomics.load(counters, PROGRESS);
+      if (progress !== this.#progress) [this.#progress, this.#idleMs] = [progress, 0];
+      if (this.#idleMs >= patienceMs) return;
+      if (isBehind()) Atomics.wait(counters, PROGRESS, progress, 1);
     }
   }
 

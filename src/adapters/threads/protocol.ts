@@ -21,7 +21,7 @@ export const LINES_OPEN = 1;
 export const REQUESTS = 2;
 export const NOTICES = 3;
 export const IS_CHANGE_DROPPED = 4;
-export const HANDLED = 5;
+export const PROGRESS = 5;
 export const IS_CLOSED = 6;
 
 export function sharedCounters(count: number): Int32Array {

@@ -4,7 +4,6 @@ import {
   COUNT,
   type Envelope,
   type Found,
-  HANDLED,
   HUNG_UP,
   IS_CHANGE_DROPPED,
   IS_CLOSED,
@@ -16,6 +15,7 @@ import {
   NOTICES_PER_CHANNEL,
   type Notice,
   noticeChannel,
+  PROGRESS,
   REQUESTS,
   type Reply,
   type Request,
@@ -82,7 +82,7 @@ export class Switchboard {
       // Before the reply, so that a tier that has flushed finds its backlog gone.
       Atomics.sub(line.backlog as Int32Array, COUNT, 1);
       Atomics.sub(line.backlog as Int32Array, WEIGHT, weight);
-      Atomics.add(counters, HANDLED, 1);
+      Atomics.add(counters, PROGRESS, 1);
       if ('id' in request) line.channel.post({ id: request.id, version: this.#version, ...found });
     }
     const hasMore = this.#due.length + this.#inbox.length > 0 || Atomics.load(counters, IS_CHANGE_DROPPED);
@@ -157,6 +157,8 @@ export class Switchboard {
   #receive(line: OpenLine, envelope: Envelope): void {
     line.backlog ??= envelope.backlog;
     line.isIdle = false;
+    // Taking in a long backlog is progress too, or its sender would stop waiting and add to it.
+    Atomics.add(this.#handle.counters, PROGRESS, 1);
     this.#inbox.push({ line, ...envelope });
   }
 
