@@ -88,10 +88,10 @@ export class Ceiling {
     // One value that is too large for any room must not keep the cache empty.
     const allowed = SHARE * Math.max(room / 2, room - this.#largest);
     const risen = this.#hasRead ? Math.max(this.budget + RISE * passed, RISEN_AT_ONCE * allowed) : allowed;
-    const spare = free - MARGIN * this.bytes - burst - this.#largest;
+    const toMargin = free - MARGIN * this.bytes - burst;
+    const spare = toMargin - this.#largest;
     const fallen = Math.min(this.budget, held) - Math.max(0, this.#spare - spare) - FALL * passed;
-    const isInMargin = spare + this.#largest <= 0;
-    this.budget = Math.max(1, Math.floor(Math.max(isInMargin ? 0 : fallen, Math.min(allowed, risen))));
+    this.budget = Math.max(1, Math.floor(Math.max(toMargin > 0 ? fallen : 0, Math.min(allowed, risen))));
     this.#spare = spare;
     this.#hasRead = true;
   }

@@ -7,6 +7,8 @@ import type { Heap } from './platform.js';
 
 /** Bun and Deno have this module too, but take no flags and show no spaces. */
 const isNode = !('bun' in process.versions || 'deno' in process.versions);
+/** A host that has given a flag keeps its own. */
+const maySet = (flag: RegExp): boolean => isNode && !flag.test(process.execArgv.join());
 
 const MiB = 1024 * 1024;
 /** With no flag, the young generation is at most this large. */
@@ -44,8 +46,8 @@ export function limitYoung(bytes: number): void {
 /** The least and the most that V8 itself lets the old generation grow by between full collections, in percent. */
 const [LEAST_GROWTH, MOST_GROWTH] = [10, 300];
 const GROWTH_LASTS_MS = 1000;
-/** The flag is the whole process's. A worker could end before it has put it back, and a host that has set it keeps its own. */
-const maySetGrowth = isNode && isMainThread && !/heap.growing.percent/.test(process.execArgv.join());
+/** The flag is the whole process's. A worker could end before it has put it back. */
+const maySetGrowth = isMainThread && maySet(/heap.growing.percent/);
 
 let growth = 0;
 let lapse: NodeJS.Timeout | undefined;
@@ -61,10 +63,10 @@ export function allowGrowth(share: number): void {
 
 /** A full collection that starts while the flag is on gives unused pages back to the system. */
 export function shrinkingHeap(start: () => void): void {
-  const maySet = isNode && !/optimize.for.size/.test(process.execArgv.join());
-  if (maySet) v8.setFlagsFromString('--optimize-for-size');
+  const isOurs = maySet(/optimize.for.size/);
+  if (isOurs) v8.setFlagsFromString('--optimize-for-size');
   start();
-  if (maySet) v8.setFlagsFromString('--no-optimize-for-size');
+  if (isOurs) v8.setFlagsFromString('--no-optimize-for-size');
 }
 
 export function readHeap(): Heap {
