@@ -62,9 +62,12 @@ test('room that the host takes comes from blobs, since malloc would keep what a 
   expect(cache.stats().demotions).toBe(before.demotions);
 });
 
-test('while memory is spare, evictions that malloc does not give back do not drain the budget', () => {
+test.each([
+  ['while memory is spare', 3 * MiB],
+  ['within the margin', MiB],
+])('%s, evictions that malloc does not give back do not drain the budget', (_when, free) => {
   const ceiling = new Ceiling(CEILING, false);
-  world.reading = CEILING - 3 * MiB;
+  world.reading = CEILING - free;
   let held = 30 * MiB;
   ceiling.read(held, 0, 0);
   const first = ceiling.budget;
@@ -73,6 +76,30 @@ test('while memory is spare, evictions that malloc does not give back do not dra
     ceiling.read(held, 64 * KiB, 0);
   }
   expect(ceiling.budget).toBeGreaterThan(0.95 * first);
+});
+
+test('a host that grows while the oldest entries are hot has its room before the margin is used up', () => {
+  const cache = world.create();
+  for (let key = 0; key < 100; key++) cache.set(key, pixels);
+  for (let read = 0; read < 800; read++) cache.get(read % 100);
+  world.fill(cache, 230);
+  expect(cache.stats().bytes.hot).toBeGreaterThan(15 * MiB);
+  for (let step = 0; step < 500; step++) {
+    world.host += 40 * KiB;
+    tick();
+  }
+  expect(world.peak).toBeLessThan(CEILING - MiB / 2);
+  expect(cache.size).toBeGreaterThan(100);
+});
+
+test('hot values keep to half of the room as that shrinks', () => {
+  const cache = world.create();
+  world.host += 20 * MiB;
+  tick();
+  for (let key = 0; key < 70; key++) cache.set(key, pixels);
+  for (let read = 0; read < 560; read++) cache.get(read % 70);
+  const { bytes, limits } = cache.stats();
+  expect(bytes.hot / limits.maxBytes).toBeCloseTo(0.5, 1);
 });
 
 test('a full cache makes room at once for another value as large as one that has just passed', () => {

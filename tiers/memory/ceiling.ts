@@ -16,8 +16,8 @@ const LARGEST_LASTS = 8;
  */
 const [RISEN_AT_ONCE, RISE] = [3 / 4, 1 / 32];
 /**
- * What a cache frees, malloc may keep, and a budget that followed the room would then fall with each eviction. So while
- * memory is spare it falls only by what the process gains, and by this share of the values that pass.
+ * What a cache frees, malloc or V8 may keep, and a budget that followed the room would then fall with each eviction. So
+ * under the ceiling it falls only by what the process gains, and by this share of the values that pass.
  */
 const FALL = 1 / 8;
 /** Every cache reads this often, for what the host and the other caches take while it rests. */
@@ -59,7 +59,7 @@ export class Ceiling {
   readonly #container = platform.container();
   readonly #containerLimit: number;
   #largest = 0;
-  /** What was free at the last reading, beyond all that is kept free. */
+  /** What was free at the last reading, beyond what the cache may need in one go. */
   #spare = 0;
   #hasRead = false;
 
@@ -82,16 +82,19 @@ export class Ceiling {
     const free = Math.min(this.bytes - rss, this.#containerLimit - (this.#container?.used() ?? 0));
     // What has been swapped out is held and not resident, which could otherwise make the room exceed the ceiling.
     const left = Math.min(this.bytes, free + held);
-    const room = left - MARGIN * this.bytes - burst;
+    const margin = MARGIN * this.bytes;
+    const room = left - margin - burst;
     this.#largest *= Math.max(0, 1 - passed / (LARGEST_LASTS * this.bytes));
     this.isPassed = this.isPassed ? room <= 0 : left < 0;
     // One value that is too large for any room must not keep the cache empty.
     const allowed = SHARE * Math.max(room / 2, room - this.#largest);
     const risen = this.#hasRead ? Math.max(this.budget + RISE * passed, RISEN_AT_ONCE * allowed) : allowed;
-    const toMargin = free - MARGIN * this.bytes - burst;
-    const spare = toMargin - this.#largest;
-    const fallen = Math.min(this.budget, held) - Math.max(0, this.#spare - spare) - FALL * passed;
-    this.budget = Math.max(1, Math.floor(Math.max(toMargin > 0 ? fallen : 0, Math.min(allowed, risen))));
+    const headroom = free - burst;
+    const spare = headroom - this.#largest;
+    // Within the margin, the cache gives up the same share of what it holds as the process has taken of what was left.
+    const haste = headroom > margin ? 1 : Math.max(1, held / headroom);
+    const fallen = Math.min(this.budget, held) - haste * Math.max(0, this.#spare - spare) - FALL * passed;
+    this.budget = Math.max(1, Math.floor(Math.max(headroom > 0 ? fallen : 0, Math.min(allowed, risen))));
     this.#spare = spare;
     this.#hasRead = true;
   }

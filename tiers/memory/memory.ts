@@ -22,10 +22,10 @@ const BUFFER_WEIGHT = 1 / 8;
 /** About what a call leaves behind beside its value: promises, closures and its key. */
 const CALL_BYTES = 4096;
 /**
- * malloc keeps the most that hot values ever took, and only pages can be given back. So hot values get up to half of
- * the most room that there has been. The holes that they leave lower the room, and they get up to 3/4 of what is left.
+ * malloc keeps the most that hot values ever took, and only pages can be given back, as when V8's heap has to grow. So
+ * hot values get up to this share of the room. The holes that they leave lower the room, and so their own limit too.
  */
-const [HOT_OF_MOST_ROOM, HOT_OF_ROOM] = [1 / 2, 3 / 4];
+const HOT_OF_ROOM = 1 / 2;
 /** V8 ends the process when its heap is full. Hot values may fill it up to the first share, and always have the second. */
 const [HEAP_FILLED, HEAP_GRANTED] = [1 / 2, 1 / 16];
 /** Node 24 lets V8's young generation take 128 MiB. Under a ceiling it gets what Node 20 gives it, or this share. */
@@ -44,7 +44,6 @@ export class Memory {
   readonly collector: Collector;
   readonly #ceiling: Ceiling | undefined;
   #maxBytes: number;
-  #mostRoom = 0;
   /** The bytes that have gone through the cache since the last reading. */
   #objects = 0;
   #buffers = 0;
@@ -75,8 +74,7 @@ export class Memory {
     const room = this.#ceiling?.budget ?? Infinity;
     this.#maxBytes = maxBytes;
     this.total = Math.min(maxBytes, room);
-    this.#mostRoom = Math.max(this.#mostRoom, room);
-    this.hotLimit = Math.min(HOT_OF_MOST_ROOM * this.#mostRoom, HOT_OF_ROOM * room);
+    this.hotLimit = HOT_OF_ROOM * room;
   }
 
   /** A value has come in or been inflated, hot or not. */
