@@ -151,6 +151,19 @@ test('behind a shared tier that answers quickly, hardly a value is compressed ag
   expect((cache.stats().codec.encodeMs - before) / DEMOTION_MS).toBeLessThan(skipped / 20);
 });
 
+test('under a ceiling, a value that is too large to stay hot is not compressed where loading is cheaper', async () => {
+  vi.spyOn(platform, 'container').mockReturnValue(undefined);
+  const rss = vi.spyOn(platform, 'rss').mockReturnValue(58 * MiB);
+  const cache = create({ maxRss: 66 * MiB, maxBytes: undefined });
+  rss.mockImplementation(() => 58 * MiB + cache.stats().bytes.total);
+  await replay(cache, skewedRequests(1500, 3000, 1), 0.5);
+  const [before, large] = [cache.stats().codec.encodeMs, new Uint8Array(2.25 * MiB)];
+  // The first lowers the budget, since room is kept for another.
+  for (const key of ['first', 'second']) await cache.fetch(key, () => large);
+  expect(large.length).toBeGreaterThan(cache.stats().limits.maxBytes / 2);
+  expect(cache.stats().codec.encodeMs).toBe(before);
+});
+
 /** The keys that left before an older one had. */
 async function leftOutOfOrder(options, request) {
   const order = new Set();

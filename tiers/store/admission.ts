@@ -45,7 +45,8 @@ export class Admission<K> {
     const bytes = decoded.parentBytes > 0 ? hot.growth(key, decoded) : hot.charge(key, decoded.bytes);
     const isWorthBlob = this.isWorthBlob(key, isLoaded);
     const spare = tiers.free + tiers.bytesOf(tiers.entries.find(key)) + FREED_BY_DEMOTION * hot.bytes;
-    if (bytes > memory.hotLimit || (isWorthBlob && bytes > Math.max(this.#share, spare))) return 'cold';
+    if (bytes > memory.hotLimit) return isWorthBlob ? 'cold' : 'trial';
+    if (isWorthBlob && bytes > Math.max(this.#share, spare)) return 'cold';
     const earns = !sizer || bytes <= this.shareRoom || this.#earns(key, bytes, isWorthBlob, 0);
     if (earns || !this.#usage.prices.compresses) return 'hot';
     // A small object that is never hot dies young, which costs V8 nothing.
