@@ -10,10 +10,15 @@ import { SERVICES } from '../lib/services.js';
 
 const nothing = (): void => {};
 
-const TRICKS: Record<string, { service: string; switchOff(): void }> = {
+const TRICKS: Record<string, { service: string; clients?: number; switchOff(): void }> = {
   'Scavenging buffers': {
     service: 'screenshots',
     switchOff: () => Object.assign(Collector.prototype, { freeDropped: nothing }),
+  },
+  'Starting objects young': {
+    service: 'photos from JPEG',
+    clients: 8,
+    switchOff: () => Object.assign(platform, { startYoung: nothing }),
   },
   'Mapping pages': {
     service: 'photos from PNG',
@@ -36,8 +41,8 @@ export function withTrick(name: string, isOn: boolean, folder: string, limit: Li
 
 export async function run(): Promise<Report> {
   const rows: string[][] = [];
-  for (const [name, { service }] of Object.entries(TRICKS)) {
-    const runs = await withFiles(SERVICES[service], async (folder) => {
+  for (const [name, { service, clients = SERVICES[service].clients }] of Object.entries(TRICKS)) {
+    const runs = await withFiles({ ...SERVICES[service], clients }, async (folder) => {
       const [{ peak: maxRss }] = await takingTurns(import.meta.url, withTrick, [[name, true, folder, null]], []);
       const calls = [true, false].map((isOn): Parameters<typeof withTrick> => [name, isOn, folder, { maxRss }]);
       return takingTurns(import.meta.url, withTrick, calls, []);
@@ -45,7 +50,7 @@ export async function run(): Promise<Report> {
     const both = (show: (run: Run) => string): string => runs.map(show).join(' / ');
     rows.push([
       name,
-      service,
+      `${service}, ${clients} at a time`,
       both(({ ms }) => ms.toPrecision(3)),
       both(({ misses }) => `${(100 * misses).toFixed(1)}%`),
       both(({ collections }) => `${collections}`),

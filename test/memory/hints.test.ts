@@ -77,6 +77,16 @@ test.each([
   expect(allowGrowth).toHaveBeenLastCalledWith(share);
 });
 
+test.each([
+  ['buffers', () => ({ data: new Uint8Array(MiB) }), true],
+  ['strings', text, false],
+])('V8 is told to start all objects young only for buffers: with %s', (_kind, make, isTold) => {
+  const startYoung = vi.spyOn(platform, 'startYoung').mockImplementation(() => {});
+  const cache = new TieredCache({ maxBytes: '16MiB' });
+  for (let i = 0; i < 20; i++) cache.set(i, make(i));
+  expect(startYoung.mock.calls.length > 0).toBe(isTold);
+});
+
 test('plain calls take the buffers that no caller sees from the pool', async () => {
   const cache = new TieredCache({ maxBytes: '32MiB', hotRatio: 0 });
   for (let i = 0; i < 40; i++) await cache.setAsync(i, { text: text(i).slice(i * KiB) });

@@ -76,16 +76,23 @@ test('under a low ceiling, the young generation stays at the size that Node 20 g
 });
 
 const [SHRINK, GROW] = ['--optimize-for-size,--no-optimize-for-size', '--heap-growing-percent='];
+const GIVEN = ['--heap-growing-percent=30', '--optimize_for_size', '--allocation-site-pretenuring'];
 
 test.each([
-  ['are known to V8, and are put back', [], `${SHRINK},${GROW}200,${GROW}0`],
-  ['are left alone if the host has given them', ['--heap-growing-percent=30', '--optimize_for_size'], ''],
+  [
+    'are known to V8, and all but one are put back',
+    [],
+    `--no-allocation-site-pretenuring,${SHRINK},${GROW}200,${GROW}0`,
+  ],
+  ['are left alone if the host has given them', GIVEN, ''],
 ])('the flags that steer full collections %s', (_case, flags, expected) => {
   const program = `
     import v8 from 'node:v8';
     import { platform } from './tiers/platform/node.ts';
     const [set, calls] = [v8.setFlagsFromString, []];
     v8.setFlagsFromString = (flag) => calls.push(flag) && set(flag);
+    platform.startYoung();
+    platform.startYoung();
     platform.shrinkingHeap(() => {});
     platform.allowGrowth(2);
     platform.allowGrowth(2.01);

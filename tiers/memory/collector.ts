@@ -126,6 +126,8 @@ export class Collector {
     [this.#old, this.#buffersLead] = [old, Math.max(-PROMPT_BYTES, Math.min(PROMPT_BYTES, lead))];
     const between = lead > 0 ? Math.min(PROMPT_BYTES, OLD_OF_ROOM * room) : 0;
     platform.allowGrowth(between / old);
+    // While a cache fills, V8 learns to make a loader's object literals in the old generation, and their buffers with them.
+    if (lead > 0) platform.startYoung();
     this.garbageMs = (COLLECTION_MS * old) / Math.max(LEAST_GROWTH, between);
   }
 }

@@ -61,6 +61,8 @@ export interface Platform {
   limitYoung(bytes: number): void;
   /** For a second, each full collection lets the old generation grow by this share before the next. 0 leaves it to V8. */
   allowGrowth(share: number): void;
+  /** From now on, every object starts in the young generation, however long those made at its place have lived. */
+  startYoung(): void;
   /** A full collection that `start` sets off also gives the heap's unused pages back. */
   shrinkingHeap(start: () => void): void;
   /** Calls `tick` until the result is called, and keeps no process alive. */

@@ -43,6 +43,7 @@ export const platform: Platform = {
   scavenge() {},
   limitYoung() {},
   allowGrowth() {},
+  startYoung() {},
   shrinkingHeap: (start) => start(),
   every: () => () => {},
   cores: () => 1,

@@ -1,5 +1,5 @@
 // V8's heap as Node shows it, and the collection of its young generation.
-import { setTimeout } from 'node:timers';
+import timers from 'node:timers';
 import v8 from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { isMainThread, resourceLimits } from 'node:worker_threads';
@@ -46,6 +46,8 @@ export function limitYoung(bytes: number): void {
 /** The least and the most that V8 itself lets the old generation grow by between full collections, in percent. */
 const [LEAST_GROWTH, MOST_GROWTH] = [10, 300];
 const GROWTH_LASTS_MS = 1000;
+/** Taken now, so that fake timers that are installed later cannot keep the flag set. */
+const { setTimeout } = timers;
 /** The flag is the whole process's. A worker could end before it has put it back. */
 const maySetGrowth = isMainThread && maySet(/heap.growing.percent/);
 
@@ -59,6 +61,14 @@ export function allowGrowth(share: number): void {
   if (percent !== growth) v8.setFlagsFromString(`--heap-growing-percent=${percent}`);
   growth = percent;
   if (percent) lapse = lapse?.refresh() ?? setTimeout(allowGrowth, GROWTH_LASTS_MS, 0).unref();
+}
+
+let mayStartYoung = maySet(/allocation.site.pretenuring/);
+
+/** It is never put back: V8 would learn again in the first lull, and the code that it then compiled would stay. */
+export function startYoung(): void {
+  if (mayStartYoung) v8.setFlagsFromString('--no-allocation-site-pretenuring');
+  mayStartYoung = false;
 }
 
 /** A full collection that starts while the flag is on gives unused pages back to the system. */
