@@ -5,7 +5,7 @@ import { platform } from '#platform';
 import { skewedRequests } from '../../bench/lib/random.js';
 import { Collector } from '../../tiers/memory/collector.js';
 import { pageSource } from '../../tiers/memory/page-source.js';
-import { KiB, MiB, noise, photo, same } from '../support/data.js';
+import { KiB, MiB, noise, photo, same, tick } from '../support/data.js';
 import { audit } from '../support/inside.js';
 
 afterEach(() => vi.restoreAllMocks());
@@ -35,6 +35,31 @@ test.each([
   for (let i = 0; i < 135; i++) cache.set(i, new Uint8Array(MiB));
   expect(cache.stats().evictions).toBeGreaterThan(100);
   expect(prompt).toHaveBeenCalledTimes(count);
+});
+
+test.each([
+  ['at once beside a small heap', 2 * MiB, true],
+  ['in steps beside a large one', 30 * MiB, false],
+])('old buffers are collected %s', (_how, used, isAtOnce) => {
+  const [prompt, collect] = [vi.spyOn(Collector.prototype, 'prompt'), vi.spyOn(platform, 'collect')];
+  const cache = new TieredCache({ maxBytes: '16MiB', hotRatio: 1 });
+  vi.spyOn(platform, 'heap').mockImplementation(() => {
+    const { bytes, evictions } = cache.stats();
+    return { ...SMALL_HEAP, used, external: bytes.total + evictions * MiB };
+  });
+  for (let i = 0; i < 60; i++) cache.set(i, new Uint8Array(MiB));
+  expect(prompt).toHaveBeenCalled();
+  expect(collect).toHaveBeenCalledTimes(isAtOnce ? prompt.mock.calls.length : 0);
+});
+
+test('a collection at once frees what has grown old', async () => {
+  const kept = [new Uint8Array(MiB)];
+  const weak = new WeakRef(kept[0]);
+  for (let i = 0; i < 3; i++) platform.scavenge();
+  await tick();
+  kept.pop();
+  expect(platform.collect()).toBe(true);
+  expect(weak.deref()).toBeUndefined();
 });
 
 test('objects prompt one too, and where there is no memory for the prompt nothing throws or is lost', () => {

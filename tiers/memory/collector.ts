@@ -15,6 +15,8 @@ const [LEAST_GARBAGE, OF_BUDGET, OF_HEAP] = [12 * MiB, 1 / 8, 1 / 3];
 const OLD_OF_ROOM = 1 / 2;
 /** A full collection costs about 1 ms for a MiB of live heap, on all threads. Less garbage is worth one after so many times as long. */
 const [COLLECTION_MS, PATIENCE] = [1 / MiB, 16];
+/** Garbage piles up while V8 collects in steps. At this many times the heap, it is worth a stop of the program. */
+const STOP_AT_HEAPS = 4;
 /** Unused pages are worth one after so many times as long. Until then the heap may just be between two collections. */
 const PAGES_PATIENCE = 64;
 /** V8 always starts one once buffers have grown by 64 MiB. One that is never written takes no memory. */
@@ -75,14 +77,15 @@ export class Collector {
     // Pages can wait until the cache needs their room. Garbage cannot, since malloc keeps the most that there has been.
     if (this.#hasIdlePages(heap, Math.max(harmless, reading.room - reading.held)))
       platform.shrinkingHeap(() => this.prompt());
-    else if (this.#isWorthPrompt(heap, reading, harmless)) this.prompt();
+    else this.#promptIfWorth(heap, reading, harmless);
     this.#spaceCollections(heap.used - heap.young, reading);
   }
 
-  /** Starts a full collection, which V8 runs in steps. */
-  prompt(): void {
+  /** Starts a full collection, which V8 runs in steps unless it is wanted `atOnce`. */
+  prompt(atOnce: boolean = false): void {
     this.#leastObjects = this.#leastAll = Infinity;
     this.#passed = 0;
+    if (atOnce && platform.collect()) return;
     try {
       this.#discard(platform.ownBytes(PROMPT_BYTES).buffer);
     } catch {
@@ -90,11 +93,7 @@ export class Collector {
     }
   }
 
-  #isWorthPrompt(
-    { used, young, external }: Heap,
-    { held, heldOnHeap, total, room }: Reading,
-    harmless: number,
-  ): boolean {
+  #promptIfWorth({ used, young, external }: Heap, { held, heldOnHeap, total, room }: Reading, harmless: number): void {
     const [objects, all, now] = [used - young - heldOnHeap, used - young + external - held, performance.now()];
     this.#leastObjects = Math.min(this.#leastObjects, objects);
     this.#leastAll = Math.min(this.#leastAll, all);
@@ -102,10 +101,11 @@ export class Collector {
     const garbage = all - this.#leastAll - this.#dropped - this.#lastDropped;
     // A ceiling takes old buffers from the cache's room. Without one they come on top, like objects.
     const onTop = Math.max(objects - this.#leastObjects, room === Infinity ? garbage : 0);
-    if (Math.min(onTop, this.#passed) >= worth) return true;
     if (garbage < harmless) this.#cleanAt = now;
-    else return garbage >= OLD_OF_ROOM * room || now - this.#cleanAt > PATIENCE * COLLECTION_MS * (used - young);
-    return false;
+    const hasWaited = now - this.#cleanAt > PATIENCE * COLLECTION_MS * (used - young);
+    const isCheap = garbage >= STOP_AT_HEAPS * used;
+    const takesRoom = garbage >= harmless && (garbage >= OLD_OF_ROOM * room || hasWaited || isCheap);
+    if (takesRoom || Math.min(onTop, this.#passed) >= worth) this.prompt(isCheap);
   }
 
   /** From Node 22 on, V8 keeps the pages of a heap that has shrunk, and no figure of its own counts them. */

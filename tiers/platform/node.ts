@@ -9,7 +9,7 @@ import { crc32 } from './crc32.js';
 import type { Helper, Platform } from './platform.js';
 import { isSlab } from './slab.js';
 import { tracing } from './tracing.js';
-import { allowGrowth, limitYoung, readHeap, scavenge, shrinkingHeap, startYoung } from './v8.js';
+import { allowGrowth, collect, limitYoung, readHeap, shrinkingHeap, startYoung } from './v8.js';
 
 // Taken now, so that fake timers that are installed later cannot hold work up.
 const { setImmediate, setTimeout } = timers;
@@ -71,7 +71,8 @@ export const platform: Platform = {
   container: () => findContainer(totalmem()),
   isProxy: types.isProxy,
   heap: readHeap,
-  scavenge,
+  scavenge: () => collect({ type: 'minor' }),
+  collect,
   limitYoung,
   allowGrowth,
   startYoung,

@@ -57,6 +57,8 @@ export interface Platform {
   heap(): Heap | undefined;
   /** Collects the young generation now, if that can be done. */
   scavenge(): void;
+  /** Collects all garbage before it returns. False if it cannot. */
+  collect(): boolean;
   /** From now on, each reading of the heap stops the young generation if it would grow past this. */
   limitYoung(bytes: number): void;
   /** For a second, each full collection lets the old generation grow by this share before the next. 0 leaves it to V8. */

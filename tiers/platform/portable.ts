@@ -41,6 +41,7 @@ export const platform: Platform = {
   container: () => undefined,
   heap: () => undefined,
   scavenge() {},
+  collect: () => false,
   limitYoung() {},
   allowGrowth() {},
   startYoung() {},

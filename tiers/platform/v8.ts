@@ -1,4 +1,4 @@
-// V8's heap as Node shows it, and the collection of its young generation.
+// V8's heap as Node shows it, and the means to steer its collections.
 import timers from 'node:timers';
 import v8 from 'node:v8';
 import { runInNewContext } from 'node:vm';
@@ -97,7 +97,8 @@ export function readHeap(): Heap {
   return { used, size: total_heap_size - youngSize, young, external, limit: oldLimit };
 }
 
-type Gc = (options: { type: 'minor' }) => void;
+/** Node 20 takes any argument to mean the young generation. */
+type Gc = (...options: { type: 'minor' }[]) => void;
 
 /** V8 gives `gc` to contexts that are made while its flag is on. The host's own contexts do not get it. */
 function findGc(): Gc | null {
@@ -116,7 +117,8 @@ function findGc(): Gc | null {
 
 let gc: Gc | null | undefined;
 
-export function scavenge(): void {
+export function collect(...options: Parameters<Gc>): boolean {
   if (gc === undefined) gc = findGc();
-  gc?.({ type: 'minor' });
+  gc?.(...options);
+  return gc !== null;
 }
