@@ -10,7 +10,7 @@ import type { Report } from './lib/report.js';
 const MAIN_PARTS = ['equal', 'codec', 'records', 'density', 'speed', 'crop', 'stall'];
 const PARTS = [
   ...MAIN_PARTS,
-  ...'service budget ceiling tricks soak policies zstd sqlite disk redis threads next'.split(' '),
+  ...'crowd service budget ceiling tricks soak policies zstd sqlite disk redis threads next'.split(' '),
 ];
 const PAGE = 'docs/benchmarks.md';
 
